@@ -1,0 +1,1 @@
+"""The plugin behind the algorithms: engine, layers, maps and report."""

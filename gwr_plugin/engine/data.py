@@ -1,0 +1,127 @@
+"""Convert and check the arrays at the entrance, so that inner code can trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, read_only
+from .messages import InputError, quoted
+
+INTERCEPT = "intercept"
+_LARGEST = 1e60  # fourth powers must stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    coords: Array  # (n, d)
+    terms: Array  # (n, p), ones first
+    response: Array  # (n,)
+    names: tuple[str, ...]  # (p,)
+    response_name: str
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+
+def numbers(values: Any, name: str) -> Array:
+    """A private (n, columns) copy of anything array-like. Masked entries become NaN."""
+    try:
+        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
+            raise TypeError("it holds dates or complex numbers")
+        if np.ma.isMaskedArray(values):
+            values = values.astype(float).filled(np.nan)
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} cannot be read as a table of numbers ({error}). Convert text to numbers, "
+            "and categories to columns of 0 and 1."
+        ) from None
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have one row an observation; its shape is {array.shape}.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def check_finite(columns: Array, names: Sequence[str]) -> None:
+    bad = ~(np.abs(columns) < _LARGEST)
+    if bad.any():
+        raise InputError(
+            "There are missing, infinite or absurdly large values in "
+            f"{quoted(name for name, column in zip(names, bad.T) if column.any())}. "
+            "Leave those rows out, or fill them in.",
+            np.flatnonzero(bad.any(axis=1)),
+        )
+
+
+def check_rows(name: str, array: Array, rows: int) -> None:
+    if len(array) != rows:
+        raise InputError(
+            f"{name} has {len(array):,} rows but coords has {rows:,}. Give one row for each "
+            "location, in the same order."
+        )
+
+
+def checked_column(values: Any, name: str, rows: int, label: str | None = None) -> Array:
+    column = numbers(values, name)
+    check_rows(name, column, rows)
+    if column.shape[1] != 1:
+        raise InputError(f"{name} must be one column; it has {column.shape[1]}.")
+    check_finite(column, [label or name])
+    return column[:, 0]
+
+
+def checked_coords(coords: Any, great_circle: bool) -> Array:
+    array = numbers(coords, "coords")
+    check_finite(np.abs(array).max(axis=1, initial=0.0)[:, None], ["coords"])
+    if array.shape[1] < 1 + great_circle:
+        raise InputError(f"coords has {array.shape[1]} column(s). Give one for each axis.")
+    if great_circle:
+        outside = (np.abs(array[:, :2]) > (360, 90)).any(axis=1)
+        if outside.any():
+            raise InputError(
+                "The locations are taken as longitude and latitude, but some lie outside ±360° "
+                "and ±90°. Check the CRS, and that longitude comes first.",
+                np.flatnonzero(outside),
+            )
+    return array
+
+
+def with_ones(predictors: Array) -> Array:
+    return np.column_stack([np.ones(len(predictors)), predictors])
+
+
+def checked_data(
+    coords: Any,
+    predictors: Any,
+    response: Any,
+    names: Sequence[str] | None,
+    response_name: str | None,
+    great_circle: bool,
+) -> Data:
+    places = checked_coords(coords, great_circle)
+    columns = np.empty((len(places), 0)) if predictors is None else numbers(predictors, "X")
+    check_rows("X", columns, len(places))
+    labels = _names(predictors, names, columns.shape[1])
+    check_finite(columns, labels)
+    response_name = str(response_name or getattr(response, "name", None) or "y")
+    values = checked_column(response, "y", len(places), response_name)
+    return Data(places, with_ones(columns), values, (INTERCEPT, *labels), response_name)
+
+
+def _names(predictors: Any, names: Sequence[str] | None, count: int) -> list[str]:
+    if names is None:
+        names = getattr(predictors, "columns", None)
+    if names is None and count == 1 and getattr(predictors, "name", None):
+        names = [predictors.name]
+    if names is None:
+        return [f"x{number + 1}" for number in range(count)]
+    labels = [names] if isinstance(names, str) else [str(name) for name in names]
+    if len(labels) != count or len({INTERCEPT, *labels}) <= count:
+        raise InputError(
+            f"names must give each of the {count} columns of X a name of its own, other than "
+            f"“{INTERCEPT}”; got {labels}."
+        )
+    return labels

@@ -1,0 +1,94 @@
+"""What each window says about the fit there: local R² and collinearity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, read_only
+from .data import Data
+from .equations import term_pairs
+from .messages import Note, quoted
+from .runner import Runner
+from .windows import Windows
+
+STRONG_COLLINEARITY = 30
+_SINGULAR = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """Local diagnostics, NaN where they are not defined.
+
+    The condition number is that of the terms with rows scaled by the weights and columns
+    to length 1, as in mgwr and GWmodel. A term that is zero throughout a window is left out.
+    """
+
+    local_r2: Array  # (n,)
+    condition_numbers: Array  # (n,)
+    variance_shares: Array  # (n, p): each term's variance due to the weakest direction
+    warnings: tuple[Note, ...]
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+
+def diagnose(windows: Windows, data: Data, residuals: Array, runner: Runner) -> Diagnostics:
+    count, terms = data.terms.shape
+    centred = data.response - np.median(data.response)
+    left, right, table = term_pairs(terms)
+    local_r2, conditions, shares = np.empty(count), np.empty(count), np.empty((count, terms))
+
+    def columns(near: Array) -> tuple[Array, Array]:
+        values, own = centred[near], np.ascontiguousarray(data.terms[near].T)
+        return np.array([own[0], values, values**2, residuals[near] ** 2]), own[left] * own[right]
+
+    def store(rows: Array, weighted: Array, square_weighted: Array) -> None:
+        mass, total, squares, unexplained = weighted
+        spread = squares - total**2 / mass
+        local_r2[rows] = 1 - unexplained / np.where(spread > 1e-12 * squares, spread, np.nan)
+        conditions[rows], shares[rows] = conditioning(square_weighted.T[:, table])
+
+    windows.reduce(columns, (4, len(left)), store, runner)
+    return Diagnostics(local_r2, conditions, shares, _warnings(data, conditions, shares))
+
+
+def unit_diagonal(matrices: Array) -> Array:
+    """Scale (m, p, p) cross products to correlations. A zero column becomes independent."""
+    diagonal = np.einsum("mpp->mp", matrices)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+    scaled = matrices * scale[:, :, None] * scale[:, None, :]
+    np.einsum("mpp->mp", scaled)[:] = 1.0
+    return scaled
+
+
+def conditioning(cross_products: Array) -> tuple[Array, Array]:
+    """Belsley's condition numbers (m,) and variance shares (m, p)."""
+    values, vectors = np.linalg.eigh(unit_diagonal(cross_products))
+    singular = values[:, 0] < _SINGULAR
+    parts = np.square(vectors) / values.clip(min=_SINGULAR)[:, None, :]
+    ratios = values[:, -1] / np.where(singular, np.nan, values[:, 0])
+    return np.sqrt(ratios), parts[:, :, 0] / parts.sum(axis=2)
+
+
+def _warnings(data: Data, conditions: Array, shares: Array) -> tuple[Note, ...]:
+    strong = conditions > STRONG_COLLINEARITY
+    if not strong.any():
+        return ()
+    often = (shares[strong] > 0.5).mean(axis=0)
+    involved = often >= min(0.25, np.sort(often)[-2])
+    cure = "Their separate coefficients are unsteady there; drop or combine predictors"
+    if involved[0] and involved.sum() == 2:
+        cure = (
+            "That predictor varies little beside its mean, which unsettles the intercept; "
+            "subtract its mean"
+        )
+    return (
+        Note(
+            f"Local collinearity is strong at {strong.sum():,} of {len(strong):,} places "
+            f"(condition number above {STRONG_COLLINEARITY}, up to {conditions[strong].max():,.0f})"
+            f", mostly between {quoted(np.array(data.names)[involved])}. {cure}, or use a wider "
+            "bandwidth."
+        ),
+    )

@@ -1,0 +1,128 @@
+"""The bandwidths that can be used: wide enough for every window, and not too much work."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+from .equations import Design
+from .messages import InputError, Note
+from .runner import Runner
+from .solver import Detail, solve
+from .windows import Weighting, Windows
+
+MOST_CORE_HOURS = 24
+_ISOLATED = 3  # times the window that all but the loneliest 1% need
+_QUERY_ROWS = 50_000
+
+
+def rounded_up(distance: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(distance)) - 3)
+    return math.ceil(distance / step) * step
+
+
+class Limits:
+    """What the observations' layout allows, for one weighting."""
+
+    def __init__(self, weighting: Weighting, runner: Runner) -> None:
+        self.weighting, self._runner = weighting, runner
+
+    @cached_property
+    def _needed(self) -> Array:
+        """The smallest fixed bandwidth that feeds each window."""
+        places, fewest = self.weighting.observations, self.weighting.fewest
+        needed = np.empty(len(places))
+        for start in range(0, len(places), _QUERY_ROWS):
+            self._runner.check()
+            points = places.points[start : start + _QUERY_ROWS]
+            chords = places.tree.query(points, [fewest], workers=self._runner.threads)[0][:, 0]
+            needed[start : start + _QUERY_ROWS] = places.space.longest_distances(chords)
+        if not needed.any():  # every place is repeated often enough to stand alone
+            places = places.distinct
+            needed[:] = places.tree.query(places.points, [2])[0].min() / 2
+        return needed / self.weighting.kernel.visible
+
+    @cached_property
+    def isolated(self) -> Array:
+        """Observations so remote that they must not set a fixed bandwidth for all the rest."""
+        count = len(self.weighting.observations)
+        if self.weighting.adaptive:
+            return np.zeros(count, dtype=bool)
+        usual = np.sort(self._needed)[max(0, count - 1 - max(3, count // 100))]
+        return (self._needed > _ISOLATED * usual) & (usual > 0)
+
+    def loneliest(self) -> list[int]:
+        """The observation that sets the smallest fixed bandwidth."""
+        return [] if self.weighting.adaptive else [int(np.argmax(self._needed * ~self.isolated))]
+
+    @cached_property
+    def smallest(self) -> float:
+        weighting, count = self.weighting, len(self.weighting.observations)
+        if not weighting.adaptive:
+            return rounded_up(self._needed[~self.isolated].max())
+        # Ties and repeats can starve any k, so try them.
+        first = weighting.fewest + weighting.kernel.zero_at_edge
+        first, tried = (2 if weighting.kernel.reach > 1 else first), 2
+        ones = np.ones((count, 1))
+        while first <= count:
+            ranks = range(first, min(first + tried, count + 1))
+            windows = Windows(weighting, ranks)
+            starved = solve(windows, Design(ones, 0), ones, self._runner, Detail.FITTED).starved
+            fed = ~starved.reshape(len(ranks), -1).any(axis=1)
+            if fed.any():
+                return ranks[int(fed.argmax())]
+            first, tried = first + tried, min(2 * tried, 16)
+        return math.inf
+
+    @property
+    def largest(self) -> float:
+        places = self.weighting.observations
+        return len(places) if self.weighting.adaptive else 10 * places.diameter
+
+    def check_fed(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
+        """Refuse a bandwidth that starves ordinary windows; warn of isolated ones."""
+        if not starved.any():
+            return []
+        fewest, unit = self.weighting.fewest, " neighbours" if self.weighting.adaptive else ""
+        if (starved & ~self.isolated).any():
+            raise InputError(
+                f"A bandwidth of {bandwidth:.10g}{unit}{what} is too small: a window needs "
+                f"{fewest} observations with some weight. The smallest bandwidth that works is "
+                f"{self.smallest:.10g}{unit}; leave it empty to have the best one searched.",
+                [] if starved.all() else np.flatnonzero(starved & ~self.isolated),
+            )
+        return [
+            Note.about(
+                "Some observations lie too far from the rest to be estimated at this bandwidth"
+                f"{what}, and have no results; reaching them all would take a bandwidth of "
+                f"{rounded_up(self._needed[starved].max()):.10g}. Check their locations, or use "
+                "an adaptive bandwidth.",
+                np.flatnonzero(starved),
+            )
+        ]
+
+
+def core_seconds(weighting: Weighting, bandwidth: float, design: Design) -> float:
+    """A rough time for one exact fit on one core of a laptop."""
+    places, size = weighting.observations, design.size(weighting.observations.space.axes)
+    if math.isinf(bandwidth):
+        reached = 0.0
+    elif weighting.adaptive:
+        reached = min(len(places), bandwidth * weighting.kernel.reach**2)
+    else:
+        sample = places.points[:: 1 + len(places) // 32]
+        radius = bandwidth * weighting.kernel.reach
+        reached = places.tree.query_ball_point(sample, radius, return_length=True).mean()
+    return float(len(places) * ((reached + 500) * (1.2e-8 + 6e-11 * size**2) + 2e-9 * size**3))
+
+
+def check_work(seconds: float) -> None:
+    if seconds > 3600 * MOST_CORE_HOURS:
+        raise InputError(
+            f"This fit would take about {seconds / 3600:,.0f} hours of processor time; the limit "
+            f"is {MOST_CORE_HOURS}. Use a smaller bandwidth, the bisquare kernel, fewer "
+            "predictors or a sample of the rows."
+        )

@@ -1,0 +1,179 @@
+"""GWR with one bandwidth, basic or local linear."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .criteria import FULL_LEVERAGE, goodness
+from .data import Data, checked_data
+from .design_checks import check_design
+from .doubts import doubts
+from .equations import Design
+from .limits import Limits, check_work, core_seconds
+from .results import Fit, estimates
+from .runner import Progress, Runner
+from .search import Bounds, Search, bound_notes, checked_bounds, scores_of, search
+from .settings import Settings, checked_scales
+from .solver import Detail, solve
+from .space import Places
+from .windows import Weighting, Windows
+
+
+def fit(
+    coords: Any,
+    X: Any,
+    y: Any,
+    *,
+    names: Sequence[str] | None = None,
+    response_name: str | None = None,
+    degree: int = 1,
+    kernel: str = "bisquare",
+    adaptive: bool = True,
+    bandwidth: float | None = None,
+    bounds: Sequence[float | None] | None = None,
+    criterion: str = "aicc",
+    great_circle: bool = False,
+    scales: Sequence[float] | None = None,
+    product: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a geographically weighted regression.
+
+    Parameters
+    ----------
+    coords : (n, d) array_like
+        The locations.
+    X : (n, p - 1) array_like
+        The predictors, without a column of ones.
+    y : (n,) array_like
+        The response.
+    names, response_name : optional
+        Names for the predictors and the response. Those of pandas objects are used by default.
+    degree : {1, 0}
+        1 is local linear, which also gives each coefficient's gradient; 0 is basic GWR.
+    kernel : {"bisquare", "gaussian", "tricube", "exponential", "boxcar", "square"}
+    adaptive : bool
+        Whether the bandwidth counts neighbours (the location itself among them) or is a distance.
+    bandwidth : float, optional
+        None searches for the best; ``math.inf`` is the global model.
+    bounds : (lower, upper), optional
+        Limits for the search; either may be None. An upper bound rules out infinity.
+    criterion : {"aicc", "cv", "gcv", "aic", "bic"}
+        What the search minimises.
+    great_circle : bool
+        The first two columns of `coords` are longitude and latitude in degrees. Distances are
+        then in metres, and gradients per metre east and north.
+    scales : (d,) array_like, optional
+        Distance is then sqrt(Σ(scale·Δ)²).
+    product : bool
+        Multiply one kernel for each axis, instead of applying one to the distance.
+    threads : int, optional
+        By default one for each core, up to 8.
+    progress : callable, optional
+        Called with the fraction done. It cancels by returning True, or by raising.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+    Cancelled
+        If `progress` returns True.
+
+    References
+    ----------
+    Brunsdon, Fotheringham and Charlton (1996), Geographically weighted regression: a method
+    for exploring spatial nonstationarity. Wang, Mei and Yan (2008), Local linear estimation of
+    spatially varying coefficient models.
+    """
+    settings = Settings(
+        degree, kernel, bool(adaptive), criterion, great_circle, checked_scales(scales), product
+    )
+    data = checked_data(coords, X, y, names, response_name, great_circle)
+    check_design(data, settings.degree)
+    rows = len(data.response)
+    if bandwidth is not None:
+        bandwidth = settings.checked_bandwidth(bandwidth, rows)
+    runner = Runner(threads, progress)
+    problem = Problem(data, settings, runner.part(0, 0))
+    return problem.fit(bandwidth, checked_bounds(bounds, settings, rows), runner)
+
+
+def weighting_for(places: Places, settings: Settings, design: Design) -> Weighting:
+    return Weighting(places, settings.shape, settings.adaptive, design.size(places.space.axes) + 1)
+
+
+@dataclass(frozen=True)
+class SingleBandwidth:
+    """The estimator, at a settled bandwidth."""
+
+    design: Design
+    windows: Windows
+
+
+class Problem:
+    """Checked data and settings, ready to be fitted at any bandwidth."""
+
+    def __init__(self, data: Data, settings: Settings, runner: Runner) -> None:
+        self.data, self.settings = data, settings
+        self.design = Design(data.terms, settings.degree)
+        places = Places(settings.space(data.coords.shape[1]), data.coords)
+        self.weighting = weighting_for(places, settings, self.design)
+        self.limits = Limits(self.weighting, runner)
+        self._runner = runner
+        self._excused: Array | None = None
+
+    def excused(self, leverage: Array) -> Array:
+        """Rows that CV leaves out, because no window could predict them from the others."""
+        if (leverage < FULL_LEVERAGE).all() and self.weighting.adaptive:
+            return np.zeros(len(self.data.response), dtype=bool)
+        if self._excused is None:
+            everything = Windows(self.weighting, [math.inf])
+            responses = self.data.response[:, None]
+            least = solve(everything, self.design, responses, self._runner, Detail.FITTED).leverage
+            self._excused = (least >= FULL_LEVERAGE) | self.limits.isolated
+        return self._excused
+
+    def scores(self, windows: Windows, runner: Runner) -> Array:
+        response = self.data.response
+        solution = solve(windows, self.design, response[:, None], runner, Detail.FITTED)
+        excused = self.excused(solution.leverage)
+        return scores_of(solution, response, self.settings.criterion, self.limits, excused)
+
+    def search(self, bounds: Bounds, runner: Runner) -> Search:
+        return search(self.limits, self.scores, self.settings.criterion, runner, bounds)
+
+    def fit(self, bandwidth: float | None, bounds: Bounds, runner: Runner) -> Fit:
+        data, found, notes = self.data, None, []
+        if bandwidth is None:
+            check_work(30 * core_seconds(self.weighting, math.inf, self.design))
+            found = self.search(bounds, runner.part(0, 0.8))
+            bandwidth, runner = found.best, runner.part(0.8, 1)
+            notes = bound_notes(found, self.limits, bounds, self.settings.degree)
+        check_work(core_seconds(self.weighting, bandwidth, self.design))
+        windows = Windows(self.weighting, [bandwidth])
+        solution = solve(windows, self.design, data.response[:, None], runner)
+        notes += self.limits.check_fed(bandwidth, solution.starved)
+        fitted, leverage = solution.fitted[:, 0], solution.leverage
+        trace_sts = float(solution.fitted_variance.sum())
+        scores = goodness(data.response, fitted, leverage, trace_sts, self.excused(leverage))
+        local = estimates(data.names, solution, scores.sigma2)
+        return Fit(
+            **vars(local),
+            **vars(scores),
+            data=data,
+            settings=self.settings,
+            bandwidth=bandwidth,
+            fitted=fitted,
+            leverage=leverage,
+            search=found,
+            warnings=(*notes, *doubts(local, scores, windows)),
+            _estimator=SingleBandwidth(self.design, windows),
+            _threads=runner.threads,
+        )

@@ -1,0 +1,135 @@
+"""What a fit returns. Results are immutable, and NaN marks what the data cannot tell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array, locked, read_only
+from .criteria import FULL_LEVERAGE, Goodness
+from .data import Data
+from .diagnostics import Diagnostics, diagnose
+from .messages import Note
+from .ols import GlobalFit, fit_ols
+from .runner import Progress, Runner
+from .search import Search
+from .settings import Settings
+from .significance import Significance, significance
+from .solver import Solution
+from .windows import Windows
+
+
+class Estimator(Protocol):
+    """What a result needs from the estimator that made it."""
+
+    @property
+    def windows(self) -> Windows:
+        """The windows that local diagnostics use."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """Coefficients at m places, intercept first. Gradients are per coordinate unit."""
+
+    names: tuple[str, ...]
+    coefficients: Array  # (m, p)
+    standard_errors: Array  # (m, p)
+    gradients: Array | None  # (m, p, d); None at degree 0
+    gradient_standard_errors: Array | None  # (m, p, d)
+    starved: Array  # (m,): too few observations in reach
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+    @cached_property
+    def t_values(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return locked(self.coefficients / self.standard_errors)
+
+
+def estimates(names: tuple[str, ...], solution: Solution, sigma2: float) -> Estimates:
+    values, errors = solution.parameters[..., 0], np.sqrt(sigma2 * solution.variances)
+    slopes = values.shape[1] > 1
+    return Estimates(
+        names=names,
+        coefficients=values[:, 0],
+        standard_errors=errors[:, 0],
+        gradients=values[:, 1:].swapaxes(1, 2) if slopes else None,
+        gradient_standard_errors=errors[:, 1:].swapaxes(1, 2) if slopes else None,
+        starved=solution.starved,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Estimates, Goodness):
+    """A fitted model: the estimates at the n observations, and how well they fit."""
+
+    data: Data
+    settings: Settings
+    bandwidth: float
+    fitted: Array  # (n,)
+    leverage: Array  # (n,)
+    search: Search | None
+    warnings: tuple[Note, ...]
+    _estimator: Estimator
+    _threads: int
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.data.response_name}: n={self.n}, "
+            f"terms={list(self.names)}, bandwidth={self.bandwidth:.6g}, aicc={self.aicc:.6g}>"
+        )
+
+    @cached_property
+    def residuals(self) -> Array:
+        return locked(self.data.response - self.fitted)
+
+    @cached_property
+    def standardised_residuals(self) -> Array:
+        free = np.where(self.leverage < FULL_LEVERAGE, 1 - self.leverage, np.nan)
+        return locked(self.residuals / np.sqrt(max(self.sigma2, 1e-300) * free))
+
+    @cached_property
+    def cooks_distance(self) -> Array:
+        odds = self.leverage / (1 - np.minimum(self.leverage, FULL_LEVERAGE))
+        return locked(self.standardised_residuals**2 * odds / self.enp)
+
+    @cached_property
+    def p_values(self) -> Array:
+        """Two-sided, from Student's t with `residual_df` degrees of freedom; not corrected."""
+        return locked(2 * special.stdtr(self.residual_df, -np.abs(self.t_values)))
+
+    @cached_property
+    def ols(self) -> GlobalFit:
+        return fit_ols(self.data)
+
+    @property
+    def term_enp(self) -> Array:
+        """(p,): each term's share of the effective parameters."""
+        return np.full(len(self.names), self.enp / len(self.names))
+
+    def significance(self, alpha: float = 0.05) -> Significance:
+        """The corrected level for each term, and where each is significant."""
+        return significance(self.p_values, self.term_enp, alpha)
+
+    def diagnostics(self, progress: Progress | None = None) -> Diagnostics:
+        """Local R² and collinearity. They take a second pass, which is made on first use."""
+        if "diagnostics" not in self._kept:
+            runner = Runner(self._threads, progress)
+            found = diagnose(self._estimator.windows, self.data, self.residuals, runner)
+            self._kept["diagnostics"] = found
+        kept: Diagnostics = self._kept["diagnostics"]
+        return kept
+
+    @property
+    def local_r2(self) -> Array:
+        return self.diagnostics().local_r2
+
+    @property
+    def condition_numbers(self) -> Array:
+        return self.diagnostics().condition_numbers

@@ -1,0 +1,88 @@
+"""The choices that define an estimator, checked once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+from .criteria import CRITERIA
+from .kernels import KERNELS, Kernel
+from .messages import InputError
+from .space import Space
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if not any(value == choice for choice in choices):
+        allowed = ", ".join(repr(choice) for choice in choices)
+        raise InputError(f"{name} must be one of {allowed}; got {value!r}.")
+
+
+def check_level(name: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{name} must lie between 0 and 1; got {value}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    degree: int = 1
+    kernel: str = "bisquare"
+    adaptive: bool = True
+    criterion: str = "aicc"
+    great_circle: bool = False
+    scales: tuple[float, ...] | None = None
+    product: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("degree", self.degree, (0, 1))
+        check_choice("kernel", self.kernel, KERNELS)
+        check_choice("criterion", self.criterion, CRITERIA)
+        object.__setattr__(self, "degree", int(self.degree))
+
+    @property
+    def shape(self) -> Kernel:
+        kernel = KERNELS[self.kernel]
+        return replace(kernel, by_axis=True) if self.product else kernel
+
+    def space(self, axes: int) -> Space:
+        scales = self.scales or (1.0,) * axes
+        if len(scales) != axes:
+            raise InputError(f"scales has {len(scales)} entries; give one for each of {axes} axes.")
+        if self.great_circle and scales[0] != scales[1]:
+            raise InputError(
+                "Longitude and latitude must have the same scale. To stretch one direction, "
+                "project the locations first."
+            )
+        return Space(scales, self.great_circle)
+
+    def checked_bandwidth(self, bandwidth: object, rows: int, name: str = "bandwidth") -> float:
+        if not isinstance(bandwidth, Real) or not float(bandwidth) > 0:
+            raise InputError(
+                f"The {name} must be a number above zero; got {bandwidth!r}. "
+                "Leave it out to have it searched."
+            )
+        value = float(bandwidth)
+        if not self.adaptive or math.isinf(value):
+            return value
+        if value > rows or not value.is_integer():
+            raise InputError(
+                f"An adaptive {name} counts neighbours, so it must be a whole number up to "
+                f"the {rows:,} observations; got {value:.10g}. If that is a distance, choose a "
+                "fixed bandwidth."
+            )
+        return int(value)
+
+
+def checked_scales(scales: Sequence[float] | None) -> tuple[float, ...] | None:
+    if scales is None:
+        return None
+    try:
+        values = tuple(float(scale) for scale in scales)
+    except (TypeError, ValueError):
+        values = ()
+    if not (any(values) and all(0 <= value < math.inf for value in values)):
+        raise InputError(
+            f"scales must be one number for each axis, none negative, not all zero; got {scales!r}."
+        )
+    return values

@@ -1,0 +1,240 @@
+"""The one local solver: weighted least squares around every target.
+
+With weights W and local design D, C = (DᵀWD)⁻¹DᵀW, and C·y holds the coefficients and then
+their derivatives. Memory is that of a few tiles beside the results; time grows with the
+number of targets times the observations in a window.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from . import polynomials
+from .arrays import Array
+from .cholesky import products
+from .equations import Design, Equations, Origin, outer_rows, term_pairs
+from .runner import Runner
+from .space import Places
+from .windows import Patch, Windows
+
+_BATCH_ENTRIES = 2**20
+_MOST_REDONE = 48
+_VARIANCE_ROUNDING = 1e-13  # a variance is trusted when 1,000 times its own rounding error
+
+
+class Detail(IntEnum):
+    """How much to work out. Each level includes those before it."""
+
+    FITTED = 0
+    PARAMETERS = 1
+    VARIANCES = 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Results for m targets (bandwidth after bandwidth, if there are several) and r responses.
+
+    What was not asked for is empty. Variances are for errors of variance 1.
+    """
+
+    fitted: Array  # (m, r)
+    leverage: Array  # (m,): the weight of the target's own row, if it is an observation
+    starved: Array  # (m,)
+    parameters: Array  # (m, monomials, p, r); NaN where the window cannot tell
+    fitted_known: Array  # (m,): always true at an observation
+    variances: Array  # (m, monomials, p)
+    fitted_variance: Array  # (m,)
+
+
+class _Piece(NamedTuple):
+    """Sums for some targets, waiting to be solved. The last axis of each is the targets."""
+
+    slots: Array
+    weighted: Array
+    square_weighted: Array
+    starved: Array
+    origin: Array
+
+
+def solve(
+    windows: Windows,
+    design: Design,
+    responses: Array,
+    runner: Runner,
+    detail: Detail = Detail.VARIANCES,
+    *,
+    target_terms: Array | None = None,
+    error_variances: Array | None = None,
+) -> Solution:
+    """Fit the (n, r) `responses` around each of the windows' targets.
+
+    `target_terms` (m, p) are the terms at the targets, when those are not the observations.
+    `error_variances` (n,) turns the variances into diag(C V Cᵀ).
+    """
+    at_targets = design.terms if target_terms is None else target_terms
+    solver = _Solver(windows, design, responses, detail, at_targets, error_variances, runner)
+    windows.visit(solver.work, runner)
+    solution = solver.solution
+    if windows.interpolated:
+        rows = _least_steady(solution.leverage.reshape(len(windows.bandwidths), -1))
+        if len(rows):
+            exact = windows.at(Places(windows.targets.space, windows.targets.coords[rows]))
+            solver = _Solver(
+                exact, design, responses, detail, at_targets[rows], error_variances, runner
+            )
+            exact.visit(solver.work, runner.part(1, 1))
+            for name, values in vars(solver.solution).items():
+                if len(values):
+                    getattr(solution, name)[_slots(windows, rows)] = values
+    return solution
+
+
+def _least_steady(leverage: Array) -> Array:
+    """The targets where a small error in the sums would count most: those that extrapolate."""
+    excess = (np.abs(leverage) / np.abs(leverage).mean(axis=1, keepdims=True)).max(axis=0)
+    rows = np.argpartition(excess, -_MOST_REDONE)[-_MOST_REDONE:]
+    return rows[excess[rows] > 10]
+
+
+def _slots(windows: Windows, rows: Array) -> Array:
+    return (len(windows.targets) * np.arange(len(windows.bandwidths))[:, None] + rows).ravel()
+
+
+class _Solver:
+    def __init__(
+        self,
+        windows: Windows,
+        design: Design,
+        responses: Array,
+        detail: Detail,
+        target_terms: Array,
+        error_variances: Array | None,
+        runner: Runner,
+    ) -> None:
+        self.windows, self.design, self.detail, self.runner = windows, design, detail, runner
+        self.target_terms, self.error_variances = target_terms, error_variances
+        self.level = responses.mean(axis=0) * design.intercept
+        self.responses = responses - self.level
+
+        terms, count = design.terms.shape[1], responses.shape[1]
+        axes, columns = windows.targets.space.axes, windows.targets.positions.shape[1]
+        self.own_monomials = polynomials.monomials(axes, design.degree)
+        self.tile_monomials = len(polynomials.monomials(columns, design.degree))
+        self.moment_rows = len(term_pairs(terms)[0]) * len(
+            polynomials.monomials(columns, 2 * design.degree)
+        )
+        self.widths = (
+            self.moment_rows + self.tile_monomials * terms * count,
+            self.moment_rows * (detail >= Detail.VARIANCES),
+        )
+        per_target = design.size(axes) ** 2 + self.widths[0]
+        self.batch_size = int(np.clip(_BATCH_ENTRIES // per_target, 32, 4096))
+
+        slots = len(windows.bandwidths) * len(windows.targets)
+        estimated, varied = (slots * (detail >= d) for d in (Detail.PARAMETERS, Detail.VARIANCES))
+        shape = len(self.own_monomials), terms
+        self.solution = Solution(
+            fitted=np.empty((slots, count)),
+            leverage=np.empty(slots),
+            starved=np.empty(slots, dtype=bool),
+            parameters=np.empty((estimated, *shape, count)),
+            fitted_known=np.empty(estimated, dtype=bool),
+            variances=np.empty((varied, *shape)),
+            fitted_variance=np.empty(varied),
+        )
+
+    def work(self, patches: Iterator[Patch]) -> None:
+        waiting: list[_Piece] = []
+        for patch in patches:
+            for piece in self._pieces(patch):
+                waiting.append(piece)
+                if sum(len(held.slots) for held in waiting) > 0.75 * self.batch_size:
+                    self._solve(waiting)
+                    waiting = []
+        if waiting:
+            self._solve(waiting)
+
+    def _columns(self, origin: Origin, near: Array) -> tuple[Array, Array]:
+        design, positions = self.design, self.windows.weighting.observations.positions
+        terms = np.subtract(design.terms.take(near, axis=0).T, origin.shift[:, None], order="C")
+        offsets = np.subtract(positions.take(near, axis=0).T, origin.centre[:, None], order="C")
+        monomials = polynomials.evaluate(offsets / origin.unit[:, None], 2 * design.degree)
+        left, right, _ = term_pairs(len(terms))
+        columns = np.empty((self.widths[0], len(near)))
+        moments = outer_rows(terms[left] * terms[right], monomials, columns[: self.moment_rows])
+        local_design = outer_rows(monomials[: self.tile_monomials], terms)
+        responses = np.ascontiguousarray(self.responses.take(near, axis=0).T)
+        outer_rows(local_design, responses, columns[self.moment_rows :])
+        if self.error_variances is None:
+            return columns, moments
+        return columns, moments * self.error_variances[near]
+
+    def _pieces(self, patch: Patch) -> Iterator[_Piece]:
+        origin = Origin.of(patch, self.design)
+        sums = patch.sums(lambda near: self._columns(origin, near), self.widths)
+        step = max(1, self.batch_size // len(self.windows.bandwidths))
+        for start in range(0, len(patch.rows), step):
+            part = slice(start, start + step)
+            slots = _slots(self.windows, patch.rows[part])
+            weighted, square_weighted, starved = (
+                patch.at_rows(values, part).reshape(*values.shape[:-2], len(slots))
+                for values in sums
+            )
+            origins = np.concatenate(origin)[:, None].repeat(len(slots), axis=1)
+            yield _Piece(slots, weighted, square_weighted, starved, origins)
+
+    def _solve(self, pieces: list[_Piece]) -> None:
+        self.runner.check()
+        batch = _Piece(*(np.concatenate(parts, axis=-1) for parts in zip(*pieces)))
+        targets, out, slots = self.windows.targets, self.solution, batch.slots
+        rows, columns = slots % len(targets), targets.positions.shape[1]
+        centre, unit, shift = np.split(batch.origin, [columns, 2 * columns])
+        frames = targets.frames(rows)
+        own = (targets.positions.take(rows, axis=0).T - centre) / unit
+        affine = np.concatenate([-np.einsum("dem,em->dm", frames, own)[:, None], frames], axis=1)
+        moments, crossed = np.split(batch.weighted, [self.moment_rows])
+        equations = Equations(self.design, moments, affine, targets.space.has_map_plane)
+        right = equations.right_sides(crossed)
+        contrasts = self._contrasts(rows, shift, len(right))
+        out.starved[slots] = batch.starved
+        solved = equations.factor.solve(contrasts)
+        values = products(solved.swapaxes(0, 1), right)
+        values[:2] += self.level[:, None]  # the fitted value and the intercept
+        out.fitted[slots] = values[0].T
+        out.leverage[slots] = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
+        if self.detail == Detail.FITTED:
+            return
+        unknown = equations.factor.unknown(contrasts, solved) | batch.starved
+        per_unit = self._per_unit(unit[columns - targets.space.axes :])
+        if self.detail == Detail.VARIANCES:
+            middle = equations.matrices(batch.square_weighted)
+            variances = np.einsum("afm,afm->fm", solved, products(middle, solved))
+            sizes = equations.sizes(batch.square_weighted)
+            unknown |= variances < _VARIANCE_ROUNDING * np.einsum("afm,am->fm", solved**2, sizes)
+            out.fitted_variance[slots] = variances[0].clip(min=0.0)
+            variances = np.where(unknown[1:], np.nan, variances[1:] * per_unit**2)
+            out.variances[slots] = variances.T.reshape(-1, *out.variances.shape[1:])
+        out.fitted_known[slots] = ~unknown[0]
+        parameters = values[1:] * np.where(unknown[1:], np.nan, per_unit)[:, None]
+        out.parameters[slots] = parameters.transpose(2, 0, 1).reshape(-1, *out.parameters.shape[1:])
+
+    def _contrasts(self, rows: Array, shift: Array, size: int) -> Array:
+        """(q, 1 or 1 + q, m): the fitted value, then each parameter, with the shift undone."""
+        terms = len(shift)
+        wanted = size * (self.detail >= Detail.PARAMETERS)
+        contrasts = np.zeros((size, 1 + wanted, len(rows)))
+        contrasts[:terms, 0] = self.target_terms.take(rows, axis=0).T - shift
+        for first in range(0, wanted, terms):
+            contrasts[first : first + terms, 1 + first] = -shift
+        contrasts[np.arange(wanted), 1 + np.arange(wanted)] = 1.0
+        return contrasts
+
+    def _per_unit(self, axis_units: Array) -> Array:
+        """(q, m): the factors that turn the parameters back into the coordinates' units."""
+        factors = polynomials.evaluate(1 / axis_units, self.design.degree)
+        return np.repeat(factors, self.design.terms.shape[1], axis=0)
