@@ -1,0 +1,1 @@
+"""The Processing algorithms. They wire the steps together and compute nothing."""

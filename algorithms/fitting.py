@@ -1,0 +1,103 @@
+"""The steps that every fitting algorithm takes before and after the engine."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..gwr_plugin.engine.results import Fit
+from ..gwr_plugin.layers.columns import fit_columns, fit_gaps
+from ..gwr_plugin.layers.formats import check_field_count
+from ..gwr_plugin.layers.outlines import outlines
+from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
+from ..gwr_plugin.report.findings import overall_findings
+from ..gwr_plugin.report.fit_report import fit_page
+from ..gwr_plugin.report.small_maps import Backdrop
+from . import parameters
+from .job import Job, value
+
+
+def sample_of(job: Job) -> Sample:
+    source = job.source()
+    sample = read_sample(
+        source,
+        job.locator(),
+        job.text("RESPONSE"),
+        job.fields("PREDICTORS"),
+        job.fields("CATEGORICAL"),
+        job.runner("Reading the layer", 0, 5),
+    )
+    job.rows, schema = sample.rows, sample.schema
+    if job.outputs.sink is not None:
+        each = 4 + 4 * job.choice("METHOD", parameters.DEGREES)
+        count = len(source.fields()) + each * (len(schema.terms) + 1) + 8
+        check_field_count(job.outputs.sink.driver, count)
+    job.tell(*reference_levels(schema))
+    job.warn(*sample.warnings)
+    distance = "great circles" if schema.ground.great_circle else "straight lines"
+    job.facts += [
+        ("Layer", source.sourceName()),
+        ("Features used", f"{len(sample.response):,} of {len(sample.rows.table):,}"),
+        *((f"Left out: {why}", f"{count:,}") for why, count in sample.rows.left_out.items()),
+        ("Response", schema.response),
+        ("Predictors", ", ".join(variable.field for variable in schema.variables)),
+        *(("Category", line) for line in reference_levels(schema)),
+        ("CRS", schema.ground.crs_name),
+        ("Distance", f"{distance}, in {schema.ground.unit}"),
+    ]
+    return sample
+
+
+def keywords(job: Job, sample: Sample) -> dict[str, Any]:
+    """The engine's keywords, from the parameters that the fitting algorithms share."""
+    return {
+        "names": sample.schema.terms,
+        "response_name": sample.schema.response,
+        "degree": job.choice("METHOD", parameters.DEGREES),
+        "kernel": job.choice("KERNEL", parameters.KERNELS),
+        "adaptive": job.choice("BANDWIDTH_TYPE", (True, False, True)),
+        "criterion": job.choice("CRITERION", parameters.CRITERIA),
+        "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
+        "great_circle": sample.schema.ground.great_circle,
+    }
+
+
+def bandwidth_of(job: Job) -> float | None:
+    is_global = job.choice("BANDWIDTH_TYPE", (False, False, True))
+    return math.inf if is_global else job.optional_number("BANDWIDTH")
+
+
+def backdrop_of(job: Job, sample: Sample) -> Backdrop:
+    shapes = outlines(sample.rows, job.runner("Writing the report", 96, 97))
+    return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
+
+
+def finish(job: Job, sample: Sample, fit: Fit) -> dict[str, Any]:
+    """Write the layer and the report, and return the values that a model can chain."""
+    schema = sample.schema
+    diagnostics = fit.diagnostics(job.progress("Local diagnostics", 75, 85))
+    job.tell(*overall_findings(fit, schema))
+    job.warn(*fit.warnings, *diagnostics.warnings)
+    significance = fit.significance(job.number("ALPHA"))
+    job.outputs.write_layer(
+        sample.rows,
+        fit_columns(fit, schema),
+        fit_gaps(fit),
+        dict(zip(fit.names, significance.levels.tolist())),
+        job.runner("Writing the layer", 85, 96),
+    )
+    job.tell(*(f"The field “{old}” is written as “{new}”." for old, new in job.outputs.renamed))
+    if job.outputs.wanted("REPORT"):
+        page = fit_page(fit, significance, schema, backdrop_of(job, sample), job.record())
+        job.outputs.file("REPORT").write_text(page.html(), encoding="utf-8")
+    kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
+    return {
+        "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,
+        "BANDWIDTH": value(fit.bandwidth),
+        "AICC": value(fit.aicc),
+        "CV": value(fit.cv),
+        "RSS": value(fit.rss),
+        "ENP": value(fit.enp),
+        "R2": value(fit.r2),
+        "N_USED": fit.n,
+    }

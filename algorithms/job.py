@@ -1,0 +1,140 @@
+"""One run of an algorithm: its parameters, progress, log and failures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+)
+
+from ..gwr_plugin.engine.messages import Cancelled, InputError, Note
+from ..gwr_plugin.engine.runner import Progress, Runner
+from ..gwr_plugin.layers.locations import Locator
+from ..gwr_plugin.layers.qt import plain
+from ..gwr_plugin.layers.sample import Rows
+from ..gwr_plugin.report.run import Run
+from .outputs import Outputs
+
+if TYPE_CHECKING:
+    from .base import Algorithm
+
+_Choice = TypeVar("_Choice")
+
+
+class Job:
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.feedback = feedback
+        self.outputs = Outputs(algorithm, parameters, context)
+        self.rows: Rows | None = None  # once known, messages name features instead of rows
+        self.warnings: list[str] = []
+        self.facts: list[tuple[str, str]] = []
+
+    def run(self) -> dict[str, Any]:
+        try:
+            self.outputs.reserve()
+            values = self.algorithm.work(self)
+            if self.feedback.isCanceled() and self.outputs.can_be_withdrawn:
+                raise Cancelled
+            return {**values, **self.outputs.commit()}
+        except Cancelled:
+            self.feedback.pushInfo("Cancelled. Nothing was written.")
+            return {}
+        except InputError as error:
+            raise QgsProcessingException(self.worded(error.note)) from None
+        except MemoryError:
+            raise QgsProcessingException(
+                "There is not enough memory. Use fewer features or predictors."
+            ) from None
+        except OSError as error:
+            raise QgsProcessingException(
+                f"A file could not be read or written ({error}). Check the path and the free space."
+            ) from None
+        finally:
+            self.outputs.clean_up()
+
+    def progress(self, text: str, start: float, end: float) -> Progress:
+        """Announce a step that takes the bar from `start` to `end` percent."""
+        self.feedback.setProgressText(text)
+
+        def report(fraction: float) -> bool:
+            self.feedback.setProgress(start + fraction * (end - start))
+            return bool(self.feedback.isCanceled()) and self.outputs.can_be_withdrawn
+
+        return report
+
+    def runner(self, text: str, start: float, end: float) -> Runner:
+        return Runner(progress=self.progress(text, start, end))
+
+    def worded(self, note: Note | str) -> str:
+        return self.rows.worded(note) if self.rows and isinstance(note, Note) else str(note)
+
+    def warn(self, *notes: Note | str) -> None:
+        for note in notes:
+            self.warnings.append(self.worded(note))
+            self.feedback.pushWarning(self.warnings[-1])
+
+    def tell(self, *lines: str) -> None:
+        for line in lines:
+            self.feedback.pushInfo(line)
+
+    def record(self) -> Run:
+        """What the report says about this run."""
+        call = self.algorithm.asPythonCommand(self.parameters, self.context)
+        return Run(self.facts, self.warnings, self.outputs.renamed, call)
+
+    def given(self, name: str) -> bool:
+        return plain(self.parameters.get(name)) not in (None, "", [])
+
+    def source(self) -> QgsProcessingFeatureSource:
+        source = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)
+        if source is None:
+            raise InputError(self.algorithm.invalidSourceError(self.parameters, "INPUT"))
+        return source
+
+    def text(self, name: str) -> str:
+        return str(self.algorithm.parameterAsString(self.parameters, name, self.context) or "")
+
+    def fields(self, name: str) -> list[str]:
+        read = (
+            getattr(self.algorithm, "parameterAsStrings", None) or self.algorithm.parameterAsFields
+        )
+        return [field for field in read(self.parameters, name, self.context) if field]
+
+    def choice(self, name: str, choices: Sequence[_Choice]) -> _Choice:
+        index: int = self.algorithm.parameterAsEnum(self.parameters, name, self.context)
+        return choices[index]
+
+    def number(self, name: str) -> float:
+        return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.given(name) else None
+
+    def locator(self) -> Locator:
+        crs = self.algorithm.parameterAsCrs(self.parameters, "CRS", self.context)
+        if self.given("CRS") and isinstance(self.parameters["CRS"], str) and not crs.isValid():
+            raise InputError(
+                f"QGIS does not know the CRS “{self.parameters['CRS']}”. Give a code such as "
+                "EPSG:4326, or leave it empty."
+            )
+        return Locator(
+            self.text("X_FIELD"), self.text("Y_FIELD"), crs, self.context.transformContext()
+        )
+
+
+def value(number: float) -> float | None:
+    """A number as Processing can pass it on: a plain float, or None if it is not finite."""
+    return float(number) if math.isfinite(number) else None

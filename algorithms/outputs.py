@@ -1,0 +1,135 @@
+"""A run's destinations: checked before the work, and replaced only after all of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+)
+
+from ..gwr_plugin.engine.arrays import Array
+from ..gwr_plugin.engine.runner import Runner
+from ..gwr_plugin.layers.columns import Column
+from ..gwr_plugin.layers.formats import layout_for
+from ..gwr_plugin.layers.qt import plain
+from ..gwr_plugin.layers.sample import Rows
+from ..gwr_plugin.layers.staging import Staging
+from ..gwr_plugin.layers.writing import output_geometry, statuses, write_features
+from ..gwr_plugin.maps.styling import Look
+from ..gwr_plugin.maps.themes import themes_of
+from .sinks import Sink, input_layers, layer_file
+
+_stylers: list[_Styler] = []  # QGIS does not keep them alive
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, look: Look) -> None:
+        super().__init__()
+        self._look: Look | None = look
+        _stylers.append(self)
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        look, self._look = self._look, None
+        if look is not None:
+            look.apply(layer)
+
+
+class Outputs:
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+    ) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self._staging = Staging([])
+        self._files: dict[str, tuple[str, Path]] = {}
+        self._written: dict[str, str] = {}
+        self._look: Look | None = None
+        self.sink: Sink | None = None
+        self.renamed: Sequence[tuple[str, str]] = ()
+
+    def reserve(self) -> None:
+        algorithm, parameters, context = self._algorithm, self._parameters, self._context
+        layers = input_layers(algorithm, parameters, context)
+        self._staging.inputs += filter(None, map(layer_file, layers))
+        for definition in algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if plain(parameters.get(name)) in (None, ""):
+                continue
+            if kind == "sink":
+                self.sink = Sink(algorithm, parameters, context, layers, self._staging)
+            elif kind == "fileDestination":
+                path = algorithm.parameterAsFileOutput(parameters, name, context)
+                self._files[name] = path, self._staging.reserve(Path(path))
+
+    @property
+    def can_be_withdrawn(self) -> bool:
+        """False once a database table has been replaced: then the run must finish."""
+        return self.sink is None or not self.sink.replaced_in_place
+
+    def wanted(self, name: str) -> bool:
+        return name in self._files
+
+    def file(self, name: str) -> Path:
+        """Where to write the file output `name`."""
+        self._written[name], staged = self._files[name]
+        return staged
+
+    def write_layer(
+        self,
+        rows: Rows,
+        columns: Sequence[Column],
+        gaps: dict[str, Array],
+        levels: Mapping[str, float],
+        runner: Runner,
+    ) -> None:
+        """Every input feature, with the columns and a status made of the gaps."""
+        if self.sink is None:
+            return
+        layout = layout_for(rows.table, columns, self.sink.driver, self.sink.is_file)
+        status = statuses(rows, gaps)
+        self.sink.fill(
+            layout,
+            *output_geometry(rows),
+            lambda sink: write_features(sink, layout.fields, rows, columns, status, runner),
+        )
+        self.renamed = layout.renamed
+        aliases = {field.name(): field.alias() for field in layout.fields if field.alias()}
+        self._look = Look(themes_of(columns, layout.result_names, levels), aliases)
+
+    def commit(self) -> dict[str, str]:
+        self._staging.commit()
+        if self.sink is not None:
+            self._written["OUTPUT"] = self.sink.announce()
+        return self._written
+
+    def clean_up(self) -> None:
+        self._staging.clean_up()
+        if self.sink is not None and "OUTPUT" not in self._written:
+            self.sink.withdraw()
+
+    def style(self, context: QgsProcessingContext) -> None:
+        look, destination = self._look, self._written.get("OUTPUT")
+        if look is None or destination is None or self.sink is None:
+            return
+        if self.sink.in_memory:
+            look.apply(QgsProcessingUtils.mapLayerFromString(destination, context))
+            return
+        if self.sink.driver:
+            layer = QgsVectorLayer(destination, "result", "ogr")
+            if layer.isValid():
+                look.save(layer)
+        if context.willLoadLayerOnCompletion(destination):
+            context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(look))

@@ -1,0 +1,208 @@
+"""The parameters that several algorithms share. An enum's order only ever grows at its end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+)
+from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+from .base import tr
+
+DEGREES = (1, 0)
+KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
+ADAPTIVE, FIXED, GLOBAL = range(3)
+CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
+
+
+def explained(parameter: Parameter, text: str) -> Parameter:
+    parameter.setHelp(text)
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> Sequence[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return parameters
+
+
+def field(
+    name: str, label: str, text: str, *, many: bool = False, optional: bool = True
+) -> Parameter:
+    # Any type will do, since a CSV file has only text fields.
+    made = QgsProcessingParameterField(
+        name, label, parentLayerParameterName="INPUT", allowMultiple=many, optional=optional
+    )
+    return explained(made, text)
+
+
+def choice(name: str, label: str, options: Sequence[str], text: str, default: int = 0) -> Parameter:
+    return explained(QgsProcessingParameterEnum(name, label, options, defaultValue=default), text)
+
+
+def number(
+    name: str,
+    label: str,
+    text: str,
+    default: float | None = None,
+    whole: bool = False,
+    **limits: Any,
+) -> Parameter:
+    """Optional if it has no default."""
+    kinds = QgsProcessingParameterNumber.Type
+    made = QgsProcessingParameterNumber(
+        name, label, kinds.Integer if whole else kinds.Double, default, default is None, **limits
+    )
+    return explained(made, text)
+
+
+def source(label: str | None = None) -> Parameter:
+    return explained(
+        QgsProcessingParameterFeatureSource(
+            "INPUT", label or tr("Input layer"), [QgsProcessing.SourceType.TypeVector]
+        ),
+        tr("Points, lines or polygons (located by their centroids), or a table with coordinates."),
+    )
+
+
+def variables() -> Sequence[Parameter]:
+    return [
+        source(),
+        field(
+            "RESPONSE", tr("Response (what to explain)"), tr("A field of numbers."), optional=False
+        ),
+        field(
+            "PREDICTORS",
+            tr("Predictors (what explains it)"),
+            tr("Numbers, categories or yes/no fields. The first one is mapped."),
+            many=True,
+            optional=False,
+        ),
+    ]
+
+
+def method() -> Parameter:
+    return choice(
+        "METHOD",
+        tr("Method"),
+        [tr("Local linear (with rates of change)"), tr("Basic (as in mgwr, GWmodel and ArcGIS)")],
+        tr(
+            "Local linear lets each coefficient slope within a window. That removes most of the "
+            "bias at the edges of the map, and tells how fast the coefficient changes."
+        ),
+    )
+
+
+def bandwidth_type() -> Parameter:
+    return choice(
+        "BANDWIDTH_TYPE",
+        tr("Window size (bandwidth) is"),
+        [
+            tr("A number of neighbours (adaptive)"),
+            tr("A distance (fixed)"),
+            tr("Infinite (global)"),
+        ],
+        tr("Adaptive windows widen where data are sparse, which suits most layers."),
+    )
+
+
+def bandwidth() -> Parameter:
+    return number(
+        "BANDWIDTH",
+        tr("Bandwidth (empty finds the best)"),
+        tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude)."),
+        minValue=0,
+    )
+
+
+def kernel() -> Parameter:
+    labels = ["Bisquare", "Gaussian", "Tricube", "Exponential", "Boxcar", "Square window"]
+    return choice(
+        "KERNEL",
+        tr("Kernel"),
+        [tr(label) for label in labels],
+        tr("How weight falls with distance. It matters much less than the bandwidth."),
+    )
+
+
+def search() -> Sequence[Parameter]:
+    bound = tr("In the bandwidth's unit. The search needs no bounds.")
+    return [
+        choice(
+            "CRITERION",
+            tr("The best bandwidth has the lowest"),
+            ["AICc", tr("Cross-validation error (CV)"), "GCV", "AIC", "BIC"],
+            tr("AICc weighs fit against complexity. CV predicts each observation from the others."),
+        ),
+        number("BANDWIDTH_MIN", tr("Smallest bandwidth to try"), bound, minValue=0),
+        number("BANDWIDTH_MAX", tr("Largest bandwidth to try"), bound, minValue=0),
+    ]
+
+
+def categorical() -> Parameter:
+    return field(
+        "CATEGORICAL",
+        tr("Predictors whose numbers are category codes"),
+        tr("Text and yes/no fields are taken as categories without being listed here."),
+        many=True,
+    )
+
+
+def location_fields() -> Sequence[Parameter]:
+    for_table = tr("For a table without geometry.")
+    return [
+        field("X_FIELD", tr("X or longitude field"), for_table),
+        field("Y_FIELD", tr("Y or latitude field"), for_table),
+        explained(
+            QgsProcessingParameterCrs("CRS", tr("CRS of the X and Y fields"), optional=True),
+            tr("Also used for a layer that has no CRS of its own."),
+        ),
+    ]
+
+
+def significance() -> Sequence[Parameter]:
+    return [
+        number(
+            "ALPHA",
+            tr("Significance level"),
+            tr("Before the correction for making many tests on one map."),
+            0.05,
+            minValue=1e-6,
+            maxValue=0.5,
+        )
+    ]
+
+
+def sink(label: str) -> Parameter:
+    return QgsProcessingParameterFeatureSink("OUTPUT", label)
+
+
+def report() -> Parameter:
+    return QgsProcessingParameterFileDestination(
+        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
+    )
+
+
+def fit_values() -> Sequence[QgsProcessingOutputNumber]:
+    labels = {
+        "BANDWIDTH_TYPE": tr("Bandwidth type"),
+        "BANDWIDTH": tr("Bandwidth"),
+        "AICC": "AICc",
+        "CV": tr("Cross-validation error"),
+        "RSS": tr("Residual sum of squares"),
+        "ENP": tr("Effective number of parameters"),
+        "R2": "R²",
+        "N_USED": tr("Features used"),
+    }
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

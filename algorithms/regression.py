@@ -1,0 +1,75 @@
+"""gwr:regression"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from . import parameters
+from .base import Algorithm, tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Regression(Algorithm):
+    ID = "regression"
+    GROUP = "fit"
+
+    def displayName(self) -> str:
+        return tr("Geographically weighted regression")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,regression,local,linear,spatial,varying,coefficient,gradient").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Maps how the relationship between a response and its predictors changes from place "
+            "to place. At every feature a regression is fitted in which near features count more "
+            "than far ones.\n"
+            "Choose a layer, a response and predictors; the rest can stay as it is. The window "
+            "size (bandwidth) that suits the data best is found for you.\n"
+            "The output is your layer with new fields for each predictor: <b>b_</b> is its local "
+            "coefficient, <b>se_</b>, <b>t_</b> and <b>p_</b> say how sure that is, and <b>dx_</b> "
+            "and <b>dy_</b> how fast it changes per km eastwards and northwards. Features with "
+            "missing values are kept, and <b>status</b> says why they have no results.\n"
+            "The map shows the first predictor's coefficient, faded where it is not significant. "
+            "Read the report before you trust the map: it says whether the local model does "
+            "better than one ordinary regression."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.add(
+            *parameters.variables(),
+            parameters.method(),
+            parameters.bandwidth_type(),
+            parameters.bandwidth(),
+            *parameters.advanced(
+                parameters.kernel(),
+                *parameters.search(),
+                *parameters.significance(),
+                parameters.categorical(),
+                *parameters.location_fields(),
+            ),
+            parameters.sink(tr("GWR results")),
+            parameters.report(),
+        )
+        for output in parameters.fit_values():
+            self.addOutput(output)
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from . import fitting
+
+        sample, bandwidth = fitting.sample_of(job), fitting.bandwidth_of(job)
+        step = (
+            tr("Searching for the bandwidth, then fitting") if bandwidth is None else tr("Fitting")
+        )
+        fit = engine.fit(
+            sample.coords,
+            sample.predictors,
+            sample.response,
+            bandwidth=bandwidth,
+            progress=job.progress(step, 5, 75),
+            **fitting.keywords(job, sample),
+        )
+        return fitting.finish(job, sample, fit)

@@ -1,0 +1,1 @@
+"""Features to arrays, and arrays to fields and files."""

@@ -1,0 +1,96 @@
+"""A result as output fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.results import Estimates, Fit
+from ..schema import Schema
+
+STATUS = "status"
+_DIRECTIONS = {"x": "eastwards", "y": "northwards"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One output field, with a value for each used row. NaN is written as NULL."""
+
+    role: str
+    term: str | None
+    alias: str
+    values: Array
+
+    @property
+    def name(self) -> str:
+        return self.role if self.term is None else f"{self.role}_{self.term}"
+
+
+def term_columns(found: Estimates, p_values: Array, schema: Schema) -> list[Column]:
+    columns = []
+    for index, term in enumerate(found.names):
+        columns += [
+            Column("b", term, f"Coefficient of {term}", found.coefficients[:, index]),
+            Column("se", term, f"Standard error of {term}", found.standard_errors[:, index]),
+            Column("t", term, f"t value of {term}", found.t_values[:, index]),
+            Column("p", term, f"p value of {term}", p_values[:, index]),
+        ]
+        for role, what, rates in (
+            ("d", "Change", found.gradients),
+            ("sed", "Standard error of change", found.gradient_standard_errors),
+        ):
+            if rates is not None:
+                columns += [
+                    Column(
+                        role + axis,
+                        term,
+                        f"{what} in coefficient of {term} per {schema.ground.rate_unit} {way}",
+                        rates[:, index, number] * schema.ground.rate_factor,
+                    )
+                    for number, (axis, way) in enumerate(_DIRECTIONS.items())
+                ]
+    return columns
+
+
+def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
+    overall = [
+        ("fitted", f"Fitted {schema.response}", fit.fitted),
+        ("residual", "Residual", fit.residuals),
+        ("std_resid", "Standardised residual", fit.standardised_residuals),
+        ("leverage", "Leverage", fit.leverage),
+        ("cooks_d", "Cook's distance", fit.cooks_distance),
+        ("local_r2", "Local R²", fit.local_r2),
+        ("cond_num", "Local condition number", fit.condition_numbers),
+    ]
+    return term_columns(fit, fit.p_values, schema) + [
+        Column(role, None, alias, np.where(fit.starved, np.nan, values))
+        for role, alias, values in overall
+    ]
+
+
+def estimate_gaps(found: Estimates) -> dict[str, Array]:
+    """For each reason why estimates can be NULL, the rows that it applies to."""
+    fed = ~found.starved
+    gaps = {"too few observations in reach": found.starved}
+    unknown = np.isnan(found.coefficients)
+    for term, column in zip(found.names, unknown.T):
+        gaps[f"cannot estimate {term} in this window"] = column & fed
+    if found.gradients is not None:
+        flat = np.isnan(found.gradients).all(axis=1)
+        for axis, column in zip(_DIRECTIONS, flat.T):
+            gaps[f"d{axis} unknown: the window's observations lie on one line"] = column & fed
+        lacking = (np.isnan(found.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
+        for term, column in zip(found.names, lacking.T):
+            gaps[f"cannot estimate the change in {term} in this window"] = column
+    return gaps
+
+
+def fit_gaps(fit: Fit) -> dict[str, Array]:
+    others = {
+        "the fit passes through this observation": fit.standardised_residuals,
+        "the response is constant in this window": fit.local_r2,
+        "terms are exactly collinear in this window": fit.condition_numbers,
+    }
+    return estimate_gaps(fit) | {why: np.isnan(x) & ~fit.starved for why, x in others.items()}

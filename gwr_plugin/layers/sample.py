@@ -1,0 +1,150 @@
+"""A layer as arrays, with a record of what was left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qgis.core import QgsProcessingFeatureSource
+
+from ..engine.arrays import Array
+from ..engine.messages import InputError, Note, quoted
+from ..engine.runner import Runner
+from ..schema import Schema
+from . import terms
+from .ground import ground_of, ground_warnings, transformed, working_crs
+from .locations import Locations, Locator
+from .table import Table, field_named, read_table
+from .values import Values, no_data_code
+
+NO_LOCATION = "no location"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Which of a table's features are used, and why the others are not."""
+
+    table: Table
+    locations: Locations
+    gaps: dict[str, Array]  # for each reason, the features that it rules out
+
+    @property
+    def used(self) -> Array:
+        return np.flatnonzero(~np.any(list(self.gaps.values()), axis=0))
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return {reason: int(gap.sum()) for reason, gap in self.gaps.items() if gap.any()}
+
+    def summary(self) -> str:
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.left_out.items())
+        count = len(self.table) - len(self.used)
+        return f"{count:,} of {len(self.table):,} features were left out ({reasons})."
+
+    def worded(self, note: Note) -> str:
+        """A note about the engine's rows, with the features named."""
+        used = self.used
+        return note.worded(lambda row: self.table.feature_name(used[row]))
+
+
+def no_value_in(field: str) -> str:
+    return f"no value in {field}"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The used rows, ready for the engine."""
+
+    rows: Rows
+    schema: Schema
+    coords: Array
+    predictors: Array
+    response: Array
+    warnings: list[str]
+
+
+def read_sample(
+    source: QgsProcessingFeatureSource,
+    locator: Locator,
+    response: str,
+    predictors: Sequence[str],
+    categorical: Sequence[str],
+    runner: Runner,
+) -> Sample:
+    response = field_named(source, response)
+    codes = [field_named(source, name) for name in categorical]
+    fields = list(dict.fromkeys([*(field_named(source, name) for name in predictors), *codes]))
+    if response in fields:
+        raise InputError(
+            f"The response “{response}” is among the predictors. Remove it from the predictors."
+        )
+    wanted = [response, *fields, *locator.fields(source)]
+    values = Values(read_table(source, wanted, runner), wanted)
+    locations = locator.locate(values)
+    crs = working_crs(locations.crs)
+    coords = transformed(locations.coords, locations.crs, crs, locator.context)
+
+    columns = {response: values.numbers(response)}
+    for field in fields:
+        if field in codes or not values.holds_numbers(field):
+            columns[field] = values.labels(field)
+        else:
+            cure = ", or list the field among the categorical ones if it holds categories"
+            columns[field] = values.numbers(field, cure)
+    gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
+    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1), **gaps})
+    used = rows.used
+    if not len(used):
+        raise InputError(f"{rows.summary()} Fill in those values, or choose other fields.")
+
+    columns = {field: column[used] for field, column in columns.items()}
+    variables = terms.describe({field: columns[field] for field in fields})
+    design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
+    warnings = [
+        *([f"{rows.summary()} They have no results."] if rows.left_out else []),
+        *values.warnings,
+        *ground_warnings(coords[used], crs, locator.context),
+        *(rows.worded(note) for note in _no_data_notes(columns, coords[used])),
+    ]
+    for variable in variables:
+        if variable.reference is not None:
+            warnings += terms.category_warnings(variable.field, columns[variable.field])
+    return Sample(
+        rows=rows,
+        schema=Schema(response, variables, ground_of(crs)),
+        coords=coords[used],
+        predictors=np.hstack([np.empty((len(used), 0)), *design]),
+        response=columns[response],
+        warnings=warnings,
+    )
+
+
+def _no_data_notes(columns: dict[str, Array], coords: Array) -> list[Note]:
+    notes = []
+    for field, column in columns.items():
+        code = None if terms.is_category(column) else no_data_code(column)
+        if code is not None:
+            text = (
+                f"The field “{field}” holds {code:.10g}, which looks like a code for “no data” "
+                "but was used as a real value. If it is a code, set it to NULL and run again."
+            )
+            notes.append(Note.about(text, np.flatnonzero(column == code)))
+    origin = ~coords.any(axis=1)
+    others = coords[~origin]
+    if origin.any() and len(others) and np.hypot(*others.T).min() > np.ptp(others, axis=0).max():
+        text = (
+            "Some locations are at (0, 0), far from the rest, which often stands for “unknown”. "
+            "They were used as they are; if they are unknown, remove them."
+        )
+        notes.append(Note.about(text, np.flatnonzero(origin)))
+    return notes
+
+
+def reference_levels(schema: Schema) -> list[str]:
+    return [
+        f"“{variable.field}” is a category: {quoted(variable.levels)} compared with the "
+        f"reference level “{variable.reference}”."
+        for variable in schema.variables
+        if variable.reference is not None
+    ]

@@ -1,0 +1,1 @@
+"""Renderers and named styles for results."""

@@ -1,0 +1,85 @@
+"""Class breaks and colours, the same on the map and in the report. Needs no QGIS."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..wording import number
+
+# From Cynthia Brewer's ColorBrewer schemes RdBu and YlGnBu, both safe for colour blindness.
+_NEGATIVE = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac", "#053061")
+_POSITIVE = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b", "#67001f")
+_AMOUNT = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
+NO_VALUE_COLOUR = "#9e9e9e"
+_MOST_CLASSES = 8
+_TRIMMED_PERCENT = 2
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Class i runs from `breaks[i - 1]`, included, to `breaks[i]`. The ends are open."""
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+
+
+def _shade(ramp: tuple[str, ...], share: float) -> str:
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
+    stops = np.linspace(0, 1, len(ramp))
+    return "#" + bytes(int(np.interp(share, stops, channel) + 0.5) for channel in channels.T).hex()
+
+
+def classify(values: Array, signed: bool) -> Classes:
+    """Round, equal steps over the middle 96% of the values, so outliers set no break.
+
+    With `signed`, blue is always negative and red positive, and zero is a break if the sign
+    changes.
+    """
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return Classes((), (), ())
+    least, most = float(values.min()), float(values.max())
+    ramp = (_NEGATIVE if most <= 0 else _POSITIVE) if signed else _AMOUNT
+    if most - least <= 1e-9 * max(abs(least), abs(most)):
+        return Classes((), (_shade(ramp, 0.5),), (number(most),))
+    low, high = np.percentile(values, [_TRIMMED_PERCENT, 100 - _TRIMMED_PERCENT])
+    low, high = (low, high) if high - low > 1e-9 * max(-low, high) else (least, most)
+    diverging = signed and least < 0 < most
+    step = _round_step(*((min(low, 0), max(high, 0)) if diverging else (low, high)))
+    multiples = list(range(math.floor(low / step) + 1, math.ceil(high / step)))
+    if diverging:
+        multiples = list(range(min([0, *multiples]), max([0, *multiples]) + 1))
+        ranks = [*(m - 1 for m in multiples if m <= 0), *(m + 1 for m in multiples if m >= 0)]
+        steps = max(max(abs(rank) for rank in ranks) - 1, 2)
+        colours = [
+            _shade(_NEGATIVE if r < 0 else _POSITIVE, 0.85 * (abs(r) - 1) / steps) for r in ranks
+        ]
+    else:
+        shares = np.linspace(0, 0.9, len(multiples) + 1)
+        colours = [_shade(ramp, share) for share in (shares[::-1] if ramp is _NEGATIVE else shares)]
+    breaks = tuple(float(f"{multiple * step:.14g}") for multiple in multiples)
+    return Classes(breaks, tuple(colours), _labels(breaks, step, least, most))
+
+
+def _round_step(low: float, high: float) -> float:
+    power = 10.0 ** math.floor(math.log10((high - low) / _MOST_CLASSES))
+    steps = (power * factor for factor in (1, 2, 2.5, 5, 10, 20))
+    return next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= _MOST_CLASSES)
+
+
+def _labels(breaks: tuple[float, ...], step: float, least: float, most: float) -> tuple[str, ...]:
+    if not breaks:
+        return (f"{number(least)} to {number(most)}",)
+    mantissa, _, exponent = f"{step:.1e}".partition("e")
+    last_digit = int(exponent) - (mantissa == "2.5")
+    texts = [
+        number(value, math.floor(math.log10(abs(value))) - last_digit + 1) if value else "0"
+        for value in breaks
+    ]
+    between = (f"{low} to {high}" for low, high in zip(texts, texts[1:]))
+    return (f"below {texts[0]}", *between, f"{texts[-1]} and above")

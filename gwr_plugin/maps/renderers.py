@@ -1,0 +1,97 @@
+"""A theme as a QGIS renderer."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsExpression,
+    QgsFillSymbol,
+    QgsLinePatternFillSymbolLayer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsRuleBasedRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..wording import number
+from .classes import NO_VALUE_COLOUR
+from .themes import Theme
+
+_Rule = QgsRuleBasedRenderer.Rule
+_EDGE = "70,70,70,150"
+_VEIL = "255,255,255,150"
+_CROWDED = 5000  # with more features than this, outlines would hide the colours
+
+
+def renderer_for(theme: Theme, layer: QgsVectorLayer) -> QgsRuleBasedRenderer:
+    """Rules, since a graduated renderer has no class for NULL or for “not significant”."""
+    field, classes = QgsExpression.quotedColumnRef(theme.field), theme.classes
+    root, heading = _Rule(None), _Rule(None, label=theme.title)
+    root.appendChild(heading)
+    bounds = [None, *classes.breaks, None]
+    for index in reversed(range(len(classes.colours))):
+        tests = [
+            f"{field} {sign} {bound!r}"
+            for sign, bound in ((">=", bounds[index]), ("<", bounds[index + 1]))
+            if bound is not None
+        ]
+        heading.appendChild(
+            _Rule(
+                _symbol(layer, classes.colours[index]),
+                filterExp=" AND ".join(tests) or f"{field} IS NOT NULL",
+                label=classes.labels[index],
+            )
+        )
+    if theme.p_field is not None:
+        heading.appendChild(
+            _Rule(
+                _veil(layer),
+                filterExp=f"{QgsExpression.quotedColumnRef(theme.p_field)} > {theme.level!r}",
+                label=f"not significant (p > {number(theme.level, 2)})",
+            )
+        )
+    heading.appendChild(
+        _Rule(_symbol(layer, NO_VALUE_COLOUR), filterExp=f"{field} IS NULL", label="no estimate")
+    )
+    return QgsRuleBasedRenderer(root)
+
+
+def _marker_size(layer: QgsVectorLayer) -> float:
+    return float(min(3.2, max(0.6, 130 / max(layer.featureCount(), 1) ** 0.5)))
+
+
+def _symbol(layer: QgsVectorLayer, colour: str, edge: str = _EDGE) -> QgsSymbol:
+    kind = layer.geometryType()
+    if kind == QgsWkbTypes.GeometryType.LineGeometry:
+        return QgsLineSymbol.createSimple({"color": colour, "width": "0.9"})
+    properties = {
+        "color": colour,
+        "outline_color": edge,
+        "outline_width": "0.1",
+        "outline_style": "no" if layer.featureCount() > _CROWDED else "solid",
+    }
+    if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
+        return QgsFillSymbol.createSimple(properties)
+    return QgsMarkerSymbol.createSimple({**properties, "size": str(_marker_size(layer))})
+
+
+def _veil(layer: QgsVectorLayer) -> QgsSymbol:
+    """Drawn over a class's colour. Paleness alone would pass for a class nearer zero."""
+    symbol, kind = _symbol(layer, _VEIL, "200,200,200,255"), layer.geometryType()
+    if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
+        mark = QgsLinePatternFillSymbolLayer()
+        mark.setDistance(1.4)
+        mark.setLineWidth(0.15)
+        mark.subSymbol().setWidth(0.15)
+    elif kind == QgsWkbTypes.GeometryType.LineGeometry:
+        dashes = QgsLineSymbol.createSimple({"width": "0.2", "line_style": "dash"})
+        mark = dashes.takeSymbolLayer(0)
+    else:
+        size = str(0.6 * _marker_size(layer))
+        cross = QgsMarkerSymbol.createSimple({"name": "cross2", "size": size})
+        mark = cross.takeSymbolLayer(0)
+    mark.setColor(QColor(140, 140, 140))
+    symbol.appendSymbolLayer(mark)
+    return symbol

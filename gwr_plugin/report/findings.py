@@ -1,0 +1,66 @@
+"""What a fit found, in plain sentences."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..engine.results import Fit
+from ..engine.significance import Significance
+from ..schema import Schema
+from ..wording import bandwidth_words, number, percent
+
+_WORTHWHILE_AICC = 3
+_MOST_TERMS_TOLD = 8
+
+
+def method_name(fit: Fit) -> str:
+    return "local linear GWR" if fit.settings.degree else "basic GWR"
+
+
+def overall_findings(fit: Fit, schema: Schema) -> list[str]:
+    gain = fit.ols.aicc - fit.aicc
+    if not math.isfinite(gain):
+        verdict = "It has too many parameters to be compared by AICc."
+    elif gain > _WORTHWHILE_AICC:
+        verdict = f"Its AICc is lower by {gain:,.1f}, which favours relationships that vary."
+    elif gain < -_WORTHWHILE_AICC:
+        verdict = (
+            f"But its AICc is higher by {-gain:,.1f}: the single regression is the better model."
+        )
+    else:
+        verdict = "Their AICc is about the same, so there is little sign that relationships vary."
+    return [
+        f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the variation in "
+        f"{schema.response}, against {percent(fit.ols.r2)} for one ordinary regression over the "
+        f"whole area. {verdict}",
+        f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
+        f"{'as given' if fit.search is None else 'found by search'}, with {fit.n:,} observations.",
+    ]
+
+
+def term_findings(fit: Fit, significance: Significance) -> list[str]:
+    findings = []
+    for index in range(1, min(len(fit.names), 1 + _MOST_TERMS_TOLD)):
+        name, values = fit.names[index], fit.coefficients[:, index]
+        if np.isnan(values).all():
+            findings.append(f"The coefficient of {name} could not be estimated anywhere.")
+            continue
+        low, high = number(np.nanmin(values), 3), number(np.nanmax(values), 3)
+        clear = significance.significant[:, index]
+        shares = {
+            "positive": (clear & (values > 0)).mean(),
+            "negative": (clear & (values < 0)).mean(),
+        }
+        where = " and ".join(f"{sign} at {percent(s)}" for sign, s in shares.items() if s)
+        findings.append(
+            f"The coefficient of {name} "
+            + (f"is {low} everywhere" if low == high else f"runs from {low} to {high}")
+            + (
+                f". It is significantly {where} of the places."
+                if where
+                else ", and is nowhere significant."
+            )
+        )
+    return findings

@@ -1,0 +1,138 @@
+"""The report on one fitted model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.criteria import Goodness
+from ..engine.results import Fit
+from ..engine.significance import Significance
+from ..maps.classes import classify
+from ..schema import Schema
+from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent
+from . import plots
+from .findings import method_name, overall_findings, term_findings
+from .methods import fit_method
+from .page import Block, Page, Picture, Section, Table
+from .run import Run
+from .small_maps import Backdrop, small_map
+
+_MOST_MAPS = 24
+_SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
+
+
+def fit_page(
+    fit: Fit, significance: Significance, schema: Schema, backdrop: Backdrop, run: Run
+) -> Page:
+    sections = [
+        coefficient_maps(fit, significance, backdrop),
+        _coefficients(fit, significance),
+        *_rates(fit, schema),
+        _comparison(fit),
+        *_bandwidth(fit, schema),
+        _what_was_fitted(fit, schema, run),
+        *run.closing_sections(fit_method(fit, significance, schema)),
+    ]
+    findings = [*overall_findings(fit, schema), *term_findings(fit, significance)]
+    title = f"Geographically weighted regression of {schema.response}"
+    return Page(title, findings, run.warnings, sections)
+
+
+def spread_cells(values: Array) -> list[str]:
+    known = values[np.isfinite(values)]
+    quartiles = np.percentile(known, [0, 25, 50, 75, 100]) if len(known) else [np.nan] * 5
+    return [number(value) for value in quartiles]
+
+
+def coefficient_maps(fit: Fit, significance: Significance, backdrop: Backdrop) -> Section:
+    def draw() -> list[Picture]:
+        terms = list(zip(fit.names, fit.coefficients.T, significance.significant.T))
+        return [
+            small_map(backdrop, name, values, classify(values, signed=True), ~clear)
+            for name, values, clear in [*terms[1:_MOST_MAPS], terms[0]]
+        ]
+
+    key = "Red is positive and blue negative. Faded places are not significant."
+    return Section("Maps of the coefficients", [key, plots.gallery(draw, small=True)])
+
+
+def _coefficients(fit: Fit, significance: Significance) -> Section:
+    rows = [
+        [
+            name,
+            f"{number(fit.ols.coefficients[j])} ± {number(fit.ols.standard_errors[j], 2)}",
+            *spread_cells(fit.coefficients[:, j]),
+            number(significance.levels[j], 2),
+            percent(significance.significant[:, j].mean()),
+        ]
+        for j, name in enumerate(fit.names)
+    ]
+    header = ["Term", "OLS ± standard error", *_SPREAD, "Corrected level", "Significant"]
+    key = (
+        "A coefficient is the change in the response for one more unit of the predictor. It "
+        "counts as significant at a place where its p value is at most the corrected level."
+    )
+    return Section("Coefficients", [key, Table(header, rows)])
+
+
+def _rates(fit: Fit, schema: Schema) -> list[Section]:
+    if fit.gradients is None:
+        return []
+    steepness = np.linalg.norm(fit.gradients[:, :, :2], axis=2) * schema.ground.rate_factor
+    if np.isnan(steepness).all():
+        return []
+    rows = [[name, *spread_cells(values)] for name, values in zip(fit.names, steepness.T)]
+    key = (
+        f"The change in each coefficient per {schema.ground.rate_unit}, in its steepest direction."
+    )
+    return [Section("How fast the coefficients change", [key, Table(["Term", *_SPREAD], rows)])]
+
+
+def goodness_cells(scores: Goodness) -> dict[str, str]:
+    return {
+        "R²": f"{scores.r2:.3f}",
+        "Adjusted R²": f"{scores.adjusted_r2:.3f}",
+        **{
+            CRITERION_NAMES[name]: fixed(getattr(scores, name), 2)
+            for name in ("aicc", "aic", "bic")
+        },
+        "CV (sum of squared leave-one-out errors)": number(scores.cv, 6),
+        "GCV": number(scores.gcv),
+        "Residual sum of squares": number(scores.rss, 6),
+        "Error variance σ²": number(scores.sigma2),
+        "Effective parameters, tr S": f"{scores.enp:,.2f}",
+        "tr SᵀS": f"{scores.trace_sts:,.2f}",
+    }
+
+
+def _comparison(fit: Fit) -> Section:
+    ols, local = goodness_cells(fit.ols), goodness_cells(fit)
+    table = Table(["", "OLS", "GWR"], [[name, ols[name], local[name]] for name in local])
+    key = "R² always rises with a more flexible model. AICc and CV allow for that: lower is better."
+    return Section("One regression (OLS) beside GWR", [key, table])
+
+
+def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
+    search = fit.search
+    if search is None:
+        return []
+    unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
+    caption = f"{CRITERION_NAMES[search.criterion]} at {len(search.scores)} bandwidths"
+    blocks: list[Block] = [
+        plots.gallery(lambda: [Picture(caption, plots.bandwidth_curve(search, unit))])
+    ]
+    if search.interpolated:
+        blocks.append("Wide windows were scored from interpolated sums.")
+    return [Section("Bandwidth search", blocks)]
+
+
+def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
+    settings = fit.settings
+    facts = [
+        *run.facts,
+        ("Method", method_name(fit)),
+        ("Kernel", settings.kernel),
+        ("Bandwidth", bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)),
+    ]
+    return Section("What was fitted", [Table([], facts)])

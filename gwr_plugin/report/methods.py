@@ -1,0 +1,28 @@
+"""A paragraph on the method, fit to be quoted in a paper."""
+
+from __future__ import annotations
+
+from ..engine.results import Fit
+from ..engine.significance import Significance
+from ..schema import Schema
+from ..wording import CRITERION_NAMES
+
+
+def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str]:
+    settings = fit.settings
+    sentences = [
+        "Coefficients were estimated by geographically weighted regression (Brunsdon, "
+        "Fotheringham and Charlton 1996)"
+        + (", in its local linear form (Wang, Mei and Yan 2008)." if settings.degree else "."),
+        f"Observations were weighted by {'an adaptive' if settings.adaptive else 'a fixed'} "
+        f"{settings.kernel} kernel of "
+        f"{'great-circle' if settings.great_circle else 'straight-line'} distance.",
+    ]
+    if fit.search is not None:
+        sentences.append(f"The bandwidth minimises {CRITERION_NAMES[settings.criterion]}.")
+    sentences += [
+        "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
+        f"Local t tests at the {100 * significance.alpha:g}% level were corrected for multiple "
+        "testing by the rule of da Silva and Fotheringham (2016).",
+    ]
+    return [" ".join(sentences)]

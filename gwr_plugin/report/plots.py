@@ -1,0 +1,75 @@
+"""Plots as PNG bytes.
+
+Users' words stay in the captions around them: Matplotlib would read a $ as mathematics, and
+its fonts lack many scripts. Pyplot is avoided, since its state is shared with all of QGIS.
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engine.search import Search
+from ..wording import CRITERION_NAMES
+from .page import Block, Gallery, Picture
+
+INK, ACCENT, FAINT = "#2166ac", "#b2182b", "#777777"
+
+
+def gallery(draw: Callable[[], Sequence[Picture]], small: bool = False) -> Block:
+    """The pictures, or a word on why there are none."""
+    try:
+        importlib.import_module("matplotlib.backends.backend_agg")
+    except ImportError:
+        return "Plots need the Python package Matplotlib, which is not installed."
+    return Gallery(draw(), small)
+
+
+def new_axes(width: float = 5.2, height: float = 3.2) -> Any:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=130, constrained_layout=True)
+    FigureCanvasAgg(figure)
+    axes = figure.add_subplot()
+    for side in ("top", "right"):
+        axes.spines[side].set_visible(False)
+    return axes
+
+
+def png(axes: Any) -> bytes:
+    buffer = io.BytesIO()
+    axes.figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def bandwidth_curve(search: Search, unit: str) -> bytes:
+    from matplotlib import ticker
+
+    finite = np.isfinite(search.bandwidths)
+    xs, ys, best = search.bandwidths[finite], search.scores[finite], search.scores.min()
+    axes = new_axes()
+    axes.plot(xs, ys, ".-", color=INK, linewidth=1, markersize=3, label="bandwidths tried")
+    if not finite.all():
+        axes.axhline(search.scores[-1], color=FAINT, linestyle="--", label="infinite bandwidth")
+    if math.isfinite(search.best):
+        axes.plot(search.best, best, "o", color=ACCENT, label="best")
+    # Tiny windows score so badly that they would flatten the part that matters.
+    top = max(search.scores[-1], np.median(search.scores))
+    if top > best:
+        axes.set_ylim(best - 0.1 * (top - best), top + 0.6 * (top - best))
+    if len(xs) > 1 and xs[-1] > 4 * xs[0]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if xs[-1] < 150 * xs[0] else (1,))
+        )
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    axes.set(xlabel=f"Bandwidth ({unit})", ylabel=CRITERION_NAMES[search.criterion])
+    axes.legend(frameon=False)
+    return png(axes)

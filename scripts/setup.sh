@@ -1,0 +1,31 @@
+# Sourced by the other scripts. Installs what is missing, and leaves the shell in the root.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+export QT_QPA_PLATFORM=offscreen
+
+need_packages() {
+    local package missing=() as_root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] ||
+            missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    echo "Installing ${missing[*]}" >&2
+    "${as_root[@]}" apt-get update -qq >&2
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# need_venv FOLDER REQUIREMENTS [venv options]
+need_venv() {
+    cmp -s "$2" "$1/requirements.txt" && return 0
+    # Only the system's Python can import qgis.
+    /usr/bin/python3 -m venv "${@:3}" "$1"
+    "$1/bin/python" -m pip install --quiet -r "$2" >&2
+    cp "$2" "$1/requirements.txt"
+}
+
+need_packages qgis python3-qgis python3-scipy python3-matplotlib python3-jinja2 python3-venv \
+    libopenblas0-pthread fonts-dejavu-core
+need_venv .venv scripts/requirements.txt --system-site-packages

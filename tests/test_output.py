@@ -1,0 +1,161 @@
+"""Nothing is lost or half written, in any format."""
+
+import shutil
+
+import headless
+import pytest
+from dense import close
+from gwr_toolbox.gwr_plugin.layers.naming import resolved_names
+from gwr_toolbox.gwr_plugin.layers.qt import new_field
+from hypothesis import given
+from hypothesis import strategies as st
+from qgis.core import QgsExpression, QgsFeatureRequest, QgsProcessingException, QgsVectorLayer
+from running import CLEAN_RSS, GEORGIA, LAYERS, XY, Log, edited_houses, house_rows, houses, run
+
+pytestmark = pytest.mark.usefixtures("plugin")
+FORMATS = ["gpkg", "shp", "geojson", "csv"]
+AWKWARD = list(house_rows("names.csv")[0])
+MODEL = {"RESPONSE": AWKWARD[3], "PREDICTORS": AWKWARD[4:6]}
+
+
+def mapped_fields(layer):
+    rules = layer.renderer().rootRule().descendants()
+    return {
+        name
+        for rule in rules
+        for name in QgsExpression(rule.filterExpression()).referencedColumns()
+    }
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("suffix", [*FORMATS, "memory"])
+def test_awkward_names_survive_and_so_does_a_run_on_the_output(suffix, tmp_path):
+    def destination(name):
+        return "memory:" if suffix == "memory" else tmp_path / f"{name} $ü'.{suffix}"
+
+    clean = houses()
+    first = houses("names.csv", **MODEL, OUTPUT=destination("first"), REPORT=tmp_path / "r.html")
+    names = first.layer.fields().names()
+    inputs, results = names[-39:-32], names[-32:]
+    if suffix != "shp":
+        assert inputs == QgsVectorLayer(str(LAYERS / "names.csv")).fields().names()
+    for old, new in zip(AWKWARD, inputs):
+        assert first.values(new) == [row[old] for row in house_rows("names.csv")]
+    close(first.numbers(results[8]), clean.numbers("b_income"), 1e-12)
+    assert mapped_fields(first.layer) == {results[8], results[11]}
+    assert results[24] == "fitted_2"
+    assert "<td>fitted_2</td>" in first.text()
+    assert "Preis &lt;b&gt;€" in first.text()
+    assert "<b>" not in first.text()
+
+    model = {"RESPONSE": inputs[3], "PREDICTORS": inputs[4:6], "BANDWIDTH": 60, **XY}
+    second = run(
+        "gwr:regression", {"INPUT": first["OUTPUT"], **model, "OUTPUT": destination("second")}
+    )
+    assert second["RSS"] == pytest.approx(CLEAN_RSS)
+    for name in inputs + results:
+        assert second.values(name) == pytest.approx(first.values(name), rel=1e-15)
+    again = second.layer.fields().names()[-32:]
+    assert mapped_fields(second.layer) == {again[8], again[11]}
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_tiny_and_huge_values_keep_their_digits(suffix, tmp_path):
+    source = edited_houses(
+        tmp_path, income=lambda r: f"{r['income']}e16", age=lambda r: f"{r['age']}e-16"
+    )
+    result, clean = houses(source, OUTPUT=tmp_path / f"out.{suffix}"), houses()
+    close(result.numbers("dx_income") * 1e16, clean.numbers("dx_income"), 1e-10)
+    close(result.numbers("b_age") / 1e16, clean.numbers("b_age"), 1e-10)
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_fields_named_like_a_geopackages_own_columns(table, tmp_path):
+    source = QgsVectorLayer(str(LAYERS / "polygons.geojson")).materialize(QgsFeatureRequest())
+    for name, value in {"fid": "same", "geom": "text", "AGE": "old"}.items():
+        source.addExpressionField(f"'{value}'", new_field(name, text=True))
+    path = tmp_path / "out.gpkg"
+    result = houses(source, OUTPUT=f"ogr:dbname='{path}' table=\"fit\" (geom)" if table else path)
+    kept = result.layer.fields().names()[5:8]
+    assert [result.values(name) for name in kept] == [[v] * 120 for v in ("same", "text", "old")]
+    assert result.layer.isSpatial()
+
+
+def test_a_table_can_join_the_input_in_its_geopackage_but_not_replace_it(tmp_path):
+    path = shutil.copy(GEORGIA["INPUT"], tmp_path)
+
+    def into(table):
+        output = f"ogr:dbname='{path}' table=\"{table}\" (geom)"
+        return run(
+            "gwr:regression", {**GEORGIA, "INPUT": f"{path}|layername=georgia", "OUTPUT": output}
+        )
+
+    for _ in range(2):
+        assert mapped_fields(into("fit").layer) == {"b_PctFB", "p_PctFB"}
+    with pytest.raises(QgsProcessingException, match="also an input"):
+        into("Georgia")
+    assert QgsVectorLayer(f"{path}|layername=georgia").featureCount() == 159
+
+
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        ({"OUTPUT": "in.csv"}, "also an input"),
+        ({"OUTPUT": "link.csv"}, "also an input"),
+        ({"REPORT": "in.csv"}, "also an input"),
+        ({"OUTPUT": "out.csv", "REPORT": "out.csv"}, "also another output"),
+        ({"OUTPUT": "nowhere/out.gpkg"}, "cannot be written"),
+        ({"REPORT": "folder.html"}, "cannot be written"),
+        ({"OUTPUT": "out.docx"}, "docx"),
+    ],
+)
+def test_a_bad_destination_is_refused_before_the_input_is_read(outputs, message, tmp_path):
+    shutil.copy(LAYERS / "typo.csv", tmp_path / "in.csv")
+    (tmp_path / "link.csv").symlink_to(tmp_path / "in.csv")
+    (tmp_path / "folder.html").mkdir()
+    before = contents(tmp_path)
+    with pytest.raises(QgsProcessingException, match=message):
+        houses(tmp_path / "in.csv", **{key: tmp_path / name for key, name in outputs.items()})
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+@pytest.mark.parametrize("percent", [0, 30, 84, 95, None])
+def test_cancel_or_failure_leaves_the_earlier_output(suffix, percent, tmp_path):
+    class Cancelling(Log):
+        def setProgressText(self, text):
+            if percent is not None and "report" in text:
+                self.cancel()
+
+    outputs = {"OUTPUT": tmp_path / f"out.{suffix}", "REPORT": tmp_path / "report.html"}
+    houses(**outputs)
+    before, log = contents(tmp_path), Cancelling()
+    if percent is None:
+        with pytest.raises(QgsProcessingException):
+            houses("dependent.csv", **outputs)
+    else:
+        log.progressChanged.connect(lambda done: log.cancel() if done > percent else None)
+        assert houses(log=log, BANDWIDTH=None, **outputs) == {}
+    assert contents(tmp_path) == before
+
+
+def test_a_second_run_replaces_the_first_and_its_style(tmp_path):
+    houses(OUTPUT=tmp_path / "out.gpkg")
+    second = houses(OUTPUT=tmp_path / "out.gpkg", PREDICTORS=["age"])
+    assert mapped_fields(second.layer) == {"b_age", "p_age"}
+    assert "b_income" not in second.layer.fields().names()
+    assert not headless.draw(second.layer, 100).allGray()
+
+
+names = st.lists(st.text("aAé年_2: ", min_size=1, max_size=14), max_size=12, unique=True)
+
+
+@given(names, names, st.sampled_from([None, 10]))
+def test_resolved_names_are_distinct_and_fit(inputs, results, size):
+    resolved = resolved_names(inputs, results, size)
+    assert len({name.casefold() for name in resolved}) == len(inputs) + len(results)
+    assert all(0 < len(name.encode()) <= (size or 99) for name in resolved)
+    assert resolved[: len(inputs)] == resolved_names(inputs, [], size)
