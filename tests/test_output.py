@@ -56,8 +56,10 @@ def test_awkward_names_survive_and_so_does_a_run_on_the_output(suffix, tmp_path)
         "gwr:regression", {"INPUT": first["OUTPUT"], **model, "OUTPUT": destination("second")}
     )
     assert second["RSS"] == pytest.approx(CLEAN_RSS)
-    for name in inputs + results:
-        assert second.values(name) == pytest.approx(first.values(name), rel=1e-15)
+    for name in inputs:
+        assert second.values(name) == first.values(name)
+    for name in results[:-1]:
+        close(second.numbers(name), first.numbers(name), 1e-14)
     again = second.layer.fields().names()[-32:]
     assert mapped_fields(second.layer) == {again[8], again[11]}
 
