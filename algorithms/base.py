@@ -15,20 +15,17 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
 )
-from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QIcon
 
 from ..gwr_plugin.resources import ICON
 from ..gwr_plugin.wording import TEXT_FILE_HINT
+from . import parameters as shared
+from .translation import tr
 
 if TYPE_CHECKING:
     from .job import Job
 
 _NEEDED = {"numpy": "NumPy", "scipy": "SciPy", "jinja2": "Jinja2"}
-
-
-def tr(text: str) -> str:
-    return str(QCoreApplication.translate("GwrToolbox", text))
 
 
 def _check_packages() -> None:
@@ -74,6 +71,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def add(self, *parameters: Any) -> None:
         for parameter in parameters:
             self.addParameter(parameter)
+
+    def add_fit_outputs(self, label: str) -> None:
+        self.add(shared.sink(label), shared.report())
+        for output in shared.fit_values():
+            self.addOutput(output)
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext

@@ -120,6 +120,16 @@ class Job:
     def number(self, name: str) -> float:
         return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))
 
+    def whole(self, name: str) -> int:
+        return int(self.algorithm.parameterAsInt(self.parameters, name, self.context))
+
+    def switch(self, name: str) -> bool:
+        return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
+
+    def matrix(self, name: str) -> list[str]:
+        cells = map(plain, self.algorithm.parameterAsMatrix(self.parameters, name, self.context))
+        return ["" if cell is None else str(cell) for cell in cells]
+
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.given(name) else None
 

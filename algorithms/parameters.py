@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessing,
     QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
@@ -18,7 +19,7 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-from .base import tr
+from .translation import tr
 
 DEGREES = (1, 0)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
@@ -65,6 +66,21 @@ def number(
         name, label, kinds.Integer if whole else kinds.Double, default, default is None, **limits
     )
     return explained(made, text)
+
+
+def switch(name: str, label: str, text: str, default: bool = False) -> Parameter:
+    return explained(QgsProcessingParameterBoolean(name, label, default), text)
+
+
+def seed() -> Parameter:
+    return number(
+        "SEED",
+        tr("Random seed"),
+        tr("The same seed gives the same result."),
+        0,
+        whole=True,
+        minValue=0,
+    )
 
 
 def source(label: str | None = None) -> Parameter:
@@ -182,6 +198,11 @@ def significance() -> Sequence[Parameter]:
             maxValue=0.5,
         )
     ]
+
+
+def inference_and_input() -> Sequence[Parameter]:
+    """The advanced parameters that close every fitting algorithm's list."""
+    return [*significance(), categorical(), *location_fields()]
 
 
 def sink(label: str) -> Parameter:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from . import parameters
-from .base import Algorithm, tr
+from .base import Algorithm
+from .translation import tr
 
 if TYPE_CHECKING:
     from .job import Job
@@ -46,15 +47,10 @@ class Regression(Algorithm):
             *parameters.advanced(
                 parameters.kernel(),
                 *parameters.search(),
-                *parameters.significance(),
-                parameters.categorical(),
-                *parameters.location_fields(),
+                *parameters.inference_and_input(),
             ),
-            parameters.sink(tr("GWR results")),
-            parameters.report(),
         )
-        for output in parameters.fit_values():
-            self.addOutput(output)
+        self.add_fit_outputs(tr("GWR results"))
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine

@@ -2,7 +2,7 @@
 
 import numpy as np
 from common import engine, header, row, simulated, timed, verdict
-from mgwr.gwr import GWR
+from mgwr.gwr import GWR, MGWR
 from mgwr.sel_bw import Sel_BW
 
 CORES = 2
@@ -15,6 +15,16 @@ def mgwr_fit(coords, x, y, bandwidth):
 
 def mgwr_search(coords, x, y):
     return mgwr_fit(coords, x, y, Sel_BW(coords, y[:, None], x, n_jobs=CORES).search())
+
+
+def standardised(coords, x, y):
+    return coords, (x - x.mean(axis=0)) / x.std(axis=0), (y - y.mean()) / y.std()
+
+
+def mgwr_multiscale(coords, x, y, cores=CORES):
+    selector = Sel_BW(coords, y[:, None], x, multi=True, n_jobs=cores)
+    bandwidths = selector.search(multi_bw_min=[2])
+    return bandwidths.tolist(), MGWR(coords, y[:, None], x, selector, n_jobs=cores).fit().aicc
 
 
 def report(work, ours, theirs, target, agreement):

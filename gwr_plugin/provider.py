@@ -5,10 +5,11 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.multiscale import Multiscale
 from ..algorithms.regression import Regression
 from .resources import ICON
 
-ALGORITHMS = (Regression,)
+ALGORITHMS = (Regression, Multiscale)
 
 
 class Provider(QgsProcessingProvider):

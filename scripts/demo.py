@@ -16,8 +16,8 @@ def main(folder: Path) -> None:
         "gwr:regression",
         {
             "INPUT": str(checkout.ROOT / "resources" / "sample" / "georgia.gpkg"),
-            "RESPONSE": "PctBach",
-            "PREDICTORS": ["PctFB", "PctRural", "PctBlack"],
+            "RESPONSE": "PctPov",
+            "PREDICTORS": ["PctEld", "PctBach", "PctBlack"],
             "OUTPUT": str(folder / "georgia_gwr.gpkg"),
             "REPORT": str(folder / "report.html"),
         },

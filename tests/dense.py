@@ -109,6 +109,27 @@ def fit(coords, predictors, y, **settings):
     return results(np.array([operator(coords, terms, u, **settings) for u in coords]), terms, y)
 
 
+def backfitted(coords, terms, y, bandwidths, degrees, **window):
+    """Solve all the backfitting equations as one linear system: (n, monomials, p, n) operators."""
+    n, p = terms.shape
+    alone = [
+        np.array(
+            [
+                operator(coords, terms[:, [k]], u, degree, bandwidth=bandwidth, **window)
+                for u in coords
+            ]
+        )
+        for k, (bandwidth, degree) in enumerate(zip(bandwidths, degrees))
+    ]
+    smoothers = [terms[:, [k]] * alone[k][:, 0] for k in range(p)]
+    system = np.block([[np.eye(n) if j == k else smoothers[k] for j in range(p)] for k in range(p)])
+    shares = np.linalg.solve(system, np.vstack(smoothers)).reshape(p, n, n)
+    operators = np.zeros((n, max(own.shape[1] for own in alone), p, n))
+    for k, own in enumerate(alone):
+        operators[:, : own.shape[1], k] = own @ (np.eye(n) - shares.sum(axis=0) + shares[k])
+    return operators
+
+
 def assert_same(actual, expected, tolerance=1e-8):
     names = ["coefficients", "standard_errors", "fitted", "leverage", "rss", "enp", "sigma2"]
     if actual.gradients is not None:

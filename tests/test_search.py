@@ -57,7 +57,7 @@ def test_planes_choose_infinity_and_say_so():
 def test_a_best_on_a_given_bound_is_reported(bounds, best, side):
     fit = engine.fit(*dense.simulated(), bounds=bounds)
     assert (fit.bandwidth, fit.search.on_bound) == (best, side)
-    assert f"{side} bound that you set" in str(fit.warnings[0])
+    assert f"{side} bound that was set" in str(fit.warnings[0])
 
 
 def test_an_inner_best_has_no_warning():

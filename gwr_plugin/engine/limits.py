@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -54,9 +55,15 @@ class Limits:
         usual = np.sort(self._needed)[max(0, count - 1 - max(3, count // 100))]
         return (self._needed > _ISOLATED * usual) & (usual > 0)
 
-    def loneliest(self) -> list[int]:
-        """The observation that sets the smallest fixed bandwidth."""
-        return [] if self.weighting.adaptive else [int(np.argmax(self._needed * ~self.isolated))]
+    def held_up_notes(self, best: float) -> list[Note]:
+        """Name the observation that keeps a fixed bandwidth from being smaller, if one does."""
+        if self.weighting.adaptive or best > 1.1 * self.smallest:
+            return []
+        text = (
+            "The bandwidth cannot be much smaller, because the window around the most remote "
+            "observation would be too empty. An adaptive bandwidth may suit these data better."
+        )
+        return [Note.about(text, [int(np.argmax(self._needed * ~self.isolated))])]
 
     @cached_property
     def smallest(self) -> float:
@@ -66,21 +73,31 @@ class Limits:
         # Ties and repeats can starve any k, so try them.
         first = weighting.fewest + weighting.kernel.zero_at_edge
         first, tried = (2 if weighting.kernel.reach > 1 else first), 2
-        ones = np.ones((count, 1))
         while first <= count:
             ranks = range(first, min(first + tried, count + 1))
-            windows = Windows(weighting, ranks)
-            starved = solve(windows, Design(ones, 0), ones, self._runner, Detail.FITTED).starved
-            fed = ~starved.reshape(len(ranks), -1).any(axis=1)
+            fed = ~self._starved(ranks).any(axis=1)
             if fed.any():
                 return ranks[int(fed.argmax())]
             first, tried = first + tried, min(2 * tried, 16)
         return math.inf
 
+    def _starved(self, bandwidths: Sequence[float]) -> Array:
+        """(bandwidths, n): the windows with too few observations."""
+        ones, windows = (
+            np.ones((len(self.weighting.observations), 1)),
+            Windows(self.weighting, bandwidths),
+        )
+        solution = solve(windows, Design(ones, 0), ones, self._runner, Detail.FITTED)
+        return solution.starved.reshape(len(bandwidths), -1)
+
     @property
     def largest(self) -> float:
         places = self.weighting.observations
         return len(places) if self.weighting.adaptive else 10 * places.diameter
+
+    def check_wide_enough(self, bandwidth: float, what: str = "") -> None:
+        if bandwidth < self.smallest:
+            self.check_fed(bandwidth, self._starved([bandwidth])[0], what)
 
     def check_fed(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
         """Refuse a bandwidth that starves ordinary windows; warn of isolated ones."""

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .criteria import FULL_LEVERAGE, goodness
+from .criteria import FULL_LEVERAGE, criteria, goodness
 from .data import Data, checked_data
 from .design_checks import check_design
 from .doubts import doubts
 from .equations import Design
 from .limits import Limits, check_work, core_seconds
+from .messages import Note
 from .results import Fit, estimates
 from .runner import Progress, Runner
-from .search import Bounds, Search, bound_notes, checked_bounds, scores_of, search
+from .search import Bounds, Search, bound_notes, checked_bounds, search, unless_starved
 from .settings import Settings, checked_scales
 from .solver import Detail, solve
 from .space import Places
-from .windows import Weighting, Windows
+from .windows import Windows
 
 
 def fit(
@@ -105,8 +106,23 @@ def fit(
     return problem.fit(bandwidth, checked_bounds(bounds, settings, rows), runner)
 
 
-def weighting_for(places: Places, settings: Settings, design: Design) -> Weighting:
-    return Weighting(places, settings.shape, settings.adaptive, design.size(places.space.axes) + 1)
+def _global_notes(found: Search, degree: int) -> list[Note]:
+    if found.on_bound != "upper":
+        return []
+    simplest = "changes as a plane across the map" if degree else "is the same everywhere"
+    if math.isinf(found.best):
+        return [
+            Note(
+                "The best bandwidth is infinite, the upper bound of the search: no local model "
+                f"beats the global one, in which each coefficient {simplest}."
+            )
+        ]
+    return [
+        Note(
+            "The best bandwidth lies on the upper bound: every window takes in all the data, so "
+            f"the fit is close to one in which each coefficient {simplest}."
+        )
+    ]
 
 
 @dataclass(frozen=True)
@@ -120,11 +136,13 @@ class SingleBandwidth:
 class Problem:
     """Checked data and settings, ready to be fitted at any bandwidth."""
 
-    def __init__(self, data: Data, settings: Settings, runner: Runner) -> None:
+    def __init__(
+        self, data: Data, settings: Settings, runner: Runner, intercept: bool = True
+    ) -> None:
         self.data, self.settings = data, settings
-        self.design = Design(data.terms, settings.degree)
+        self.design = Design(data.terms, settings.degree, intercept)
         places = Places(settings.space(data.coords.shape[1]), data.coords)
-        self.weighting = weighting_for(places, settings, self.design)
+        self.weighting = settings.weighting(places, self.design)
         self.limits = Limits(self.weighting, runner)
         self._runner = runner
         self._excused: Array | None = None
@@ -143,8 +161,11 @@ class Problem:
     def scores(self, windows: Windows, runner: Runner) -> Array:
         response = self.data.response
         solution = solve(windows, self.design, response[:, None], runner, Detail.FITTED)
-        excused = self.excused(solution.leverage)
-        return scores_of(solution, response, self.settings.criterion, self.limits, excused)
+        fitted, leverage = (
+            a.reshape(-1, len(response)) for a in (solution.fitted, solution.leverage)
+        )
+        found = criteria(response, fitted, leverage, self.excused(leverage))
+        return unless_starved(found[self.settings.criterion], solution, self.limits)
 
     def search(self, bounds: Bounds, runner: Runner) -> Search:
         return search(self.limits, self.scores, self.settings.criterion, runner, bounds)
@@ -155,11 +176,13 @@ class Problem:
             check_work(30 * core_seconds(self.weighting, math.inf, self.design))
             found = self.search(bounds, runner.part(0, 0.8))
             bandwidth, runner = found.best, runner.part(0.8, 1)
-            notes = bound_notes(found, self.limits, bounds, self.settings.degree)
+            notes = bound_notes(found, bounds) or _global_notes(found, self.settings.degree)
         check_work(core_seconds(self.weighting, bandwidth, self.design))
         windows = Windows(self.weighting, [bandwidth])
         solution = solve(windows, self.design, data.response[:, None], runner)
         notes += self.limits.check_fed(bandwidth, solution.starved)
+        if found is not None:
+            notes += self.limits.held_up_notes(bandwidth)
         fitted, leverage = solution.fitted[:, 0], solution.leverage
         trace_sts = float(solution.fitted_variance.sum())
         scores = goodness(data.response, fitted, leverage, trace_sts, self.excused(leverage))
@@ -172,6 +195,7 @@ class Problem:
             bandwidth=bandwidth,
             fitted=fitted,
             leverage=leverage,
+            term_enp=np.full(len(data.names), scores.enp / len(data.names)),
             search=found,
             warnings=(*notes, *doubts(local, scores, windows)),
             _estimator=SingleBandwidth(self.design, windows),

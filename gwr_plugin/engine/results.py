@@ -73,6 +73,7 @@ class Fit(Estimates, Goodness):
     bandwidth: float
     fitted: Array  # (n,)
     leverage: Array  # (n,)
+    term_enp: Array  # (p,): each term's share of the effective parameters
     search: Search | None
     warnings: tuple[Note, ...]
     _estimator: Estimator
@@ -108,11 +109,6 @@ class Fit(Estimates, Goodness):
     def ols(self) -> GlobalFit:
         return fit_ols(self.data)
 
-    @property
-    def term_enp(self) -> Array:
-        """(p,): each term's share of the effective parameters."""
-        return np.full(len(self.names), self.enp / len(self.names))
-
     def significance(self, alpha: float = 0.05) -> Significance:
         """The corrected level for each term, and where each is significant."""
         return significance(self.p_values, self.term_enp, alpha)
@@ -133,3 +129,34 @@ class Fit(Estimates, Goodness):
     @property
     def condition_numbers(self) -> Array:
         return self.diagnostics().condition_numbers
+
+
+@dataclass(frozen=True)
+class ProbeError:
+    """How far random probes may have put the inference off."""
+
+    probes: int
+    typical: float  # the median relative error of a standard error
+    high: float  # its 95th percentile
+    enp: float  # the error of the effective number of parameters
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiscaleFit(Fit):
+    """A fit with a bandwidth for each term. Its `bandwidth` is that of the local diagnostics."""
+
+    scheme: str
+    standardised: bool
+    centred: bool
+    bandwidths: tuple[float, ...]
+    bandwidth_intervals: Array  # (p, 2); NaN for a bandwidth that was held
+    forms: tuple[str, ...]  # "constant", "plane" or "local"
+    first_group: tuple[str, ...]
+    correlations: Array | None  # (p, p), of the coefficients that the groups were judged by
+    converged: bool
+    changes: tuple[float, ...]  # relative, in each sweep
+    probe_error: ProbeError | None  # None when the inference is exact
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.changes)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Callable, Optional
 
 import numpy as np
 
 from .arrays import Array, read_only
-from .criteria import criteria, in_deviance_units
+from .criteria import in_deviance_units
 from .limits import Limits
 from .messages import InputError, Note
 from .minimise import Effort, refine, spaced
@@ -25,6 +25,7 @@ EXACT_UP_TO = 1500
 
 _ROUGH_EXACT_UP_TO = 10_000  # a kernel with an edge interpolates poorly
 _MOST_AT_ONCE = 48
+_NEARBY = np.array([0.5, 0.75, 0.92, 1.0, 1.08, 1.33, 2.0])
 _GROUP = 3  # the ratio of the widest bandwidth in a group to the narrowest
 
 Bounds = tuple[Optional[float], Optional[float]]
@@ -61,14 +62,10 @@ def checked_bounds(bounds: Sequence[float | None] | None, settings: Settings, ro
     return low, None if high == math.inf else high
 
 
-def scores_of(
-    solution: Solution, response: Array, criterion: str, limits: Limits, excused: Array
-) -> Array:
-    """The criterion for each bandwidth of a solution at the observations."""
-    shape = -1, len(response)
-    fitted, leverage = solution.fitted[:, 0].reshape(shape), solution.leverage.reshape(shape)
-    starved = (solution.starved.reshape(shape) & ~limits.isolated).any(axis=1)
-    return np.where(starved, np.inf, criteria(response, fitted, leverage, excused)[criterion])
+def unless_starved(scores: Array, solution: Solution, limits: Limits) -> Array:
+    """The scores of a solution's bandwidths; infinite for one that starves ordinary windows."""
+    starved = solution.starved.reshape(len(scores), -1) & ~limits.isolated
+    return np.where(starved.any(axis=1), np.inf, scores)
 
 
 def uses_shortcuts(weighting: Weighting) -> bool:
@@ -82,8 +79,12 @@ def search(
     criterion: str,
     runner: Runner,
     bounds: Bounds = (None, None),
+    near: float | None = None,
 ) -> Search:
-    """Find the bandwidth with the least score. Without an upper bound, infinity competes."""
+    """Find the bandwidth with the least score. Without an upper bound, infinity competes.
+
+    With `near`, only that bandwidth's surroundings are searched.
+    """
     weighting = limits.weighting
     count, whole = len(weighting.observations), weighting.adaptive
     low = max(limits.smallest, bounds[0] or 0)
@@ -96,6 +97,10 @@ def search(
     curve = _Curve(weighting, scorer, criterion, low)
     effort = curve.effort(low, high)
     scan = spaced(low, high, effort.points, whole) if low <= high else np.empty(0)
+    if near is not None and len(scan):
+        scan = (min(near, high) * _NEARBY).clip(low, high)
+        scan = np.unique(scan.round() if whole else scan)
+        effort = replace(effort, dips_only=True, negligible=max(effort.negligible, 1e-3))
     if bounds[1] is None:
         scan = np.append(scan, math.inf)
     seen = dict(zip(scan.tolist(), curve.evaluate(scan, runner.part(0, 0.7)).tolist()))
@@ -164,40 +169,19 @@ class _Curve:
         return in_deviance_units(self._criterion, scores, len(self._weighting.observations))
 
 
-def bound_notes(found: Search, limits: Limits, bounds: Bounds, degree: int) -> list[Note]:
-    """Say so when the best bandwidth is at an end of the range."""
-    if found.on_bound is None:
-        return []
+def bound_notes(found: Search, bounds: Bounds, what: str = "") -> list[Note]:
+    """Say so when the best bandwidth is the smallest possible, or on a bound that was given."""
     given = bounds[found.on_bound == "upper"]
-    if given is not None and math.isclose(found.best, given, rel_tol=2e-3):
+    if found.on_bound and given is not None and math.isclose(found.best, given, rel_tol=2e-3):
         return [
             Note(
-                f"The best bandwidth lies on the {found.on_bound} bound that you set, "
+                f"The best bandwidth{what} lies on the {found.on_bound} bound that was set, "
                 f"{given:.10g}. A better one may lie beyond it."
-            )
-        ]
-    if found.on_bound == "lower":
-        return [
-            Note.about(
-                "The best bandwidth lies on the lower bound: it is the smallest at which every "
-                "window has enough observations. The fit may be following noise"
-                + (
-                    "." if limits.weighting.adaptive else "; an adaptive bandwidth may suit better."
-                ),
-                limits.loneliest(),
-            )
-        ]
-    simplest = "changes as a plane across the map" if degree else "is the same everywhere"
-    if math.isinf(found.best):
-        return [
-            Note(
-                "The best bandwidth is infinite, the upper bound of the search: no local model "
-                f"beats the global one, in which each coefficient {simplest}."
             )
         ]
     return [
         Note(
-            "The best bandwidth lies on the upper bound: every window takes in all the data, so "
-            f"the fit is close to one in which each coefficient {simplest}."
+            f"The best bandwidth{what} lies on the lower bound: it is the smallest at which every "
+            "window has enough observations. The fit may be following noise."
         )
-    ]
+    ] * (found.on_bound == "lower")

@@ -8,15 +8,23 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 from .criteria import CRITERIA
+from .equations import Design
 from .kernels import KERNELS, Kernel
 from .messages import InputError
-from .space import Space
+from .space import Places, Space
+from .windows import Weighting
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     if not any(value == choice for choice in choices):
         allowed = ", ".join(repr(choice) for choice in choices)
         raise InputError(f"{name} must be one of {allowed}; got {value!r}.")
+
+
+def checked_count(name: str, value: object, least: int) -> int:
+    if not (isinstance(value, Real) and float(value).is_integer() and float(value) >= least):
+        raise InputError(f"{name} must be a whole number from {least} up; got {value!r}.")
+    return int(float(value))
 
 
 def check_level(name: str, value: float) -> None:
@@ -55,6 +63,9 @@ class Settings:
                 "project the locations first."
             )
         return Space(scales, self.great_circle)
+
+    def weighting(self, places: Places, design: Design) -> Weighting:
+        return Weighting(places, self.shape, self.adaptive, design.size(places.space.axes) + 1)
 
     def checked_bandwidth(self, bandwidth: object, rows: int, name: str = "bandwidth") -> float:
         if not isinstance(bandwidth, Real) or not float(bandwidth) > 0:

@@ -154,6 +154,14 @@ class Windows:
         """The same bandwidths, exact, around other targets."""
         return Windows(self.weighting, self.bandwidths.tolist(), targets)
 
+    def only(self, index: int) -> Windows:
+        """The windows of one of the bandwidths."""
+        one = Windows(
+            self.weighting, [self.bandwidths[index]], self.targets, self._interpolate_from
+        )
+        one._squared_radii = self._squared_radii[[index]]
+        return one
+
     @property
     def interpolated(self) -> bool:
         """Whether the passes made so far were approximate."""
@@ -194,6 +202,16 @@ class Windows:
                     store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
 
         self.visit(work, runner)
+
+    def totals(self, columns: Array, runner: Runner) -> Array:
+        """Σ w·column around each target: (k, m) from (k, n)."""
+        totals = np.empty((len(columns), len(self.targets)))
+
+        def store(rows: Array, weighted: Array, _: Array) -> None:
+            totals[:, rows] = weighted
+
+        self.reduce(lambda near: (columns[:, near], columns[:0]), (len(columns), 0), store, runner)
+        return totals
 
     def _planned(self, runner: Runner) -> list[tuple[Tile, bool]]:
         plan, waiting = [], [self.targets.root]

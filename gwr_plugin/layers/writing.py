@@ -36,7 +36,8 @@ def output_geometry(rows: Rows) -> tuple[QgsWkbTypes.Type, QgsCoordinateReferenc
 
 def statuses(rows: Rows, result_gaps: dict[str, Array]) -> dict[int, str]:
     """The reasons for each feature that has NULLs."""
-    used, reasons = rows.used, {}  # type: Array, dict[int, list[str]]
+    used = rows.used
+    reasons: dict[int, list[str]] = {}
     affected = [(why, np.flatnonzero(gap)) for why, gap in rows.gaps.items()]
     for why, found in affected + [(why, used[gap]) for why, gap in result_gaps.items()]:
         for row in found.tolist():

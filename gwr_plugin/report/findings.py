@@ -6,17 +6,26 @@ import math
 
 import numpy as np
 
-from ..engine.results import Fit
+from ..engine.results import Fit, MultiscaleFit
 from ..engine.significance import Significance
 from ..schema import Schema
 from ..wording import bandwidth_words, number, percent
+from .scales import scale_findings
 
 _WORTHWHILE_AICC = 3
 _MOST_TERMS_TOLD = 8
+_SCHEME_NAMES = {
+    "multiscale": "multiscale",
+    "mixed": "mixed",
+    "conditional": "conditional",
+    "two-stage": "two-stage conditional",
+    "double": "doubly iterated conditional",
+}
 
 
 def method_name(fit: Fit) -> str:
-    return "local linear GWR" if fit.settings.degree else "basic GWR"
+    name = "local linear GWR" if fit.settings.degree else "basic GWR"
+    return f"{_SCHEME_NAMES[fit.scheme]} {name}" if isinstance(fit, MultiscaleFit) else name
 
 
 def overall_findings(fit: Fit, schema: Schema) -> list[str]:
@@ -31,10 +40,18 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
         )
     else:
         verdict = "Their AICc is about the same, so there is little sign that relationships vary."
-    return [
+    explained = (
         f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the variation in "
         f"{schema.response}, against {percent(fit.ols.r2)} for one ordinary regression over the "
-        f"whole area. {verdict}",
+        f"whole area. {verdict}"
+    )
+    if isinstance(fit, MultiscaleFit):
+        doubt = ["The fit did not converge, so what follows cannot be trusted."] * (
+            not fit.converged
+        )
+        return [*doubt, explained, *scale_findings(fit, schema)]
+    return [
+        explained,
         f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
         f"{'as given' if fit.search is None else 'found by search'}, with {fit.n:,} observations.",
     ]

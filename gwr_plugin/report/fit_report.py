@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..engine.criteria import Goodness
-from ..engine.results import Fit
+from ..engine.results import Fit, MultiscaleFit
 from ..engine.significance import Significance
 from ..maps.classes import classify
 from ..schema import Schema
@@ -16,6 +16,7 @@ from .findings import method_name, overall_findings, term_findings
 from .methods import fit_method
 from .page import Block, Page, Picture, Section, Table
 from .run import Run
+from .scales import scale_sections
 from .small_maps import Backdrop, small_map
 
 _MOST_MAPS = 24
@@ -114,6 +115,8 @@ def _comparison(fit: Fit) -> Section:
 
 
 def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
+    if isinstance(fit, MultiscaleFit):
+        return scale_sections(fit, schema)
     search = fit.search
     if search is None:
         return []
@@ -133,6 +136,9 @@ def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
         *run.facts,
         ("Method", method_name(fit)),
         ("Kernel", settings.kernel),
-        ("Bandwidth", bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)),
     ]
+    label = (
+        "Bandwidth of local R² and collinearity" if isinstance(fit, MultiscaleFit) else "Bandwidth"
+    )
+    facts.append((label, bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)))
     return Section("What was fitted", [Table([], facts)])

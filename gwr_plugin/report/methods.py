@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
-from ..engine.results import Fit
+from ..engine.results import Fit, MultiscaleFit
 from ..engine.significance import Significance
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
+
+_SCHEMES = {
+    "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting.",
+    "mixed": "Some coefficients were held constant, and estimated by the two-step method.",
+    "conditional": "Each term had its own bandwidth, by Jacobi iteration (Leong and Yue 2017).",
+    "two-stage": "Terms were fitted in two groups, one after the other (Leong and Yue 2017).",
+    "double": "Terms were fitted in two groups, by double iteration (Leong and Yue 2017).",
+}
 
 
 def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str]:
@@ -18,6 +26,11 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         f"{settings.kernel} kernel of "
         f"{'great-circle' if settings.great_circle else 'straight-line'} distance.",
     ]
+    if isinstance(fit, MultiscaleFit):
+        sentences.append(_SCHEMES[fit.scheme])
+        sentences.append(
+            f"Bandwidths that were not held minimise {CRITERION_NAMES[settings.criterion]}."
+        )
     if fit.search is not None:
         sentences.append(f"The bandwidth minimises {CRITERION_NAMES[settings.criterion]}.")
     sentences += [

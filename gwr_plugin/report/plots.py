@@ -48,6 +48,16 @@ def png(axes: Any) -> bytes:
     return buffer.getvalue()
 
 
+def convergence(changes: Sequence[float]) -> bytes:
+    axes = new_axes()
+    axes.semilogy(
+        range(1, len(changes) + 1), np.clip(changes, 1e-16, None), ".-", color=INK, linewidth=1
+    )
+    axes.set(xlabel="Sweep", ylabel="Relative change")
+    axes.locator_params(axis="x", integer=True)
+    return png(axes)
+
+
 def bandwidth_curve(search: Search, unit: str) -> bytes:
     from matplotlib import ticker
 

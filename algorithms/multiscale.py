@@ -1,0 +1,163 @@
+"""gwr:multiscale"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterMatrix,
+)
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+SCHEMES = ("multiscale", "mixed", "conditional", "two-stage", "double")
+
+
+class Multiscale(Algorithm):
+    ID = "multiscale"
+    GROUP = "fit"
+
+    def displayName(self) -> str:
+        return tr("Multiscale GWR (a bandwidth for each term)")
+
+    def tags(self) -> list[str]:
+        return tr("mgwr,gwr,multiscale,mixed,conditional,semiparametric,backfitting").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Like geographically weighted regression, but each predictor finds its own scale. One "
+            "relationship may change from street to street, another across the region, and a third "
+            "not at all. The report says which are local, which a plane, and which constant.\n"
+            "The output has the same fields and map as the ordinary regression.\n"
+            "A <b>mixed</b> model holds the predictors that you choose constant, and gives the "
+            "rest one bandwidth.\n"
+            "The three <b>conditional</b> schemes follow Leong and Yue (2017) to the letter: basic "
+            "method, fixed Gaussian kernel, uncentred variables, and CV unless you choose AIC. They "
+            "are slower and may not converge; use them to repeat published work."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        schemes = [
+            tr("Multiscale"),
+            tr("Mixed (some constant, the rest share a bandwidth)"),
+            tr("Conditional, as published"),
+            tr("Conditional, in two stages"),
+            tr("Conditional, by double iteration"),
+        ]
+        held = QgsProcessingParameterMatrix(
+            "BANDWIDTHS",
+            tr("Bandwidths to hold"),
+            1,
+            False,
+            [tr("Term"), tr("Bandwidth")],
+            optional=True,
+        )
+        self.add(
+            *parameters.variables(),
+            parameters.method(),
+            parameters.choice(
+                "SCHEME", tr("Kind of model"), schemes, tr("Multiscale suits most work.")
+            ),
+            parameters.field(
+                "CONSTANT",
+                tr("Predictors to hold constant"),
+                tr("They get one coefficient for the whole map. A mixed model needs at least one."),
+                many=True,
+            ),
+            parameters.switch(
+                "STANDARDISE",
+                tr("Standardised coefficients (as in mgwr and ArcGIS)"),
+                tr("In standard deviations, so that predictors can be compared."),
+            ),
+            *parameters.advanced(
+                parameters.bandwidth_type(),
+                parameters.bandwidth(),
+                parameters.explained(
+                    held,
+                    tr(
+                        "A row for each term to hold: its field's name or “intercept”, and a "
+                        "bandwidth, “constant” or “global”. The rest are searched."
+                    ),
+                ),
+                parameters.kernel(),
+                *parameters.search(),
+                parameters.switch(
+                    "CENTRE",
+                    tr("Centre the predictors while fitting"),
+                    tr("Much more accurate. The results are in the original units either way."),
+                    default=True,
+                ),
+                parameters.field(
+                    "FIRST_GROUP",
+                    tr("Predictors of the first group (two stages or double iteration)"),
+                    tr("If empty, the correlations between local coefficients propose them."),
+                    many=True,
+                ),
+                parameters.number(
+                    "DAMPING",
+                    tr("Damping (conditional schemes)"),
+                    tr("The share of the old estimate kept in a sweep. Try 0.5 if a fit diverges."),
+                    0.0,
+                    minValue=0,
+                    maxValue=0.95,
+                ),
+                parameters.number(
+                    "PROBES",
+                    tr("Random probes for standard errors"),
+                    tr("By default exact up to 500 features, and 128 probes above that."),
+                    whole=True,
+                    minValue=8,
+                ),
+                parameters.seed(),
+                *parameters.inference_and_input(),
+            ),
+        )
+        self.add_fit_outputs(tr("Multiscale GWR results"))
+        self.addOutput(QgsProcessingOutputBoolean("CONVERGED", tr("Converged")))
+        self.addOutput(QgsProcessingOutputNumber("SWEEPS", tr("Sweeps")))
+        self.addOutput(QgsProcessingOutputString("TERM_BANDWIDTHS", tr("Each term's bandwidth")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from ..gwr_plugin.layers.held import held_terms, held_text, terms_of
+        from . import fitting
+
+        sample, scheme = fitting.sample_of(job), job.choice("SCHEME", SCHEMES)
+        keywords = {**fitting.keywords(job, sample), "centre": job.switch("CENTRE")}
+        if scheme not in SCHEMES[:2]:
+            criterion = "aic" if keywords["criterion"] == "aic" else "cv"
+            keywords.update(
+                degree=0, kernel="gaussian", adaptive=False, centre=False, criterion=criterion
+            )
+            job.tell(tr("As published: basic method, fixed Gaussian kernel, uncentred variables."))
+        bandwidths, constant = held_terms(job.matrix("BANDWIDTHS"), sample.schema)
+        fit = engine.fit_multiscale(
+            sample.coords,
+            sample.predictors,
+            sample.response,
+            scheme=scheme,
+            bandwidth=fitting.bandwidth_of(job),
+            bandwidths=bandwidths,
+            constant=constant + terms_of(job.fields("CONSTANT"), sample.schema),
+            first_group=terms_of(job.fields("FIRST_GROUP"), sample.schema) or None,
+            standardise=job.switch("STANDARDISE"),
+            damping=job.number("DAMPING"),
+            probes=job.whole("PROBES") if job.given("PROBES") else None,
+            seed=job.whole("SEED"),
+            progress=job.progress(tr("Searching for the bandwidths, then fitting"), 5, 75),
+            **keywords,
+        )
+        return {
+            **fitting.finish(job, sample, fit),
+            "CONVERGED": fit.converged,
+            "SWEEPS": fit.sweeps,
+            "TERM_BANDWIDTHS": held_text(fit),
+        }
