@@ -7,7 +7,6 @@ from typing import Any
 
 from ..gwr_plugin.engine.results import Fit
 from ..gwr_plugin.layers.columns import fit_columns, fit_gaps
-from ..gwr_plugin.layers.formats import check_field_count
 from ..gwr_plugin.layers.outlines import outlines
 from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
 from ..gwr_plugin.report.findings import overall_findings
@@ -30,8 +29,7 @@ def sample_of(job: Job) -> Sample:
     job.rows, schema = sample.rows, sample.schema
     if job.outputs.sink is not None:
         each = 4 + 4 * job.choice("METHOD", parameters.DEGREES)
-        count = len(source.fields()) + each * (len(schema.terms) + 1) + 8
-        check_field_count(job.outputs.sink.driver, count)
+        job.outputs.sink.check_suits(sample.rows, each * (len(schema.terms) + 1) + 8)
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
     distance = "great circles" if schema.ground.great_circle else "straight lines"

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
+    QgsProperty,
 )
 
 from ..gwr_plugin.engine.messages import Cancelled, InputError, Note
@@ -96,7 +97,10 @@ class Job:
         return Run(self.facts, self.warnings, self.outputs.renamed, call)
 
     def given(self, name: str) -> bool:
-        return plain(self.parameters.get(name)) not in (None, "", [])
+        value = self.parameters.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return plain(value) not in (None, "", [])
 
     def source(self) -> QgsProcessingFeatureSource:
         source = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)

@@ -39,9 +39,9 @@ class Multiscale(Algorithm):
             "The output has the same fields and map as the ordinary regression.\n"
             "A <b>mixed</b> model holds the predictors that you choose constant, and gives the "
             "rest one bandwidth.\n"
-            "The three <b>conditional</b> schemes follow Leong and Yue (2017) to the letter: basic "
-            "method, fixed Gaussian kernel, uncentred variables, and CV unless you choose AIC. They "
-            "are slower and may not converge; use them to repeat published work."
+            "The three <b>conditional</b> schemes follow Leong and Yue (2017) to the letter: "
+            "basic method, fixed Gaussian kernel, uncentred variables, and CV unless you choose "
+            "AIC. They are slower and may not converge; use them to repeat published work."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:

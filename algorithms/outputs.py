@@ -13,16 +13,15 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
-    QgsVectorLayer,
 )
 
 from ..gwr_plugin.engine.arrays import Array
 from ..gwr_plugin.engine.runner import Runner
 from ..gwr_plugin.layers.columns import Column
-from ..gwr_plugin.layers.formats import layout_for
+from ..gwr_plugin.layers.formats import GEOPACKAGE, layout_for
 from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
-from ..gwr_plugin.layers.staging import Staging
+from ..gwr_plugin.layers.staging import Staging, namesakes
 from ..gwr_plugin.layers.writing import output_geometry, statuses, write_features
 from ..gwr_plugin.maps.styling import Look
 from ..gwr_plugin.maps.themes import themes_of
@@ -127,9 +126,9 @@ class Outputs:
         if self.sink.in_memory:
             look.apply(QgsProcessingUtils.mapLayerFromString(destination, context))
             return
-        if self.sink.driver:
-            layer = QgsVectorLayer(destination, "result", "ogr")
-            if layer.isValid():
-                look.save(layer)
+        if self.sink.driver == GEOPACKAGE:
+            look.save_inside(destination)
+        elif self.sink.is_file and not namesakes(Path(destination)):
+            look.save_beside(Path(destination))
         if context.willLoadLayerOnCompletion(destination):
             context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(look))

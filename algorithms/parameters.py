@@ -21,6 +21,14 @@ from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from .translation import tr
 
+# Other formats that QGIS writes drop features, reorder them or rename the file.
+LAYER_FORMATS = {
+    "gpkg": "GPKG",
+    "shp": "ESRI Shapefile",
+    "geojson": "GeoJSON",
+    "csv": "CSV",
+    "xlsx": "XLSX",
+}
 DEGREES = (1, 0)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
 ADAPTIVE, FIXED, GLOBAL = range(3)

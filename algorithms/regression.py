@@ -31,7 +31,7 @@ class Regression(Algorithm):
             "size (bandwidth) that suits the data best is found for you.\n"
             "The output is your layer with new fields for each predictor: <b>b_</b> is its local "
             "coefficient, <b>se_</b>, <b>t_</b> and <b>p_</b> say how sure that is, and <b>dx_</b> "
-            "and <b>dy_</b> how fast it changes per km eastwards and northwards. Features with "
+            "and <b>dy_</b> how fast it changes per km along x and y. Features with "
             "missing values are kept, and <b>status</b> says why they have no results.\n"
             "The map shows the first predictor's coefficient, faded where it is not significant. "
             "Read the report before you trust the map: it says whether the local model does "

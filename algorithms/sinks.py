@@ -21,14 +21,19 @@ from qgis.core import (
     QgsProperty,
     QgsProviderRegistry,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
 
 from ..gwr_plugin.engine.messages import InputError
-from ..gwr_plugin.layers.formats import GEOPACKAGE, Layout
-from ..gwr_plugin.layers.staging import Staging, same_file, unwritable
+from ..gwr_plugin.layers.formats import GEOJSON, GEOPACKAGE, SHAPEFILE, Layout, check_field_count
+from ..gwr_plugin.layers.sample import Rows
+from ..gwr_plugin.layers.staging import Staging, namesakes, same_file, unwritable
+from ..gwr_plugin.layers.writing import output_geometry
+from .parameters import LAYER_FORMATS
 
+_WITH_PRJ = (".shp", ".csv")
 _PROVIDER = re.compile(r"[A-Za-z]\w+:")  # two letters or more, so not a Windows drive
 
 
@@ -52,7 +57,15 @@ def input_layers(
             if not isinstance(value, QgsMapLayer):
                 value = QgsProcessingUtils.mapLayerFromString(_text(value, context), context)
             layers.append(value)
-    return [layer for layer in layers if layer is not None]
+    joins = [
+        join
+        for layer in layers
+        if isinstance(layer, QgsVectorLayer)
+        for join in layer.vectorJoins()
+    ]
+    return [
+        layer for layer in [*layers, *(join.joinLayer() for join in joins)] if layer is not None
+    ]
 
 
 def _uri_parts(layer: QgsMapLayer) -> dict[str, Any]:
@@ -89,13 +102,12 @@ class Sink:
             self._check_table(inputs, staging)
         elif not _PROVIDER.match(self._destination):
             path = Path(self._destination)
-            if not path.suffix:
-                path = path.with_suffix(".gpkg")
-            self.driver = QgsVectorFileWriter.driverForExtension(path.suffix)
+            path = path.with_suffix(path.suffix.lower() or ".gpkg")
+            self.driver = LAYER_FORMATS.get(path.suffix[1:], "")
             if not self.driver:
                 raise InputError(
-                    f"QGIS cannot write layers as “{path.suffix}”. End the output's name in .gpkg, "
-                    ".shp, .geojson or .csv."
+                    f"Results cannot be written as “{path.suffix}”. End the output's name in one "
+                    f"of: .{', .'.join(LAYER_FORMATS)}."
                 )
             self._destination, self._staged = str(path), staging.reserve(path)
 
@@ -120,6 +132,33 @@ class Sink:
                 )
         if not shared:
             staging.reserve(path)
+
+    def check_suits(self, rows: Rows, new_fields: int) -> None:
+        """Refuse, before the work, a format that would lose something of these features."""
+        check_field_count(self.driver, len(rows.table.source.fields()) + new_fields)
+        crs, path = output_geometry(rows)[1], Path(self._destination)
+        if rows.table.mixed_geometries and (self.in_memory or self.driver == SHAPEFILE):
+            raise InputError(
+                "The layer mixes points, lines or polygons, which this output cannot hold. Save "
+                "the output as a GeoPackage, or use the layer's centroids."
+            )
+        if (
+            self.driver == GEOJSON
+            and crs.isValid()
+            and not crs.authid().startswith(("EPSG", "OGC"))
+        ):
+            raise InputError(
+                "GeoJSON cannot record a CRS that has no EPSG code, so the output would be "
+                "misplaced. Save it as a GeoPackage."
+            )
+        if self.is_file and path.suffix in _WITH_PRJ and path.with_suffix(".prj").exists():
+            theirs = path.with_suffix(".prj").read_text(errors="replace")
+            owners = [other for other in namesakes(path) if other.suffix in _WITH_PRJ]
+            if owners and QgsCoordinateReferenceSystem.fromWkt(theirs) != crs:
+                raise InputError(
+                    f"“{path.name}” would share its .prj file with “{owners[0].name}”, which has "
+                    "another CRS. Choose another file name."
+                )
 
     def fill(
         self,

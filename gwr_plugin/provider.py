@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.multiscale import Multiscale
+from ..algorithms.parameters import LAYER_FORMATS
 from ..algorithms.regression import Regression
 from .resources import ICON
 
@@ -24,6 +25,9 @@ class Provider(QgsProcessingProvider):
 
     def svgIconPath(self) -> str:
         return str(ICON)
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return list(LAYER_FORMATS)
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

@@ -1,6 +1,7 @@
 """Run algorithms in real QGIS, and read what they wrote."""
 
 import csv
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,14 @@ class Result(dict):
 
     def text(self, name="REPORT"):
         return Path(self[name]).read_text(encoding="utf-8")
+
+
+def call(*command, **options):
+    done = subprocess.run(
+        [str(word) for word in command], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def run(algorithm, parameters, log=None, context=None):

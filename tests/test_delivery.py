@@ -4,21 +4,12 @@ import configparser
 import json
 import os
 import shutil
-import subprocess
 import sys
 import zipfile
 
 import pytest
 from checkout import ROOT
-from running import GEORGIA
-
-
-def call(*command, **options):
-    done = subprocess.run(
-        [str(word) for word in command], capture_output=True, text=True, **options
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+from running import GEORGIA, call
 
 
 @pytest.fixture(scope="module")

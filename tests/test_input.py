@@ -89,6 +89,11 @@ def test_feet_give_the_same_rates_per_km():
     assert_clean(houses(layer))
 
 
+def test_axes_that_do_not_point_east_and_north_are_warned_of():
+    layer = memory_houses("Point", lambda x, y: point(x - 505e3, y - 27e5), "EPSG:2053")
+    assert "turned up to 180°" in houses(layer).warnings
+
+
 def test_without_a_crs_rates_are_per_map_unit():
     result = houses(CRS=None)
     assert result.numbers("dx_income")[0] == pytest.approx(-0.562505e-3, rel=1e-5)

@@ -1,16 +1,37 @@
 """Nothing is lost or half written, in any format."""
 
+import json
+import os
 import shutil
+import sys
 
 import headless
 import pytest
+from checkout import ROOT
 from dense import close
 from gwr_toolbox.gwr_plugin.layers.naming import resolved_names
 from gwr_toolbox.gwr_plugin.layers.qt import new_field
 from hypothesis import given
 from hypothesis import strategies as st
-from qgis.core import QgsExpression, QgsFeatureRequest, QgsProcessingException, QgsVectorLayer
-from running import CLEAN_RSS, GEORGIA, LAYERS, XY, Log, edited_houses, house_rows, houses, run
+from qgis.core import (
+    QgsExpression,
+    QgsFeatureRequest,
+    QgsProcessingException,
+    QgsVectorLayer,
+    QgsVectorLayerJoinInfo,
+)
+from running import (
+    CLEAN_RSS,
+    GEORGIA,
+    LAYERS,
+    XY,
+    Log,
+    call,
+    edited_houses,
+    house_rows,
+    houses,
+    run,
+)
 
 pytestmark = pytest.mark.usefixtures("plugin")
 FORMATS = ["gpkg", "shp", "geojson", "csv"]
@@ -161,3 +182,80 @@ def test_resolved_names_are_distinct_and_fit(inputs, results, size):
     assert len({name.casefold() for name in resolved}) == len(inputs) + len(results)
     assert all(0 < len(name.encode()) <= (size or 99) for name in resolved)
     assert resolved[: len(inputs)] == resolved_names(inputs, [], size)
+
+
+def test_a_styled_geopackage_reopens_without_touching_freed_memory(tmp_path):
+    script = f"""
+import headless
+headless.start()
+import processing
+from qgis.core import QgsVectorLayer
+for output in ["o.gpkg", *["ogr:dbname='o.gpkg' table=\\"again\\" (geom)"] * 2]:
+    processing.run("gwr:regression", dict({GEORGIA}, BANDWIDTH=99, OUTPUT=output))
+    layer = QgsVectorLayer("o.gpkg")
+    print(layer.renderer().type())
+    del layer
+"""
+    strict = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0", "MALLOC_PERTURB_": "165"}
+    environment = {**os.environ, **strict, "PYTHONPATH": str(ROOT / "scripts")}
+    printed = call(sys.executable, "-c", script, cwd=tmp_path, env=environment)
+    assert printed.split() == ["RuleRenderer"] * 3
+
+
+def test_a_namesakes_crs_and_style_are_left_alone(tmp_path):
+    houses(OUTPUT=tmp_path / "h.shp")
+    (tmp_path / "h.qml").write_text("the user's own")
+    with pytest.raises(QgsProcessingException, match=r"share its \.prj"):
+        houses("antimeridian.geojson", OUTPUT=tmp_path / "h.csv")
+    houses(OUTPUT=tmp_path / "h.csv")
+    assert QgsVectorLayer(str(tmp_path / "h.shp")).crs().authid() == "EPSG:32632"
+    assert (tmp_path / "h.qml").read_text() == "the user's own"
+
+
+def edited_polygons(folder, edit):
+    collection = json.loads((LAYERS / "polygons.geojson").read_text())
+    for feature in collection["features"]:
+        edit(feature)
+    (folder / "in.geojson").write_text(json.dumps(collection))
+    return folder / "in.geojson"
+
+
+@pytest.mark.parametrize("suffix", [*FORMATS, "GPKG"])
+def test_json_and_wkt_fields_are_kept_with_the_geometry(suffix, tmp_path):
+    source = edited_polygons(tmp_path, lambda f: f["properties"].update(js={"k": 1}, wkt="note"))
+    result = houses(source, OUTPUT=tmp_path / f"out.{suffix}")
+    kept = result.values("js")[0]
+    assert (kept if isinstance(kept, dict) else json.loads(kept)) == {"k": 1}
+    assert result.values("wkt_2" if suffix == "csv" else "wkt")[0] == "note"
+    assert next(result.layer.getFeatures()).geometry().area() == pytest.approx(1600)
+
+
+def test_mixed_geometries_need_a_format_that_holds_them(tmp_path):
+    def some_points(feature):
+        if feature["properties"]["id"] % 2:
+            corner = feature["geometry"]["coordinates"][0][0][0]
+            feature["geometry"] = {"type": "Point", "coordinates": corner}
+
+    source = edited_polygons(tmp_path, some_points)
+    with pytest.raises(QgsProcessingException, match="mixes points"):
+        houses(source)
+    assert houses(source, OUTPUT=tmp_path / "out.gpkg").layer.featureCount() == 120
+
+
+def test_geojson_is_refused_a_crs_that_it_cannot_record(tmp_path):
+    with pytest.raises(QgsProcessingException, match="no EPSG code"):
+        houses(
+            CRS="PROJ:+proj=tmerc +lon_0=9.1 +x_0=500000 +ellps=GRS80",
+            OUTPUT=tmp_path / "o.geojson",
+        )
+
+
+def test_a_joined_table_counts_as_an_input(tmp_path):
+    table = QgsVectorLayer(shutil.copy(LAYERS / "clean.csv", tmp_path))
+    layer, join = QgsVectorLayer(str(LAYERS / "polygons.geojson")), QgsVectorLayerJoinInfo()
+    join.setJoinLayer(table)
+    join.setJoinFieldName("id")
+    join.setTargetFieldName("id")
+    layer.addJoin(join)
+    with pytest.raises(QgsProcessingException, match="also an input"):
+        houses(layer, OUTPUT=tmp_path / "clean.csv")

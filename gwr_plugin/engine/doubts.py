@@ -47,9 +47,10 @@ def _gap_notes(found: Estimates) -> list[Note]:
     unknown = np.isnan(found.coefficients) & fed[:, None]
     notes = [
         Note(
-            f"“{name}” cannot be estimated at {column.sum():,} of {len(fed):,} places, where it "
-            "does not vary in the window, or only in step with another term. It has no value "
-            "there; the other terms are not affected."
+            f"“{name}” cannot be estimated at {column.sum():,} of {len(fed):,} places, where "
+            "too few observations in the window differ in it, or it moves in step with another "
+            "term. It has no value there; the other terms are not affected. A wider bandwidth, "
+            "the basic method or merging rare categories would fill some gaps."
         )
         for name, column in zip(found.names, unknown.T)
         if column.any()

@@ -116,6 +116,7 @@ def search(
         )
     best = min(reversed(usable), key=seen.__getitem__)  # in a tie, the simpler model
     on_bound = "upper" if best >= high else "lower" if best <= usable[0] * 1.001 else None
+    on_bound = "lower" if best == bounds[0] else on_bound
     return Search(
         criterion=criterion,
         bandwidths=np.array(usable),

@@ -11,7 +11,6 @@ from ..engine.results import Estimates, Fit
 from ..schema import Schema
 
 STATUS = "status"
-_DIRECTIONS = {"x": "eastwards", "y": "northwards"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Column:
 
 
 def term_columns(found: Estimates, p_values: Array, schema: Schema) -> list[Column]:
-    columns = []
+    columns, unit = [], schema.ground.rate_unit
     for index, term in enumerate(found.names):
         columns += [
             Column("b", term, f"Coefficient of {term}", found.coefficients[:, index]),
@@ -46,10 +45,10 @@ def term_columns(found: Estimates, p_values: Array, schema: Schema) -> list[Colu
                     Column(
                         role + axis,
                         term,
-                        f"{what} in coefficient of {term} per {schema.ground.rate_unit} {way}",
+                        f"{what} in coefficient of {term} per {unit} along {axis}",
                         rates[:, index, number] * schema.ground.rate_factor,
                     )
-                    for number, (axis, way) in enumerate(_DIRECTIONS.items())
+                    for number, axis in enumerate("xy")
                 ]
     return columns
 
@@ -79,7 +78,7 @@ def estimate_gaps(found: Estimates) -> dict[str, Array]:
         gaps[f"cannot estimate {term} in this window"] = column & fed
     if found.gradients is not None:
         flat = np.isnan(found.gradients).all(axis=1)
-        for axis, column in zip(_DIRECTIONS, flat.T):
+        for axis, column in zip("xy", flat.T):
             gaps[f"d{axis} unknown: the window's observations lie on one line"] = column & fed
         lacking = (np.isnan(found.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
         for term, column in zip(found.names, lacking.T):

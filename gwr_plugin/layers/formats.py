@@ -13,10 +13,10 @@ from ..engine.arrays import Array
 from ..engine.messages import InputError
 from .columns import STATUS, Column
 from .naming import SHAPEFILE_BYTES, resolved_names, unused_name
-from .qt import new_field
+from .qt import holds_objects, new_field
 from .table import Table
 
-SHAPEFILE, GEOPACKAGE, CSV = "ESRI Shapefile", "GPKG", "CSV"
+SHAPEFILE, GEOPACKAGE, GEOJSON, CSV = "ESRI Shapefile", "GPKG", "GeoJSON", "CSV"
 STATUS_BYTES = 254
 _MOST_FIELDS = {SHAPEFILE: 255, GEOPACKAGE: 1998}
 _MOST_DECIMALS = 60
@@ -47,19 +47,18 @@ def layout_for(table: Table, columns: Sequence[Column], driver: str, is_file: bo
     special = [*special, "geom"] if driver == GEOPACKAGE else []
     size = SHAPEFILE_BYTES if driver == SHAPEFILE else None
     # In a file of our own, the key and the geometry can give way to the user's fields.
-    names = resolved_names(inputs.names(), results, size, [] if is_file else special)
+    reserved = ["WKT"] if driver == CSV else [] if is_file else special
+    names = resolved_names(inputs.names(), results, size, reserved)
     taken = {name.casefold() for name in names}
     option_of = {"fid": "FID", "geom": "GEOMETRY_NAME"}
     options = [f"{option_of[name]}={unused_name(name, taken)}" for name in special]
     if driver == CSV:
-        options = ["CREATE_CSVT=YES", "WRITE_BOM=YES"]
-        if "wkt" not in taken:
-            options.append("GEOMETRY=AS_WKT")
+        options = ["CREATE_CSVT=YES", "WRITE_BOM=YES", "GEOMETRY=AS_WKT"]
 
     fields = QgsFields()
     made = [_number_field(column, driver) for column in columns]
     for name, model in zip(names, [*inputs, *made, _status_field()]):
-        named = QgsField(model)
+        named = new_field(name, text=True) if holds_objects(model) else QgsField(model)
         named.setName(name)
         fields.append(named)
     renamed = [(old, new) for old, new in zip([*inputs.names(), *results], names) if old != new]

@@ -18,6 +18,7 @@ from ..engine.space import Places, Space
 from ..schema import Ground
 
 _BAD_DISTORTION = 0.05
+_TURNED_DEGREES = 15
 _LON_LAT = "EPSG:4326"
 
 
@@ -83,32 +84,45 @@ def ground_warnings(
             f"The coordinates look like degrees, but the CRS ({ground.crs_name}) is in "
             f"{ground.unit}. If they are longitude and latitude, set the CRS to EPSG:4326."
         ]
-    scales = _map_scales(coords, crs, ground.units_per_km, context)
-    mercator = crs.authid() in ("EPSG:3857", "EPSG:900913", "ESRI:102100")
-    if not len(scales) or (np.abs(scales - 1).max() < _BAD_DISTORTION and not mercator):
+    steps = _true_steps(coords, crs, ground.units_per_km, context)
+    if not len(steps):
         return []
-    return [
-        f"The CRS ({ground.crs_name}) distorts distance here: on the map, distances are "
-        f"{scales.min():.2f} to {scales.max():.2f} times the true ones, which affects bandwidths "
-        "and rates per km. Reproject the layer to a local CRS such as UTM, or to EPSG:4326."
-    ]
+    scales = 1 / np.linalg.svd(steps, compute_uv=False).clip(min=1e-9)
+    mercator = crs.authid() in ("EPSG:3857", "EPSG:900913", "ESRI:102100")
+    warnings = []
+    if mercator or np.abs(scales - 1).max() > _BAD_DISTORTION:
+        warnings.append(
+            f"The CRS ({ground.crs_name}) distorts distance here: on the map, distances are "
+            f"{scales.min():.2f} to {scales.max():.2f} times the true ones, which affects "
+            "bandwidths and rates per km. Reproject the layer to a local CRS such as UTM, or to "
+            "EPSG:4326."
+        )
+    cosines = np.einsum("maa->ma", steps) / np.linalg.norm(steps, axis=1).clip(min=1e-9)
+    turn = np.degrees(np.arccos(cosines.min().clip(-1, 1)))
+    if turn > _TURNED_DEGREES:
+        warnings.append(
+            f"The x and y axes of the CRS ({ground.crs_name}) are turned up to {turn:.0f}° from "
+            "east and north here. The dx_ and dy_ fields follow those axes; for true east and "
+            "north, reproject the layer to EPSG:4326."
+        )
+    return warnings
 
 
-def _map_scales(
+def _true_steps(
     coords: Array,
     crs: QgsCoordinateReferenceSystem,
     units_per_km: float,
     context: QgsCoordinateTransformContext,
 ) -> Array:
-    """The least and the greatest ratio of map to true distance at a sample of places."""
+    """(places, 2, 2): the true km east and north of a map km along x and along y, at a sample."""
     extremes = np.concatenate([coords.argmin(axis=0), coords.argmax(axis=0)])
     sample = np.concatenate([coords[extremes], coords[:: 1 + len(coords) // 50]])
-    steps = sample + np.array([[0, 0], [1, 0], [0, 1]])[:, None] * units_per_km
+    moved = sample + np.array([[0, 0], [1, 0], [0, 1]])[:, None] * units_per_km
     lon_lat = transformed(
-        steps.reshape(-1, 2), crs, QgsCoordinateReferenceSystem(_LON_LAT), context
+        moved.reshape(-1, 2), crs, QgsCoordinateReferenceSystem(_LON_LAT), context
     )
-    start, *ends = np.split(Places(Space((1.0, 1.0), True), lon_lat).positions, 3)
-    jacobians = np.stack([end - start for end in ends], axis=2) / 1000
-    stretches = np.linalg.svd(jacobians[np.isfinite(jacobians).all(axis=(1, 2))], compute_uv=False)
-    scales: Array = 1 / stretches[stretches > 0]
-    return scales
+    places = Places(Space((1.0, 1.0), True), lon_lat)
+    start, *ends = np.split(places.positions, 3)
+    frames = places.frames(np.arange(len(sample)))
+    steps: Array = np.einsum("aem,bme->mab", frames, np.array(ends) - start) / 1000
+    return steps[np.isfinite(steps).all(axis=(1, 2))]

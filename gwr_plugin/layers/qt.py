@@ -14,6 +14,11 @@ def new_field(name: str, text: bool = False) -> QgsField:
     return QgsField(name, QVariant.String if text else QVariant.Double)
 
 
+def holds_objects(field: QgsField) -> bool:
+    """Whether it is a JSON field, which QGIS cannot write back as one."""
+    return bool(field.type() == QVariant.Map)
+
+
 def plain(value: Any) -> Any:
     """None for NULL, which Qt 5 gives as a QVariant."""
     return None if isinstance(value, QVariant) and value.isNull() else value

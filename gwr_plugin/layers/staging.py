@@ -12,16 +12,26 @@ from pathlib import Path
 from ..engine.messages import InputError
 
 # What belongs to an earlier file of the same name, and would be taken for the new one's.
-_SIDECARS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx"),
+_SIDECARS: dict[str, tuple[str, ...]] = {
+    ".shp": (".shx", ".dbf", ".cpg", ".qpj", ".qix", ".sbn", ".sbx"),
     ".csv": (".csvt",),
     ".gpkg": (".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
     ".tif": (".tif.aux.xml", ".tif.ovr"),
 }
+_SHARED = {".shp": (".prj", ".qml"), ".csv": (".prj", ".qml"), ".geojson": (".qml",)}
+_DATASETS = (".shp", ".csv", ".geojson", ".json", ".gpkg", ".tif", ".tab", ".kml", ".gml", ".fgb")
+
+
+def namesakes(path: Path) -> list[Path]:
+    """Other data sets with the same stem. A .prj or .qml file beside them is theirs too."""
+    others = (path.with_suffix(end) for end in _DATASETS if end != path.suffix.lower())
+    return [other for other in others if other.exists()]
 
 
 def _family(path: Path) -> list[Path]:
-    return [path, *(path.with_suffix(end) for end in _SIDECARS.get(path.suffix.lower(), ()))]
+    ends = _SIDECARS.get(path.suffix.lower(), ())
+    ends += () if namesakes(path) else _SHARED.get(path.suffix.lower(), ())
+    return [path, *(path.with_suffix(end) for end in ends)]
 
 
 def same_file(first: Path, second: Path) -> bool:

@@ -31,6 +31,7 @@ class Table:
     centroids: Array  # (features, 2)
     columns: dict[str, list[Any]]
     label_field: str | None
+    mixed_geometries: bool
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -98,10 +99,13 @@ def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner
     by_index = [(names.index(name), column) for name, column in columns.items()]
     request = QgsFeatureRequest().setSubsetOfAttributes([index for index, _ in by_index])
     geographic = source.sourceCrs().isGeographic()
-    ids, centroids = [], []
+    ids, centroids, kinds = [], [], set()
     for feature in features(source, runner, request):
         ids.append(feature.id())
-        centroids.append(centroid(feature.geometry(), geographic))
+        geometry = feature.geometry()
+        centroids.append(centroid(geometry, geographic))
+        if not geometry.isNull():
+            kinds.add(geometry.type())
         values = feature.attributes()
         for index, column in by_index:
             column.append(plain(values[index]))
@@ -110,4 +114,4 @@ def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner
             "The layer has no features. Check its filter, and whether “Selected features only” "
             "is ticked with nothing selected."
         )
-    return Table(source, ids, np.array(centroids), columns, label_field)
+    return Table(source, ids, np.array(centroids), columns, label_field, len(kinds) > 1)

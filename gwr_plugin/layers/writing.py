@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..engine.runner import Runner
 from .columns import Column
 from .formats import STATUS_BYTES
 from .locations import has_geometry
+from .qt import holds_objects, plain
 from .sample import Rows
 from .table import features
 
@@ -31,7 +33,8 @@ def output_geometry(rows: Rows) -> tuple[QgsWkbTypes.Type, QgsCoordinateReferenc
     if not has_geometry(source):
         return QgsWkbTypes.Type.Point, rows.locations.crs
     own_centroids = rows.locations.coords is rows.table.centroids
-    return source.wkbType(), rows.locations.crs if own_centroids else source.sourceCrs()
+    kind = QgsWkbTypes.Type.Unknown if rows.table.mixed_geometries else source.wkbType()
+    return kind, rows.locations.crs if own_centroids else source.sourceCrs()
 
 
 def statuses(rows: Rows, result_gaps: dict[str, Array]) -> dict[int, str]:
@@ -61,6 +64,7 @@ def write_features(
     results[rows.used] = np.column_stack([column.values for column in columns])
     whole = np.isfinite(results).all(axis=1)
     make_points = not has_geometry(table.source)
+    json_fields = [i for i, field in enumerate(table.source.fields()) if holds_objects(field)]
     row_of: dict[int, int] = {}
     written = 0
     for feature in features(table.source, runner):
@@ -74,7 +78,11 @@ def write_features(
         if not whole[row]:
             values = [value if abs(value) < np.inf else None for value in values]
         copy = QgsFeature(fields)
-        copy.setAttributes([*feature.attributes(), *values, status.get(row)])
+        own = feature.attributes()
+        for index in json_fields:
+            if plain(own[index]) is not None:
+                own[index] = json.dumps(own[index], ensure_ascii=False, default=lambda _: None)
+        copy.setAttributes([*own, *values, status.get(row)])
         if not make_points:
             copy.setGeometry(feature.geometry())
         elif np.isfinite(rows.locations.coords[row]).all():

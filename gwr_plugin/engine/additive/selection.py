@@ -72,9 +72,8 @@ class Term:
             leverages.update(
                 {(design.degree, b): h.mean() for b, h in zip(windows.bandwidths, own)}
             )
-            # CV needs the term's own leverage; the other criteria count all the parameters.
-            total = own if criterion == "cv" else own + others
-            found = criteria(partial[:, 0], fitted, total, self._excused)[criterion]
+            # Without the others' parameters, terms can chase each other into interpolating.
+            found = criteria(partial[:, 0], fitted, own + others, self._excused)[criterion]
             return unless_starved(found, solution, self.limits)
 
         def score_of(part: Part) -> float:
