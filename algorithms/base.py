@@ -60,7 +60,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def group(self) -> str:
-        return {"fit": tr("Fit a model")}[self.GROUP]
+        return {"fit": tr("Fit a model"), "use": tr("Use a saved model")}[self.GROUP]
 
     def icon(self) -> QIcon:
         return QIcon(str(ICON))
@@ -73,7 +73,7 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter)
 
     def add_fit_outputs(self, label: str) -> None:
-        self.add(shared.sink(label), shared.report())
+        self.add(shared.sink(label), shared.report(), shared.model_output())
         for output in shared.fit_values():
             self.addOutput(output)
 

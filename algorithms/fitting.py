@@ -7,6 +7,7 @@ from typing import Any
 
 from ..gwr_plugin.engine.results import Fit
 from ..gwr_plugin.layers.columns import fit_columns, fit_gaps
+from ..gwr_plugin.layers.models import SavedModel
 from ..gwr_plugin.layers.outlines import outlines
 from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
 from ..gwr_plugin.report.findings import overall_findings
@@ -26,10 +27,8 @@ def sample_of(job: Job) -> Sample:
         job.fields("CATEGORICAL"),
         job.runner("Reading the layer", 0, 5),
     )
-    job.rows, schema = sample.rows, sample.schema
-    if job.outputs.sink is not None:
-        each = 4 + 4 * job.choice("METHOD", parameters.DEGREES)
-        job.outputs.sink.check_suits(sample.rows, each * (len(schema.terms) + 1) + 8)
+    schema, fields_each = sample.schema, 4 + 4 * job.choice("METHOD", parameters.DEGREES)
+    job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
     distance = "great circles" if schema.ground.great_circle else "straight lines"
@@ -71,20 +70,16 @@ def backdrop_of(job: Job, sample: Sample) -> Backdrop:
 
 
 def finish(job: Job, sample: Sample, fit: Fit) -> dict[str, Any]:
-    """Write the layer and the report, and return the values that a model can chain."""
+    """Write the layer, the model and the report, and return the values that a model can chain."""
     schema = sample.schema
     diagnostics = fit.diagnostics(job.progress("Local diagnostics", 75, 85))
     job.tell(*overall_findings(fit, schema))
     job.warn(*fit.warnings, *diagnostics.warnings)
     significance = fit.significance(job.number("ALPHA"))
-    job.outputs.write_layer(
-        sample.rows,
-        fit_columns(fit, schema),
-        fit_gaps(fit),
-        dict(zip(fit.names, significance.levels.tolist())),
-        job.runner("Writing the layer", 85, 96),
-    )
-    job.tell(*(f"The field “{old}” is written as “{new}”." for old, new in job.outputs.renamed))
+    levels = dict(zip(fit.names, significance.levels.tolist()))
+    job.write_layer(fit_columns(fit, schema), fit_gaps(fit), levels, (85, 96))
+    if job.outputs.wanted("MODEL"):
+        SavedModel(fit, schema).save(job.outputs.file("MODEL"))
     if job.outputs.wanted("REPORT"):
         page = fit_page(fit, significance, schema, backdrop_of(job, sample), job.record())
         job.outputs.file("REPORT").write_text(page.html(), encoding="utf-8")

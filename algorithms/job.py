@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSource,
@@ -14,9 +16,13 @@ from qgis.core import (
     QgsProperty,
 )
 
+from ..gwr_plugin.engine.arrays import Array
 from ..gwr_plugin.engine.messages import Cancelled, InputError, Note
 from ..gwr_plugin.engine.runner import Progress, Runner
+from ..gwr_plugin.layers.columns import Column
+from ..gwr_plugin.layers.grid import Box
 from ..gwr_plugin.layers.locations import Locator
+from ..gwr_plugin.layers.models import SavedModel, open_model
 from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
 from ..gwr_plugin.report.run import Run
@@ -91,6 +97,29 @@ class Job:
         for line in lines:
             self.feedback.pushInfo(line)
 
+    def use(self, rows: Rows, new_fields: int) -> None:
+        """Take these as the features that the engine's rows stand for, and that OUTPUT gets."""
+        self.rows = rows
+        if self.outputs.sink is not None:
+            self.outputs.sink.check_suits(rows, new_fields)
+        if rows.left_out:
+            self.warn(f"{rows.summary()} They have no results.")
+
+    def write_layer(
+        self,
+        columns: Sequence[Column],
+        gaps: dict[str, Array],
+        levels: Mapping[str, float],
+        percents: tuple[float, float],
+    ) -> None:
+        assert self.rows is not None
+        self.outputs.write_layer(
+            self.rows, columns, gaps, levels, self.runner("Writing the layer", *percents)
+        )
+        self.tell(
+            *(f"The field “{old}” is written as “{new}”." for old, new in self.outputs.renamed)
+        )
+
     def record(self) -> Run:
         """What the report says about this run."""
         call = self.algorithm.asPythonCommand(self.parameters, self.context)
@@ -102,10 +131,10 @@ class Job:
             value = value.value(self.context.expressionContext())[0]
         return plain(value) not in (None, "", [])
 
-    def source(self) -> QgsProcessingFeatureSource:
-        source = self.algorithm.parameterAsSource(self.parameters, "INPUT", self.context)
+    def source(self, name: str = "INPUT") -> QgsProcessingFeatureSource:
+        source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
         if source is None:
-            raise InputError(self.algorithm.invalidSourceError(self.parameters, "INPUT"))
+            raise InputError(self.algorithm.invalidSourceError(self.parameters, name))
         return source
 
     def text(self, name: str) -> str:
@@ -130,9 +159,27 @@ class Job:
     def switch(self, name: str) -> bool:
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
 
-    def matrix(self, name: str) -> list[str]:
+    def pairs(self, name: str) -> dict[str, str]:
+        """A table of two columns. Rows with nothing in the second are left out."""
         cells = map(plain, self.algorithm.parameterAsMatrix(self.parameters, name, self.context))
-        return ["" if cell is None else str(cell) for cell in cells]
+        texts = ["" if cell is None else str(cell) for cell in cells]
+        if len(texts) % 2 and any(texts):
+            raise InputError(f"{name} must list pairs, but it has {len(texts)} entries.")
+        return {key: text for key, text in zip(texts[::2], texts[1::2]) if text.strip()}
+
+    def layers(self, name: str) -> list[Any]:
+        return list(self.algorithm.parameterAsLayerList(self.parameters, name, self.context))
+
+    def box(self, name: str, crs: QgsCoordinateReferenceSystem) -> Box | None:
+        if not self.given(name):
+            return None
+        extent = self.algorithm.parameterAsExtent(self.parameters, name, self.context, crs)
+        return extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
+
+    def model(self) -> SavedModel:
+        return open_model(
+            Path(self.algorithm.parameterAsFile(self.parameters, "MODEL", self.context))
+        )
 
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.given(name) else None

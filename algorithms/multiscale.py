@@ -8,7 +8,6 @@ from qgis.core import (
     QgsProcessingOutputBoolean,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterMatrix,
 )
 
 from . import parameters
@@ -52,14 +51,6 @@ class Multiscale(Algorithm):
             tr("Conditional, in two stages"),
             tr("Conditional, by double iteration"),
         ]
-        held = QgsProcessingParameterMatrix(
-            "BANDWIDTHS",
-            tr("Bandwidths to hold"),
-            1,
-            False,
-            [tr("Term"), tr("Bandwidth")],
-            optional=True,
-        )
         self.add(
             *parameters.variables(),
             parameters.method(),
@@ -80,8 +71,10 @@ class Multiscale(Algorithm):
             *parameters.advanced(
                 parameters.bandwidth_type(),
                 parameters.bandwidth(),
-                parameters.explained(
-                    held,
+                parameters.pairs(
+                    "BANDWIDTHS",
+                    tr("Bandwidths to hold"),
+                    [tr("Term"), tr("Bandwidth")],
                     tr(
                         "A row for each term to hold: its field's name or “intercept”, and a "
                         "bandwidth, “constant” or “global”. The rest are searched."
@@ -138,7 +131,7 @@ class Multiscale(Algorithm):
                 degree=0, kernel="gaussian", adaptive=False, centre=False, criterion=criterion
             )
             job.tell(tr("As published: basic method, fixed Gaussian kernel, uncentred variables."))
-        bandwidths, constant = held_terms(job.matrix("BANDWIDTHS"), sample.schema)
+        bandwidths, constant = held_terms(job.pairs("BANDWIDTHS"), sample.schema)
         fit = engine.fit_multiscale(
             sample.coords,
             sample.predictors,

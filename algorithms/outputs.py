@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ..gwr_plugin.engine.arrays import Array
+from ..gwr_plugin.engine.messages import InputError
 from ..gwr_plugin.engine.runner import Runner
 from ..gwr_plugin.layers.columns import Column
 from ..gwr_plugin.layers.formats import GEOPACKAGE, layout_for
@@ -23,6 +24,7 @@ from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
 from ..gwr_plugin.layers.staging import Staging, namesakes
 from ..gwr_plugin.layers.writing import output_geometry, statuses, write_features
+from ..gwr_plugin.maps.raster_look import RasterLook
 from ..gwr_plugin.maps.styling import Look
 from ..gwr_plugin.maps.themes import themes_of
 from .sinks import Sink, input_layers, layer_file
@@ -31,9 +33,9 @@ _stylers: list[_Styler] = []  # QGIS does not keep them alive
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, look: Look) -> None:
+    def __init__(self, look: Look | RasterLook) -> None:
         super().__init__()
-        self._look: Look | None = look
+        self._look: Look | RasterLook | None = look
         _stylers.append(self)
 
     def postProcessLayer(
@@ -55,7 +57,8 @@ class Outputs:
         self._staging = Staging([])
         self._files: dict[str, tuple[str, Path]] = {}
         self._written: dict[str, str] = {}
-        self._look: Look | None = None
+        self._raster, self._committed = "", False
+        self.look: Look | RasterLook | None = None
         self.sink: Sink | None = None
         self.renamed: Sequence[tuple[str, str]] = ()
 
@@ -67,10 +70,19 @@ class Outputs:
             name, kind = definition.name(), definition.type()
             if plain(parameters.get(name)) in (None, ""):
                 continue
-            if kind == "sink":
+            if kind == "file":
+                self._staging.inputs.append(
+                    Path(algorithm.parameterAsFile(parameters, name, context))
+                )
+            elif kind == "sink":
                 self.sink = Sink(algorithm, parameters, context, layers, self._staging)
             elif kind == "fileDestination":
                 path = algorithm.parameterAsFileOutput(parameters, name, context)
+                self._files[name] = path, self._staging.reserve(Path(path))
+            elif kind == "rasterDestination":
+                self._raster = path = algorithm.parameterAsOutputLayer(parameters, name, context)
+                if Path(path).suffix.lower() not in (".tif", ".tiff"):
+                    raise InputError(f"Surfaces are written as GeoTIFF. End “{path}” in .tif.")
                 self._files[name] = path, self._staging.reserve(Path(path))
 
     @property
@@ -106,29 +118,33 @@ class Outputs:
         )
         self.renamed = layout.renamed
         aliases = {field.name(): field.alias() for field in layout.fields if field.alias()}
-        self._look = Look(themes_of(columns, layout.result_names, levels), aliases)
+        self.look = Look(themes_of(columns, layout.result_names, levels), aliases)
 
     def commit(self) -> dict[str, str]:
         self._staging.commit()
         if self.sink is not None:
             self._written["OUTPUT"] = self.sink.announce()
+        self._committed = True
         return self._written
 
     def clean_up(self) -> None:
         self._staging.clean_up()
-        if self.sink is not None and "OUTPUT" not in self._written:
-            self.sink.withdraw()
+        if not self._committed:  # keep a half-filled or missing layer from being loaded
+            layers = self._context.layersToLoadOnCompletion()
+            if layers.pop(self.sink.destination if self.sink else self._raster, None) is not None:
+                self._context.setLayersToLoadOnCompletion(layers)
 
     def style(self, context: QgsProcessingContext) -> None:
-        look, destination = self._look, self._written.get("OUTPUT")
-        if look is None or destination is None or self.sink is None:
+        look, sink = self.look, self.sink
+        if look is None or not self._committed:
             return
-        if self.sink.in_memory:
+        destination = self._written["OUTPUT"]
+        if sink is not None and sink.in_memory:
             look.apply(QgsProcessingUtils.mapLayerFromString(destination, context))
             return
-        if self.sink.driver == GEOPACKAGE:
+        if isinstance(look, Look) and sink is not None and sink.driver == GEOPACKAGE:
             look.save_inside(destination)
-        elif self.sink.is_file and not namesakes(Path(destination)):
+        elif (sink is None or sink.is_file) and not namesakes(Path(destination)):
             look.save_beside(Path(destination))
         if context.willLoadLayerOnCompletion(destination):
             context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(look))

@@ -14,7 +14,9 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMatrix,
     QgsProcessingParameterNumber,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
@@ -78,6 +80,12 @@ def number(
 
 def switch(name: str, label: str, text: str, default: bool = False) -> Parameter:
     return explained(QgsProcessingParameterBoolean(name, label, default), text)
+
+
+def pairs(name: str, label: str, headers: Sequence[str], text: str) -> Parameter:
+    return explained(
+        QgsProcessingParameterMatrix(name, label, 1, False, headers, optional=True), text
+    )
 
 
 def seed() -> Parameter:
@@ -221,6 +229,20 @@ def report() -> Parameter:
     return QgsProcessingParameterFileDestination(
         "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
     )
+
+
+def model_output() -> Parameter:
+    made = QgsProcessingParameterFileDestination(
+        "MODEL", tr("Model file"), tr("GWR models (*.gwr)"), optional=True, createByDefault=False
+    )
+    return explained(made, tr("For predictions, surfaces and tests. It contains the data used."))
+
+
+def model_input() -> Parameter:
+    made = QgsProcessingParameterFile(
+        "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*.*)")
+    )
+    return explained(made, tr("Written by any of the fitting algorithms."))
 
 
 def fit_values() -> Sequence[QgsProcessingOutputNumber]:

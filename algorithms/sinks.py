@@ -57,6 +57,8 @@ def input_layers(
             if not isinstance(value, QgsMapLayer):
                 value = QgsProcessingUtils.mapLayerFromString(_text(value, context), context)
             layers.append(value)
+        elif definition.type() == "multilayer":
+            layers += algorithm.parameterAsLayerList(parameters, definition.name(), context)
     joins = [
         join
         for layer in layers
@@ -90,18 +92,18 @@ class Sink:
         value = parameters["OUTPUT"]
         described = isinstance(value, QgsProcessingOutputLayerDefinition)
         self._definition = value if described else QgsProcessingOutputLayerDefinition()
-        self._destination = _text(value.sink if described else value, context)
+        self.destination = _text(value.sink if described else value, context)
         self._staged: Path | None = None
         self.driver = ""
         self.replaced_in_place = False
-        temporary = self._destination == QgsProcessing.TEMPORARY_OUTPUT
-        self.in_memory = temporary or self._destination.startswith("memory:")
+        temporary = self.destination == QgsProcessing.TEMPORARY_OUTPUT
+        self.in_memory = temporary or self.destination.startswith("memory:")
         if self.in_memory or self._definition.useRemapping():
             return
-        if self._destination.startswith("ogr:"):
+        if self.destination.startswith("ogr:"):
             self._check_table(inputs, staging)
-        elif not _PROVIDER.match(self._destination):
-            path = Path(self._destination)
+        elif not _PROVIDER.match(self.destination):
+            path = Path(self.destination)
             path = path.with_suffix(path.suffix.lower() or ".gpkg")
             self.driver = LAYER_FORMATS.get(path.suffix[1:], "")
             if not self.driver:
@@ -109,7 +111,7 @@ class Sink:
                     f"Results cannot be written as “{path.suffix}”. End the output's name in one "
                     f"of: .{', .'.join(LAYER_FORMATS)}."
                 )
-            self._destination, self._staged = str(path), staging.reserve(path)
+            self.destination, self._staged = str(path), staging.reserve(path)
 
     @property
     def is_file(self) -> bool:
@@ -117,7 +119,7 @@ class Sink:
 
     def _check_table(self, inputs: Sequence[QgsMapLayer], staging: Staging) -> None:
         """A table may join the input in its GeoPackage, but not replace it."""
-        uri = QgsDataSourceUri(self._destination[len("ogr:") :])
+        uri = QgsDataSourceUri(self.destination[len("ogr:") :])
         path = Path(uri.database())
         self.driver = QgsVectorFileWriter.driverForExtension(path.suffix) or GEOPACKAGE
         shared = [layer for layer in inputs if same_file(layer_file(layer) or Path(), path)]
@@ -136,7 +138,7 @@ class Sink:
     def check_suits(self, rows: Rows, new_fields: int) -> None:
         """Refuse, before the work, a format that would lose something of these features."""
         check_field_count(self.driver, len(rows.table.source.fields()) + new_fields)
-        crs, path = output_geometry(rows)[1], Path(self._destination)
+        crs, path = output_geometry(rows)[1], Path(self.destination)
         if rows.table.mixed_geometries and (self.in_memory or self.driver == SHAPEFILE):
             raise InputError(
                 "The layer mixes points, lines or polygons, which this output cannot hold. Save "
@@ -169,7 +171,7 @@ class Sink:
     ) -> None:
         if self._staged is None:
             self.replaced_in_place = not self.in_memory
-            sink, self._destination = self._algorithm.parameterAsSink(
+            sink, self.destination = self._algorithm.parameterAsSink(
                 self._parameters, "OUTPUT", self._context, layout.fields, geometry, crs
             )
         else:
@@ -177,7 +179,7 @@ class Sink:
         try:
             write(sink)
             if not sink.flushBuffer():
-                raise unwritable(self._destination, sink.lastError())
+                raise unwritable(self.destination, sink.lastError())
         finally:
             if self._staged is not None:
                 sip.delete(sink)  # closes the file, even while a traceback still refers to it
@@ -198,7 +200,7 @@ class Sink:
             str(self._staged), layout.fields, geometry, crs, context, options
         )
         if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
-            raise unwritable(self._destination, writer.errorMessage())
+            raise unwritable(self.destination, writer.errorMessage())
         return writer
 
     def announce(self) -> str:
@@ -209,11 +211,5 @@ class Sink:
             details = QgsProcessingContext.LayerDetails(
                 self._definition.destinationName or label, project, "OUTPUT"
             )
-            self._context.addLayerToLoadOnCompletion(self._destination, details)
-        return self._destination
-
-    def withdraw(self) -> None:
-        """Keep a half-filled layer from being loaded."""
-        layers = self._context.layersToLoadOnCompletion()
-        if layers.pop(self._destination, None) is not None:
-            self._context.setLayersToLoadOnCompletion(layers)
+            self._context.addLayerToLoadOnCompletion(self.destination, details)
+        return self.destination

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.multiscale import Multiscale
 from ..algorithms.parameters import LAYER_FORMATS
+from ..algorithms.predict import Predict
 from ..algorithms.regression import Regression
-from .resources import ICON
+from ..algorithms.surfaces import Surfaces
+from .resources import ICON, RESOURCES
 
-ALGORITHMS = (Regression, Multiscale)
+ALGORITHMS = (Regression, Multiscale, Predict, Surfaces)
 
 
 class Provider(QgsProcessingProvider):
@@ -29,6 +31,13 @@ class Provider(QgsProcessingProvider):
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return list(LAYER_FORMATS)
 
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
+        for path in sorted((RESOURCES / "models").glob("*.model3")):
+            model = QgsProcessingModelAlgorithm()
+            if model.fromFile(str(path)):
+                self.addAlgorithm(model)

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from checkout import ROOT
+from qgis.core import QgsProcessingModelAlgorithm
 from running import GEORGIA
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,4 +37,6 @@ def test_every_parameter_and_output_is_documented(plugin, qgis_app):
     for algorithm in qgis_app.processingRegistry().providerById("gwr").algorithms():
         parts = [*algorithm.parameterDefinitions(), *algorithm.outputDefinitions()]
         assert algorithm.id() in text
+        if isinstance(algorithm, QgsProcessingModelAlgorithm):
+            continue
         assert [part.name() for part in parts if f"`{part.name()}`" not in text] == []

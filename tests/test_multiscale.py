@@ -269,3 +269,12 @@ def test_awkward_places(plugin, name):
     result = multiscale(name)
     assert result["CONVERGED"]
     assert np.isfinite(result.numbers("se_income")).all()
+
+
+def test_cv_does_not_let_one_term_interpolate():
+    coords = np.mgrid[:10, :10].reshape(2, -1).T
+    y = np.sin(coords[:, 0]) + np.cos(coords[:, 1]) + 0.1 * X[:100, 0]
+    fit = engine.fit_multiscale(
+        coords, X[:100, 0], y, kernel="gaussian", adaptive=False, criterion="cv"
+    )
+    assert 40 < fit.term_enp[0] < 51

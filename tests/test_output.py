@@ -191,8 +191,8 @@ headless.start()
 import processing
 from qgis.core import QgsVectorLayer
 for output in ["o.gpkg", *["ogr:dbname='o.gpkg' table=\\"again\\" (geom)"] * 2]:
-    processing.run("gwr:regression", dict({GEORGIA}, BANDWIDTH=99, OUTPUT=output))
-    layer = QgsVectorLayer("o.gpkg")
+    results = processing.run("gwr:regression", dict({GEORGIA}, BANDWIDTH=99, OUTPUT=output))
+    layer = QgsVectorLayer(results["OUTPUT"])
     print(layer.renderer().type())
     del layer
 """

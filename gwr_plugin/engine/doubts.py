@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .criteria import Goodness
+from .estimates import Estimates
 from .messages import InputError, Note
-from .results import Estimates
 from .windows import Windows
 
 

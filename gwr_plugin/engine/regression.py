@@ -15,13 +15,14 @@ from .data import Data, checked_data
 from .design_checks import check_design
 from .doubts import doubts
 from .equations import Design
+from .estimates import estimates
 from .limits import Limits, check_work, core_seconds
 from .messages import Note
-from .results import Fit, estimates
+from .results import Fit
 from .runner import Progress, Runner
 from .search import Bounds, Search, bound_notes, checked_bounds, search, unless_starved
 from .settings import Settings, checked_scales
-from .solver import Detail, solve
+from .solver import Detail, Solution, solve
 from .space import Places
 from .windows import Windows
 
@@ -131,6 +132,11 @@ class SingleBandwidth:
 
     design: Design
     windows: Windows
+    response: Array
+
+    def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
+        windows = self.windows.at(targets)
+        return solve(windows, self.design, self.response[:, None], runner, target_terms=terms)
 
 
 class Problem:
@@ -198,6 +204,6 @@ class Problem:
             term_enp=np.full(len(data.names), scores.enp / len(data.names)),
             search=found,
             warnings=(*notes, *doubts(local, scores, windows)),
-            _estimator=SingleBandwidth(self.design, windows),
+            _estimator=SingleBandwidth(self.design, windows, data.response),
             _threads=runner.threads,
         )

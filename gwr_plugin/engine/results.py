@@ -7,19 +7,22 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import special
 
-from .arrays import Array, locked, read_only
+from .arrays import Array, locked
 from .criteria import FULL_LEVERAGE, Goodness
 from .data import Data
 from .diagnostics import Diagnostics, diagnose
+from .estimates import Estimates, Prediction, two_sided_p
+from .hull import Hull
 from .messages import Note
 from .ols import GlobalFit, fit_ols
+from .prediction import predict
 from .runner import Progress, Runner
 from .search import Search
 from .settings import Settings
 from .significance import Significance, significance
 from .solver import Solution
+from .space import Places
 from .windows import Windows
 
 
@@ -30,38 +33,8 @@ class Estimator(Protocol):
     def windows(self) -> Windows:
         """The windows that local diagnostics use."""
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimates:
-    """Coefficients at m places, intercept first. Gradients are per coordinate unit."""
-
-    names: tuple[str, ...]
-    coefficients: Array  # (m, p)
-    standard_errors: Array  # (m, p)
-    gradients: Array | None  # (m, p, d); None at degree 0
-    gradient_standard_errors: Array | None  # (m, p, d)
-    starved: Array  # (m,): too few observations in reach
-
-    def __post_init__(self) -> None:
-        read_only(self)
-
-    @cached_property
-    def t_values(self) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return locked(self.coefficients / self.standard_errors)
-
-
-def estimates(names: tuple[str, ...], solution: Solution, sigma2: float) -> Estimates:
-    values, errors = solution.parameters[..., 0], np.sqrt(sigma2 * solution.variances)
-    slopes = values.shape[1] > 1
-    return Estimates(
-        names=names,
-        coefficients=values[:, 0],
-        standard_errors=errors[:, 0],
-        gradients=values[:, 1:].swapaxes(1, 2) if slopes else None,
-        gradient_standard_errors=errors[:, 1:].swapaxes(1, 2) if slopes else None,
-        starved=solution.starved,
-    )
+    def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
+        """The estimates at other places, where the model's terms are `terms` (m, p)."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,11 +76,24 @@ class Fit(Estimates, Goodness):
     @cached_property
     def p_values(self) -> Array:
         """Two-sided, from Student's t with `residual_df` degrees of freedom; not corrected."""
-        return locked(2 * special.stdtr(self.residual_df, -np.abs(self.t_values)))
+        return two_sided_p(self.t_values, self.residual_df)
 
     @cached_property
     def ols(self) -> GlobalFit:
         return fit_ols(self.data)
+
+    @cached_property
+    def hull(self) -> Hull:
+        return Hull(self._estimator.windows.targets)
+
+    def predict(
+        self, coords: Any, X: Any = None, *, progress: Progress | None = None
+    ) -> Prediction:
+        """The coefficients at (m, d) places and, given the (m, p - 1) predictors, the response.
+
+        A row of `X` with a NaN gets coefficients but no prediction.
+        """
+        return predict(self, coords, X, Runner(self._threads, progress))
 
     def significance(self, alpha: float = 0.05) -> Significance:
         """The corrected level for each term, and where each is significant."""

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.arrays import Array
-from ..engine.results import Estimates, Fit
+from ..engine.estimates import Estimates, Prediction
+from ..engine.results import Fit
 from ..schema import Schema
 
 STATUS = "status"
@@ -67,6 +68,38 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
         Column(role, None, alias, np.where(fit.starved, np.nan, values))
         for role, alias, values in overall
     ]
+
+
+def prediction_columns(
+    found: Prediction, schema: Schema, level: float, with_p_values: bool = True
+) -> list[Column]:
+    p_values = found.p_values if with_p_values else np.full(found.coefficients.shape, np.nan)
+    columns = term_columns(found, p_values, schema)
+    if found.predicted is not None and found.predicted_standard_errors is not None:
+        lower, upper = found.intervals(level)
+        interval = f"bound of the {100 * level:g}% prediction interval"
+        columns += [
+            Column("predicted", None, f"Predicted {schema.response}", found.predicted),
+            Column(
+                "pred_se", None, "Standard error of the prediction", found.predicted_standard_errors
+            ),
+            Column("pred_lower", None, f"Lower {interval}", lower),
+            Column("pred_upper", None, f"Upper {interval}", upper),
+        ]
+    return [
+        *columns,
+        Column("extrapolated", None, "Outside the model's data", 1.0 * found.extrapolated),
+    ]
+
+
+def prediction_gaps(found: Prediction, input_gaps: dict[str, Array]) -> dict[str, Array]:
+    gaps = input_gaps | estimate_gaps(found)
+    if found.predicted is not None:
+        explained = np.any([found.starved, *input_gaps.values()], axis=0)
+        gaps["the window has no observations like this one"] = (
+            np.isnan(found.predicted) & ~explained
+        )
+    return gaps
 
 
 def estimate_gaps(found: Estimates) -> dict[str, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..engine.data import INTERCEPT
 from ..engine.messages import InputError, quoted
@@ -23,14 +23,13 @@ def terms_of(names: Sequence[str], schema: Schema) -> list[str]:
     return [term for name in names for term in known[name]]
 
 
-def held_terms(cells: Sequence[str], schema: Schema) -> tuple[list[float | None], list[str]]:
-    """From a table's cells, row by row: each term's bandwidth or None, and the constant terms."""
+def held_terms(table: Mapping[str, str], schema: Schema) -> tuple[list[float | None], list[str]]:
+    """Each term's bandwidth or None, and the constant terms."""
     bandwidths: dict[str, float | None] = dict.fromkeys([INTERCEPT, *schema.terms])
     constant = []
-    if len(cells) % 2 and any(cells):
-        raise InputError("The bandwidths to hold must come in pairs: a term, then its bandwidth.")
-    for name, text in zip(cells[::2], (cell.strip().casefold() for cell in cells[1::2])):
-        for term in terms_of([name], schema) if text else []:
+    for name, typed in table.items():
+        text = typed.strip().casefold()
+        for term in terms_of([name], schema):
             if text == _CONSTANT:
                 constant.append(term)
                 continue

@@ -102,7 +102,6 @@ def read_sample(
     variables = terms.describe({field: columns[field] for field in fields})
     design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
     warnings = [
-        *([f"{rows.summary()} They have no results."] if rows.left_out else []),
         *values.warnings,
         *ground_warnings(coords[used], crs, locator.context),
         *(rows.worded(note) for note in _no_data_notes(columns, coords[used])),

@@ -18,7 +18,12 @@ _SIDECARS: dict[str, tuple[str, ...]] = {
     ".gpkg": (".gpkg-wal", ".gpkg-shm", ".gpkg-journal"),
     ".tif": (".tif.aux.xml", ".tif.ovr"),
 }
-_SHARED = {".shp": (".prj", ".qml"), ".csv": (".prj", ".qml"), ".geojson": (".qml",)}
+_SHARED = {
+    ".shp": (".prj", ".qml"),
+    ".csv": (".prj", ".qml"),
+    ".geojson": (".qml",),
+    ".tif": (".qml",),
+}
 _DATASETS = (".shp", ".csv", ".geojson", ".json", ".gpkg", ".tif", ".tab", ".kml", ".gml", ".fgb")
 
 

@@ -45,10 +45,12 @@ def describe(columns: dict[str, Array]) -> tuple[Variable, ...]:
 
 
 def term_columns(variable: Variable, column: Array) -> Array:
-    """(rows, terms)."""
+    """(rows, terms); NaN for a label that is not one of the variable's."""
     if variable.reference is None:
         return column[:, None]
-    return np.column_stack([column == level for level in variable.levels]).astype(float)
+    dummies = np.column_stack([column == level for level in variable.levels])
+    seen = dummies.any(axis=1) | (column == variable.reference)
+    return np.where(seen[:, None], dummies, np.nan)
 
 
 def _levels(field: str, labels: Array) -> tuple[str, tuple[str, ...]]:

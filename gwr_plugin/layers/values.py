@@ -58,13 +58,16 @@ class Values:
         )
         return np.where(np.isfinite(numbers), numbers, np.nan)
 
-    def labels(self, field: str) -> Array:
-        """None for a missing value. Yes and no become true and false."""
+    def labels(self, field: str, yes_no: bool | None = None) -> Array:
+        """None for a missing value. In a yes/no field the labels become true and false."""
         self._check_kind(field)
         column = self.table.columns[field]
         labels = {value: _label(value) for value in set(column)}
-        if all(label is None or label.casefold() in _TRUTH for label in labels.values()):
-            labels = {value: label and _TRUTH[label.casefold()] for value, label in labels.items()}
+        if yes_no is None:
+            yes_no = all(label is None or label.casefold() in _TRUTH for label in labels.values())
+        if yes_no:
+            truth = {**_TRUTH, "0": FALSE, "1": TRUE}
+            labels = {value: x and truth.get(x.casefold(), x) for value, x in labels.items()}
         return np.array([labels[value] for value in column], dtype=object)
 
     def _check_kind(self, field: str) -> None:

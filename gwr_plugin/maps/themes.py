@@ -24,13 +24,18 @@ class Theme:
 def themes_of(
     columns: Sequence[Column], names: Sequence[str], levels: Mapping[str, float]
 ) -> list[Theme]:
-    """The first is the one to show: the first predictor's coefficient.
+    """The first is the one to show: the prediction, or the first predictor's coefficient.
 
     `names` are the columns' names in the output, and `levels` the terms' significance levels.
     """
     field_of = {(column.role, column.term): name for column, name in zip(columns, names)}
     coefficients = [column for column in columns if column.role == "b"]
-    return [
+    predicted = [
+        Theme(column.alias, name, classify(column.values, signed=False))
+        for column, name in zip(columns, names)
+        if column.role == "predicted"
+    ]
+    return predicted + [
         Theme(
             column.alias,
             field_of["b", column.term],

@@ -47,12 +47,21 @@ class Additive:
         local = [part for part in parts if math.isfinite(part.bandwidth)] or parts
         return local[len(local) // 2].windows
 
-    def at(self, targets: Places, terms: Array, runner: Runner, errors: bool = True) -> Solution:
-        windows = [part.windows.at(targets) for part in self.model.parts]
-        solution = self.values(windows, terms, runner.part(0, 0.1 if errors else 1))
-        if not errors:
-            return solution
-        return with_variances(solution, self.measure(windows, terms, runner.part(0.1, 1)))
+    def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
+        probes = self.probed(runner.part(0, 0.3))[0]
+        entries_each = 6 * terms.shape[1] * len(probes.sets[0])
+        blocks, found = index_blocks(len(targets), entries_each), []
+        for index, rows in enumerate(blocks):
+            step = runner.part(0.3, 1).step(index, len(blocks))
+            some = Places(targets.space, targets.coords[rows])
+            windows = [part.windows.at(some) for part in self.model.parts]
+            solution = self.values(windows, terms[rows], step.part(0, 0.1))
+            found.append(
+                with_variances(solution, self.measure(windows, terms[rows], step.part(0.1, 1)))
+            )
+        return Solution(
+            *(np.concatenate(parts) for parts in zip(*(vars(s).values() for s in found)))
+        )
 
     def values(self, windows: list[Windows], terms: Array, runner: Runner) -> Solution:
         model, centred = self.model, terms - self.model.means
@@ -100,7 +109,7 @@ class Additive:
                 probes = replace(probes, responses=probes.responses * spread)
             shape = len(model.parts), *probes.responses.shape
             partials = np.empty(shape, dtype=float if probes.exact else np.float32)
-            blocks = column_blocks(shape[2], shape[0] * shape[1])
+            blocks = index_blocks(shape[2], shape[0] * shape[1])
             for index, block in enumerate(blocks):
                 accuracy, step = _EXACT if probes.exact else _ROUGH, runner.step(index, len(blocks))
                 split = model.split(probes.responses[:, block], accuracy, step)
@@ -182,10 +191,10 @@ def _correction(exact: Array, probed: Array) -> Array:
     return np.sqrt(exact / _sum_squares(probed).clip(min=1e-300))[..., None]
 
 
-def column_blocks(columns: int, entries_each: int) -> list[Array]:
-    """Column indices, in blocks that bound the memory."""
-    blocks = min(columns, math.ceil(columns * entries_each / _BLOCK_ENTRIES))
-    return np.array_split(np.arange(columns), blocks)
+def index_blocks(count: int, entries_each: int) -> list[Array]:
+    """The indices up to `count`, in blocks that bound the memory."""
+    blocks = min(count, math.ceil(count * entries_each / _BLOCK_ENTRIES))
+    return np.array_split(np.arange(count), blocks)
 
 
 def with_variances(solution: Solution, measured: Measured) -> Solution:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -100,6 +101,19 @@ class Model:
         coefficients = profile.solver @ (responses - of_responses)
         fixed, varying = columns @ coefficients, of_responses - of_columns @ coefficients
         return Split(np.array([responses - fixed, fixed]), np.array([varying, fixed]))
+
+    def description(self) -> dict[str, Any]:
+        """The fields of a result that follow from the structure."""
+        structure, names = self.structure, self.data.names
+        form_of = {term: part.form for part in self.parts for term in part.kept}
+        return {
+            "scheme": structure.scheme,
+            "standardised": structure.standardise,
+            "centred": structure.centre,
+            "bandwidths": structure.bandwidths,
+            "forms": tuple(form_of[term] for term in range(len(names))),
+            "first_group": tuple(names[term] for term in structure.first_group),
+        }
 
     @cached_property
     def reporting(self) -> tuple[Array, float]:

@@ -12,9 +12,10 @@ from ..criteria import FULL_LEVERAGE, goodness
 from ..data import Data, checked_data
 from ..design_checks import check_design
 from ..doubts import doubts
+from ..estimates import estimates
 from ..limits import Limits
 from ..messages import InputError, Note, quoted
-from ..results import MultiscaleFit, ProbeError, estimates
+from ..results import MultiscaleFit, ProbeError
 from ..runner import Progress, Runner
 from ..search import bound_notes, checked_bounds
 from ..settings import Settings, check_choice, checked_count, checked_scales
@@ -199,7 +200,6 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
     ]
     if not converged:
         notes.insert(0, _unconverged_note(model.structure.scheme, len(split.changes)))
-    part_of = {term: part for part in model.parts for term in part.kept}
     bandwidths = model.structure.bandwidths
     intervals = [bandwidth_interval(*pair, scores.n) for pair in zip(solved.searches, bandwidths)]
     return MultiscaleFit(
@@ -207,7 +207,7 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
         **vars(scores),
         data=data,
         settings=request.settings,
-        bandwidth=float(estimator.windows.bandwidths[0]),
+        bandwidth=request.settings.checked_bandwidth(estimator.windows.bandwidths[0], scores.n),
         fitted=fitted,
         leverage=leverage,
         term_enp=measured.term_leverage.mean(axis=0).sum(axis=0),
@@ -215,13 +215,8 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
         warnings=tuple(notes),
         _estimator=estimator,
         _threads=runner.threads,
-        scheme=model.structure.scheme,
-        standardised=model.structure.standardise,
-        centred=model.structure.centre,
-        bandwidths=bandwidths,
+        **model.description(),
         bandwidth_intervals=np.array(intervals),
-        forms=tuple(part_of[term].form for term in range(len(data.names))),
-        first_group=tuple(data.names[term] for term in model.structure.first_group),
         correlations=solved.correlations,
         converged=converged,
         changes=split.changes,

@@ -22,6 +22,7 @@ from .parts import Part
 
 _WORTHWHILE = 0.05  # a smaller gain in score moves no bandwidth
 _MOST_ROUNDS = 25
+_GREEDY = 0.5  # effective parameters for each observation
 _BETWEEN_ROUNDS = Accuracy(1e-4, quick=True, most_sweeps=30)
 _SUPPORT = 3.84  # half of this in log likelihood bounds a 95% interval
 
@@ -74,6 +75,8 @@ class Term:
             )
             # Without the others' parameters, terms can chase each other into interpolating.
             found = criteria(partial[:, 0], fitted, own + others, self._excused)[criterion]
+            # CV can favour a term that passes through the data, and leaves the rest nothing.
+            found[own.mean(axis=1) > _GREEDY] = np.inf
             return unless_starved(found, solution, self.limits)
 
         def score_of(part: Part) -> float:

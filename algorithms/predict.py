@@ -1,0 +1,77 @@
+"""gwr:predict"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Predict(Algorithm):
+    ID = "predict"
+    GROUP = "use"
+
+    def displayName(self) -> str:
+        return tr("Predict at other features")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,mgwr,predict,prediction,interpolate,model,apply").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Applies a saved model to another layer, in any CRS. Every feature gets the local "
+            "coefficients. If the layer has the model's predictors, it also gets <b>predicted</b>, "
+            "and the range in which a new observation is expected.\n"
+            "<b>extrapolated</b> is 1 where a feature lies outside the model's data, or a "
+            "predictor outside the range seen. Distrust those: local slopes run away beyond the "
+            "data.\n"
+            "To get a model, fill in “Model file” in any of the fitting algorithms."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.add(
+            parameters.model_input(),
+            parameters.source(tr("Features to predict at")),
+            *parameters.advanced(
+                parameters.pairs(
+                    "FIELD_MAP",
+                    tr("Fields with other names"),
+                    [tr("In the model"), tr("In this layer")],
+                    tr("Fields are matched by name. List only those that differ."),
+                ),
+                parameters.number(
+                    "LEVEL",
+                    tr("Level of the prediction interval"),
+                    tr("The share of new observations that should fall inside it."),
+                    0.95,
+                    minValue=0.5,
+                    maxValue=0.9999,
+                ),
+                *parameters.location_fields(),
+            ),
+            parameters.sink(tr("Predictions")),
+        )
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin.layers.columns import prediction_columns, prediction_gaps
+        from ..gwr_plugin.layers.targets import read_targets
+
+        model, reading = job.model(), job.runner(tr("Reading the layer"), 0, 15)
+        targets = read_targets(job.source(), job.locator(), model, job.pairs("FIELD_MAP"), reading)
+        job.use(targets.rows, 8 * len(model.fit.names) + 6)
+        job.warn(*targets.warnings)
+        progress = job.progress(tr("Predicting"), 15, 80)
+        found = model.fit.predict(targets.coords, targets.predictors, progress=progress)
+        job.warn(*found.warnings)
+        job.write_layer(
+            prediction_columns(found, model.schema, job.number("LEVEL")),
+            prediction_gaps(found, targets.gaps),
+            dict(zip(found.names, model.fit.significance().levels.tolist())),
+            (80, 100),
+        )
+        return {}

@@ -1,0 +1,101 @@
+"""gwr:surfaces"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterRasterDestination,
+)
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Surfaces(Algorithm):
+    ID = "surfaces"
+    GROUP = "use"
+
+    def displayName(self) -> str:
+        return tr("Coefficient surfaces as a raster")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,mgwr,raster,surface,grid,geotiff,downscale,predict").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Draws a saved model's coefficients as continuous surfaces, in a GeoTIFF in the "
+            "model's CRS. Each term has bands for its coefficient, standard error and t value. A "
+            "local linear model adds its change along x and y, and the slope and direction of "
+            "that.\n"
+            "Give a raster for each predictor to get the predicted response too, for example to "
+            "downscale coarse climate or satellite data."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        kinds = QgsProcessing.SourceType
+        mask = QgsProcessingParameterFeatureSource(
+            "MASK", tr("Only inside these polygons"), [kinds.TypeVectorPolygon], optional=True
+        )
+        rasters = QgsProcessingParameterMultipleLayers(
+            "RASTERS", tr("Predictor rasters"), kinds.TypeRaster, optional=True
+        )
+        self.add(
+            parameters.model_input(),
+            parameters.number(
+                "CELL_SIZE",
+                tr("Cell size"),
+                tr("In the unit of the model's CRS. By default about 250 cells across."),
+                minValue=0,
+            ),
+            parameters.explained(mask, tr("It takes the place of the data's hull.")),
+            parameters.explained(
+                rasters, tr("One for each predictor, named after it or in the model's order.")
+            ),
+            *parameters.advanced(
+                parameters.explained(
+                    QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
+                    tr("By default that of the first predictor raster, the mask or the data."),
+                ),
+                parameters.switch(
+                    "EXTRAPOLATE",
+                    tr("Fill cells outside the data's hull too"),
+                    tr("Values there can be far off."),
+                ),
+            ),
+            QgsProcessingParameterRasterDestination("OUTPUT", tr("GWR surfaces")),
+        )
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin.layers.raster_inputs import Mask, predictor_rasters
+        from ..gwr_plugin.layers.surfaces import surface_grid, write_surfaces
+        from ..gwr_plugin.maps.raster_look import surface_look
+
+        model, mask, rasters = job.model(), None, []
+        if job.given("MASK"):
+            reading = job.runner(tr("Reading the mask"), 0, 2)
+            mask = Mask(job.source("MASK"), model.crs, job.context.transformContext(), reading)
+        if job.given("RASTERS"):
+            rasters = predictor_rasters(job.layers("RASTERS"), model.schema.variables)
+            job.tell(
+                *(
+                    f"“{r.variable.field}” is read from {r.dataset.GetDescription()}"
+                    for r in rasters
+                )
+            )
+        box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
+        grid = surface_grid(model, box, cell, mask, rasters)
+        job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_width:.6g}.")
+        within_hull = mask is None and not job.switch("EXTRAPOLATE")
+        path, runner = job.outputs.file("OUTPUT"), job.runner(tr("Writing the surfaces"), 2, 100)
+        bands = write_surfaces(path, model, grid, mask, within_hull, rasters, runner)
+        job.outputs.look = surface_look(model.fit, bands)
+        return {}

@@ -1,0 +1,71 @@
+"""A fitted model at new places."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arrays import Array
+from .data import check_rows, checked_coords, numbers, with_ones
+from .estimates import Prediction, estimates
+from .messages import InputError, quoted
+from .runner import Runner
+from .space import Places
+
+if TYPE_CHECKING:
+    from .results import Fit
+
+
+def predict(fit: Fit, coords: Any, predictors: Any, runner: Runner) -> Prediction:
+    data = fit.data
+    axes, terms = data.coords.shape[1], data.terms.shape[1]
+    located = checked_coords(_as_rows(coords, axes), fit.settings.great_circle)
+    if located.shape[1] != axes or not len(located):
+        raise InputError(
+            f"coords must have at least one row, and {axes} columns as in the fit; its shape is "
+            f"{located.shape}."
+        )
+    places = Places(fit.settings.space(axes), located)
+    given = np.zeros((len(located), terms - 1))
+    if predictors is not None:
+        given = _checked_predictors(predictors, data.names[1:], len(located))
+    complete = np.isfinite(given).all(axis=1)
+    solution = fit._estimator.at(places, with_ones(np.where(complete[:, None], given, 0.0)), runner)
+    extrapolated = fit.hull.outside(places)
+    predicted = errors = variance = None
+    if predictors is not None:
+        known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
+        predicted = solution.fitted[:, 0] * known
+        errors = np.sqrt(fit.sigma2 * solution.fitted_variance) * known
+        variance = errors**2 + fit.sigma2
+        seen = data.terms[:, 1:]
+        extrapolated |= ((given < seen.min(axis=0)) | (given > seen.max(axis=0))).any(axis=1)
+    return Prediction(
+        **vars(estimates(data.names, solution, fit.sigma2)),
+        predicted=predicted,
+        predicted_standard_errors=errors,
+        prediction_variance=variance,
+        extrapolated=extrapolated,
+        residual_df=fit.residual_df,
+    )
+
+
+def _as_rows(values: Any, columns: int) -> Any:
+    """One place may be given as a flat list."""
+    is_one_row = columns > 1 and isinstance(values, (list, tuple, np.ndarray))
+    return [values] if is_one_row and len(values) and np.isscalar(values[0]) else values
+
+
+def _checked_predictors(predictors: Any, names: tuple[str, ...], rows: int) -> Array:
+    labels = [str(label) for label in getattr(predictors, "columns", ())]
+    array = numbers(_as_rows(predictors, len(names)), "X")
+    check_rows("X", array, rows)
+    if array.shape[1] != len(names):
+        raise InputError(
+            f"X has {array.shape[1]} columns, but the model has {len(names)} predictors: "
+            f"{quoted(names)}."
+        )
+    if sorted(labels) == sorted(names):
+        return array[:, [labels.index(name) for name in names]]
+    return array

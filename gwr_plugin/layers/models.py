@@ -1,0 +1,52 @@
+"""Model files with the schema of the layer that they were fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ..engine.archive import refusing_damage
+from ..engine.results import Fit
+from ..engine.storage import read_model, write_model
+from ..schema import Ground, Schema, Variable
+from .ground import ground_of
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    fit: Fit
+    schema: Schema
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        return QgsCoordinateReferenceSystem.fromWkt(self.schema.ground.crs)
+
+    def save(self, path: Path) -> None:
+        write_model(self.fit, path, asdict(self.schema))
+
+
+def open_model(path: Path) -> SavedModel:
+    fit, layer = read_model(path)
+    with refusing_damage(path):
+        schema = _bare_schema(fit) if layer is None else _schema(layer)
+        if tuple(schema.terms) != fit.names[1:]:
+            raise ValueError("its fields do not match its terms")
+    return SavedModel(fit, schema)
+
+
+def _schema(layer: dict[str, Any]) -> Schema:
+    variables = (
+        Variable(str(v["field"]), tuple(v["terms"]), tuple(v["levels"]), v["reference"])
+        for v in layer["variables"]
+    )
+    return Schema(str(layer["response"]), tuple(variables), Ground(**layer["ground"]))
+
+
+def _bare_schema(fit: Fit) -> Schema:
+    """For a model that a script saved, with no layer behind it."""
+    crs = QgsCoordinateReferenceSystem("EPSG:4326" if fit.settings.great_circle else "")
+    variables = tuple(Variable(name, (name,)) for name in fit.names[1:])
+    return Schema(fit.data.response_name, variables, ground_of(crs))

@@ -1,0 +1,101 @@
+"""A layer to predict at, read in the terms of a saved model."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from qgis.core import QgsProcessingFeatureSource
+
+from ..engine.arrays import Array
+from ..engine.messages import InputError, quoted
+from ..engine.runner import Runner
+from ..schema import Variable
+from . import terms
+from .ground import transformed
+from .locations import Locator
+from .models import SavedModel
+from .sample import NO_LOCATION, Rows, no_value_in
+from .table import field_named, read_table
+from .values import FALSE, Values
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The located features. `predictors` is None if the layer lacks any of the fields."""
+
+    rows: Rows
+    coords: Array
+    predictors: Array | None
+    gaps: dict[str, Array]  # why some have no prediction
+    warnings: list[str]
+
+
+def read_targets(
+    source: QgsProcessingFeatureSource,
+    locator: Locator,
+    model: SavedModel,
+    renamed: Mapping[str, str],
+    runner: Runner,
+) -> Targets:
+    """`renamed` gives the layer's field for a model's field, where the names differ."""
+    variables = model.schema.variables
+    fields = _matched(source, [variable.field for variable in variables], renamed)
+    lacking = [variable.field for variable in variables if variable.field not in fields]
+    wanted = [*([] if lacking else fields.values()), *locator.fields(source)]
+    values = Values(read_table(source, wanted, runner), wanted)
+    locations, warnings = locator.locate(values), []
+    coords = locations.coords
+    if locations.crs.isValid() and model.crs.isValid():
+        coords = transformed(coords, locations.crs, model.crs, locator.context)
+    elif locations.crs.isValid() or model.crs.isValid():
+        warnings.append(
+            f"The {'layer' if model.crs.isValid() else 'model'} has no CRS, so the layer's "
+            "coordinates were taken to be of the same kind as the model's."
+        )
+    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1)})
+    used = rows.used
+    if not len(used):
+        raise InputError("No feature has a location in the model's CRS. Check the layer's CRS.")
+    if lacking:
+        warnings.append(
+            f"The layer has no field for {quoted(lacking)}, so there are coefficients but no "
+            "predictions. If the fields have other names, match them under “Fields with other "
+            "names”."
+        )
+        return Targets(rows, coords[used], None, {}, warnings + values.warnings)
+    design, gaps = [np.empty((len(used), 0))], {}
+    for variable in variables:
+        field = fields[variable.field]
+        column = _column(values, field, variable)[used]
+        design.append(terms.term_columns(variable, column))
+        gaps[no_value_in(field)] = empty = terms.missing(column)
+        unseen = np.isnan(design[-1]).any(axis=1) & ~empty
+        if unseen.any():
+            gaps[f"a category of {field} that the model has not seen"] = unseen
+            warnings.append(
+                f"The model has not seen {quoted(sorted(set(column[unseen])))} in “{field}”, so "
+                f"{unseen.sum():,} features have no prediction."
+            )
+    return Targets(rows, coords[used], np.hstack(design), gaps, warnings + values.warnings)
+
+
+def _column(values: Values, field: str, variable: Variable) -> Array:
+    if variable.reference is None:
+        return values.numbers(field)
+    return values.labels(field, yes_no=variable.reference == FALSE)
+
+
+def _matched(
+    source: QgsProcessingFeatureSource, wanted: list[str], renamed: Mapping[str, str]
+) -> dict[str, str]:
+    unknown = [name for name in renamed if name not in wanted]
+    if unknown:
+        raise InputError(f"The model has no predictor {quoted(unknown)}. It has {quoted(wanted)}.")
+    fields = {name: field_named(source, own) for name, own in renamed.items()}
+    for name in wanted:
+        with contextlib.suppress(InputError):
+            fields.setdefault(name, field_named(source, name))
+    return fields
