@@ -34,6 +34,12 @@ def criteria(response: Array, fitted: Array, leverage: Array, excused: Array) ->
         }
 
 
+def own_variances(residuals: Array, leverage: Array, sigma2: float) -> Array:
+    """Each row's error variance, from its squared residual; σ² if the fit passes through it."""
+    free = 1 - np.minimum(leverage, FULL_LEVERAGE)
+    return np.where(leverage < FULL_LEVERAGE, residuals**2 / free, sigma2)
+
+
 def in_deviance_units(criterion: str, scores: Array, n: int) -> Array:
     """Scores on a scale where a difference of 2 is about one parameter's worth."""
     return n * np.log(scores) if criterion in ("cv", "gcv") else scores

@@ -93,6 +93,16 @@ def with_ones(predictors: Array) -> Array:
     return np.column_stack([np.ones(len(predictors)), predictors])
 
 
+def checked_predictors(
+    values: Any, names: Sequence[str] | None, rows: int
+) -> tuple[Array, list[str]]:
+    columns = np.empty((rows, 0)) if values is None else numbers(values, "X")
+    check_rows("X", columns, rows)
+    labels = _names(values, names, columns.shape[1])
+    check_finite(columns, labels)
+    return columns, labels
+
+
 def checked_data(
     coords: Any,
     predictors: Any,
@@ -102,10 +112,7 @@ def checked_data(
     great_circle: bool,
 ) -> Data:
     places = checked_coords(coords, great_circle)
-    columns = np.empty((len(places), 0)) if predictors is None else numbers(predictors, "X")
-    check_rows("X", columns, len(places))
-    labels = _names(predictors, names, columns.shape[1])
-    check_finite(columns, labels)
+    columns, labels = checked_predictors(predictors, names, len(places))
     response_name = str(response_name or getattr(response, "name", None) or "y")
     values = checked_column(response, "y", len(places), response_name)
     return Data(places, with_ones(columns), values, (INTERCEPT, *labels), response_name)

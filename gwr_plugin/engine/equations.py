@@ -39,11 +39,8 @@ class Origin(NamedTuple):
     @classmethod
     def of(cls, patch: Patch, design: Design) -> Origin:
         targets, observations = patch.windows.targets, patch.windows.weighting.observations
-        sample = patch.near[:: 1 + len(patch.near) // 48]
-        shift = np.zeros(design.terms.shape[1])
-        if design.intercept and len(sample):
-            # A value that occurs, so a dummy that is constant here becomes exactly zero.
-            shift[1:] = np.sort(design.terms[sample, 1:], axis=0)[len(sample) // 2]
+        shift = patch.typical(design.terms) * design.intercept
+        shift[0] = 0.0
         own = targets.positions[patch.rows[:: 1 + len(patch.rows) // 48]]
         centre = np.sort(own, axis=0)[len(own) // 2]
         if not design.degree:

@@ -75,13 +75,13 @@ class Limits:
         first, tried = (2 if weighting.kernel.reach > 1 else first), 2
         while first <= count:
             ranks = range(first, min(first + tried, count + 1))
-            fed = ~self._starved(ranks).any(axis=1)
+            fed = ~self.starved(ranks).any(axis=1)
             if fed.any():
                 return ranks[int(fed.argmax())]
             first, tried = first + tried, min(2 * tried, 16)
         return math.inf
 
-    def _starved(self, bandwidths: Sequence[float]) -> Array:
+    def starved(self, bandwidths: Sequence[float]) -> Array:
         """(bandwidths, n): the windows with too few observations."""
         ones, windows = (
             np.ones((len(self.weighting.observations), 1)),
@@ -97,7 +97,7 @@ class Limits:
 
     def check_wide_enough(self, bandwidth: float, what: str = "") -> None:
         if bandwidth < self.smallest:
-            self.check_fed(bandwidth, self._starved([bandwidth])[0], what)
+            self.check_fed(bandwidth, self.starved([bandwidth])[0], what)
 
     def check_fed(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
         """Refuse a bandwidth that starves ordinary windows; warn of isolated ones."""
@@ -120,6 +120,18 @@ class Limits:
                 np.flatnonzero(starved),
             )
         ]
+
+
+def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
+    """The bandwidth, widened if it leaves this weighting's model hardly any data to spare."""
+    count, fewest = len(weighting.observations), weighting.fewest
+    if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
+        return bandwidth
+    if count < 1.5 * fewest:
+        return math.inf
+    if weighting.adaptive:
+        return max(bandwidth, int(1.5 * fewest))
+    return max(bandwidth, 1.2 * Limits(weighting, runner).smallest)
 
 
 def core_seconds(weighting: Weighting, bandwidth: float, design: Design) -> float:

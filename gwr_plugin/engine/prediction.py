@@ -10,6 +10,7 @@ from .arrays import Array
 from .data import check_rows, checked_coords, numbers, with_ones
 from .estimates import Prediction, estimates
 from .messages import InputError, quoted
+from .moments import local_moments
 from .runner import Runner
 from .space import Places
 
@@ -33,22 +34,30 @@ def predict(fit: Fit, coords: Any, predictors: Any, runner: Runner) -> Predictio
     complete = np.isfinite(given).all(axis=1)
     solution = fit._estimator.at(places, with_ones(np.where(complete[:, None], given, 0.0)), runner)
     extrapolated = fit.hull.outside(places)
+    factor = fit.settings.variance_factor(fit.sigma2)
     predicted = errors = variance = None
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         predicted = solution.fitted[:, 0] * known
-        errors = np.sqrt(fit.sigma2 * solution.fitted_variance) * known
-        variance = errors**2 + fit.sigma2
+        errors = np.sqrt(factor * solution.fitted_variance) * known
+        variance = errors**2 + _error_variance(fit, places, runner.part(1, 1))
         seen = data.terms[:, 1:]
         extrapolated |= ((given < seen.min(axis=0)) | (given > seen.max(axis=0))).any(axis=1)
     return Prediction(
-        **vars(estimates(data.names, solution, fit.sigma2)),
+        **vars(estimates(data.names, solution, factor)),
         predicted=predicted,
         predicted_standard_errors=errors,
         prediction_variance=variance,
         extrapolated=extrapolated,
         residual_df=fit.residual_df,
     )
+
+
+def _error_variance(fit: Fit, places: Places, runner: Runner) -> Array | float:
+    own = fit._estimator.error_variances
+    if own is None:
+        return fit.sigma2
+    return local_moments(fit._estimator.windows.at(places), own[:, None], runner).means[:, 0]
 
 
 def _as_rows(values: Any, columns: int) -> Any:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array
-from .criteria import FULL_LEVERAGE, criteria, goodness
+from .criteria import FULL_LEVERAGE, criteria, goodness, own_variances
 from .data import Data, checked_data
 from .design_checks import check_design
 from .doubts import doubts
 from .equations import Design
 from .estimates import estimates
-from .limits import Limits, check_work, core_seconds
+from .limits import Limits, check_work, core_seconds, roomy_bandwidth
 from .messages import Note
 from .results import Fit
 from .runner import Progress, Runner
@@ -43,6 +43,7 @@ def fit(
     great_circle: bool = False,
     scales: Sequence[float] | None = None,
     product: bool = False,
+    heteroscedastic: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -76,6 +77,8 @@ def fit(
         Distance is then sqrt(Σ(scale·Δ)²).
     product : bool
         Multiply one kernel for each axis, instead of applying one to the distance.
+    heteroscedastic : bool
+        Standard errors that allow the error variance to differ between observations.
     threads : int, optional
         By default one for each core, up to 8.
     progress : callable, optional
@@ -95,7 +98,14 @@ def fit(
     spatially varying coefficient models.
     """
     settings = Settings(
-        degree, kernel, bool(adaptive), criterion, great_circle, checked_scales(scales), product
+        degree,
+        kernel,
+        bool(adaptive),
+        criterion,
+        great_circle,
+        checked_scales(scales),
+        product,
+        bool(heteroscedastic),
     )
     data = checked_data(coords, X, y, names, response_name, great_circle)
     check_design(data, settings.degree)
@@ -133,10 +143,28 @@ class SingleBandwidth:
     design: Design
     windows: Windows
     response: Array
+    error_variances: Array | None = None
+
+    def solution(self, windows: Windows, terms: Array | None, runner: Runner) -> Solution:
+        return solve(
+            windows,
+            self.design,
+            self.response[:, None],
+            runner,
+            target_terms=terms,
+            error_variances=self.error_variances,
+        )
 
     def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
-        windows = self.windows.at(targets)
-        return solve(windows, self.design, self.response[:, None], runner, target_terms=terms)
+        return self.solution(self.windows.at(targets), terms, runner)
+
+    def quadratic(self, runner: Runner) -> Solution:
+        bandwidth, usual = float(self.windows.bandwidths[0]), self.windows.weighting
+        is_ols = math.isinf(bandwidth) and not self.design.degree
+        design = replace(self.design, degree=0 if is_ols else 2)
+        weighting = replace(usual, fewest=design.size(usual.observations.space.axes) + 1)
+        windows = Windows(weighting, [roomy_bandwidth(weighting, bandwidth, runner.part(0, 0))])
+        return replace(self, design=design).solution(windows, None, runner)
 
 
 class Problem:
@@ -185,14 +213,20 @@ class Problem:
             notes = bound_notes(found, bounds) or _global_notes(found, self.settings.degree)
         check_work(core_seconds(self.weighting, bandwidth, self.design))
         windows = Windows(self.weighting, [bandwidth])
-        solution = solve(windows, self.design, data.response[:, None], runner)
+        estimator = SingleBandwidth(self.design, windows, data.response)
+        passes = 1 + self.settings.heteroscedastic
+        solution = estimator.solution(windows, None, runner.step(0, passes))
         notes += self.limits.check_fed(bandwidth, solution.starved)
         if found is not None:
             notes += self.limits.held_up_notes(bandwidth)
         fitted, leverage = solution.fitted[:, 0], solution.leverage
         trace_sts = float(solution.fitted_variance.sum())
         scores = goodness(data.response, fitted, leverage, trace_sts, self.excused(leverage))
-        local = estimates(data.names, solution, scores.sigma2)
+        if self.settings.heteroscedastic:
+            variances = own_variances(data.response - fitted, leverage, scores.sigma2)
+            estimator = replace(estimator, error_variances=variances)
+            solution = estimator.solution(windows, None, runner.step(1, passes))
+        local = estimates(data.names, solution, self.settings.variance_factor(scores.sigma2))
         return Fit(
             **vars(local),
             **vars(scores),
@@ -204,6 +238,6 @@ class Problem:
             term_enp=np.full(len(data.names), scores.enp / len(data.names)),
             search=found,
             warnings=(*notes, *doubts(local, scores, windows)),
-            _estimator=SingleBandwidth(self.design, windows, data.response),
+            _estimator=estimator,
             _threads=runner.threads,
         )

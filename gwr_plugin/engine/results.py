@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from .arrays import Array, locked
 from .criteria import FULL_LEVERAGE, Goodness
 from .data import Data
 from .diagnostics import Diagnostics, diagnose
-from .estimates import Estimates, Prediction, two_sided_p
+from .estimates import Estimates, Prediction, critical_t, two_sided_p
 from .hull import Hull
 from .messages import Note
+from .moments import local_moments, variance_inflation
 from .ols import GlobalFit, fit_ols
 from .prediction import predict
+from .residuals import ResidualChecks, check_residuals
 from .runner import Progress, Runner
 from .search import Search
 from .settings import Settings
@@ -25,6 +28,8 @@ from .solver import Solution
 from .space import Places
 from .windows import Windows
 
+_Kept = TypeVar("_Kept")
+
 
 class Estimator(Protocol):
     """What a result needs from the estimator that made it."""
@@ -32,6 +37,13 @@ class Estimator(Protocol):
     @property
     def windows(self) -> Windows:
         """The windows that local diagnostics use."""
+
+    @property
+    def error_variances(self) -> Array | None:
+        """Each row's own, if the standard errors allow for that."""
+
+    def quadratic(self, runner: Runner) -> Solution:
+        """The same model at the observations, with second derivatives too."""
 
     def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
         """The estimates at other places, where the model's terms are `terms` (m, p)."""
@@ -95,18 +107,49 @@ class Fit(Estimates, Goodness):
         """
         return predict(self, coords, X, Runner(self._threads, progress))
 
-    def significance(self, alpha: float = 0.05) -> Significance:
+    def significance(self, alpha: float = 0.05, correction: str = "da-silva") -> Significance:
         """The corrected level for each term, and where each is significant."""
-        return significance(self.p_values, self.term_enp, alpha)
+        return significance(self.p_values, self.term_enp, alpha, correction)
+
+    def _once(self, name: str, work: Callable[[Runner], _Kept], progress: Progress | None) -> _Kept:
+        """What takes another pass over the data is worked out on first use."""
+        if name not in self._kept:
+            self._kept[name] = work(Runner(self._threads, progress))
+        kept: _Kept = self._kept[name]
+        return kept
+
+    def intervals(
+        self, level: float = 0.95, *, progress: Progress | None = None
+    ) -> tuple[Array, Array]:
+        """Bias-corrected lower and upper bounds for the coefficients, each (n, p).
+
+        They are centred on a local quadratic fit, and have that fit's standard errors.
+        """
+        critical = critical_t(level, self.residual_df)
+        curved = self._once("quadratic", self._estimator.quadratic, progress)
+        centres, factor = curved.parameters[:, 0, :, 0], self.settings.variance_factor(self.sigma2)
+        margins = critical * np.sqrt(factor * curved.variances[:, 0])
+        margins[np.isnan(self.coefficients)] = np.nan
+        return centres - margins, centres + margins
+
+    def variance_inflation(self, progress: Progress | None = None) -> Array:
+        """(n, p - 1): each predictor's local variance inflation factor."""
+        windows, predictors = self._estimator.windows, self.data.terms[:, 1:]
+        if not predictors.size:
+            return predictors
+        return variance_inflation(
+            local_moments(windows, predictors, Runner(self._threads, progress))
+        )
+
+    def residual_checks(self, progress: Progress | None = None) -> ResidualChecks:
+        """Moran's I, normality and outliers."""
+        given = self._estimator.windows.targets, self.residuals, self.standardised_residuals
+        return self._once("residuals", lambda runner: check_residuals(*given, runner), progress)
 
     def diagnostics(self, progress: Progress | None = None) -> Diagnostics:
-        """Local R² and collinearity. They take a second pass, which is made on first use."""
-        if "diagnostics" not in self._kept:
-            runner = Runner(self._threads, progress)
-            found = diagnose(self._estimator.windows, self.data, self.residuals, runner)
-            self._kept["diagnostics"] = found
-        kept: Diagnostics = self._kept["diagnostics"]
-        return kept
+        """Local R² and collinearity."""
+        given = self._estimator.windows, self.data, self.residuals
+        return self._once("diagnostics", lambda runner: diagnose(*given, runner), progress)
 
     @property
     def local_r2(self) -> Array:

@@ -41,6 +41,7 @@ class Settings:
     great_circle: bool = False
     scales: tuple[float, ...] | None = None
     product: bool = False
+    heteroscedastic: bool = False
 
     def __post_init__(self) -> None:
         check_choice("degree", self.degree, (0, 1))
@@ -63,6 +64,10 @@ class Settings:
                 "project the locations first."
             )
         return Space(scales, self.great_circle)
+
+    def variance_factor(self, sigma2: float) -> float:
+        """What the solver's variances are multiplied by: a sandwich has the errors' size in it."""
+        return 1.0 if self.heteroscedastic else sigma2
 
     def weighting(self, places: Places, design: Design) -> Weighting:
         return Weighting(places, self.shape, self.adaptive, design.size(places.space.axes) + 1)

@@ -13,7 +13,7 @@ from .additive.estimator import Additive
 from .additive.model import Model, Structure
 from .additive.schemes import SCHEMES
 from .arrays import Array
-from .criteria import Goodness
+from .criteria import Goodness, own_variances
 from .data import checked_data
 from .equations import Design
 from .messages import Note
@@ -133,15 +133,24 @@ def _fit(header: dict[str, Any], arrays: dict[str, Array]) -> Fit:
     if "search" in header:
         curve = arrays["search_bandwidths"], arrays["search_scores"]
         values["search"] = Search(settings.criterion, *curve, bandwidth, **header["search"])
+    variances = None
+    if settings.heteroscedastic:
+        variances = own_variances(
+            data.response - values["fitted"], values["leverage"], values["sigma2"]
+        )
     if header["kind"] == "additive":
-        return _additive_fit(header, arrays, values, places)
+        return _additive_fit(header, arrays, values, places, variances)
     design = Design(data.terms, settings.degree)
     windows = Windows(settings.weighting(places, design), [bandwidth])
-    return Fit(**values, _estimator=SingleBandwidth(design, windows, data.response))
+    return Fit(**values, _estimator=SingleBandwidth(design, windows, data.response, variances))
 
 
 def _additive_fit(
-    header: dict[str, Any], arrays: dict[str, Array], values: dict[str, Any], places: Places
+    header: dict[str, Any],
+    arrays: dict[str, Array],
+    values: dict[str, Any],
+    places: Places,
+    variances: Array | None,
 ) -> MultiscaleFit:
     data, settings, stored = values["data"], values["settings"], header["structure"]
     rows, terms = data.terms.shape
@@ -164,7 +173,7 @@ def _additive_fit(
         **values,
         **model.description(),
         _estimator=Additive(
-            model, _shaped(arrays, "partials", (len(model.parts), rows))[..., None]
+            model, _shaped(arrays, "partials", (len(model.parts), rows))[..., None], variances
         ),
         bandwidth_intervals=_shaped(arrays, "bandwidth_intervals", (terms, 2)),
         correlations=arrays.get("correlations"),

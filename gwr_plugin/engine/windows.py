@@ -96,6 +96,14 @@ class Patch:
                     square_weighted[:, index] += second @ np.square(weights, out=weights).T
         return Sums(weighted, square_weighted, counts < fewest)
 
+    def typical(self, values: Array) -> Array:
+        """For each column, a middling value that occurs nearby, to measure the others from.
+
+        That keeps sums precise, and makes a dummy that is constant here exactly zero.
+        """
+        sample = values[self.near[:: 1 + len(self.near) // 48]]
+        return np.sort(sample, axis=0)[len(sample) // 2] if len(sample) else 0 * values[0]
+
     def at_rows(self, values: Array, part: slice = slice(None)) -> Array:
         """Carry values (..., nodes) to `rows[part]`."""
         if self.spread is None:
@@ -202,16 +210,6 @@ class Windows:
                     store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
 
         self.visit(work, runner)
-
-    def totals(self, columns: Array, runner: Runner) -> Array:
-        """Σ w·column around each target: (k, m) from (k, n)."""
-        totals = np.empty((len(columns), len(self.targets)))
-
-        def store(rows: Array, weighted: Array, _: Array) -> None:
-            totals[:, rows] = weighted
-
-        self.reduce(lambda near: (columns[:, near], columns[:0]), (len(columns), 0), store, runner)
-        return totals
 
     def _planned(self, runner: Runner) -> list[tuple[Tile, bool]]:
         plan, waiting = [], [self.targets.root]

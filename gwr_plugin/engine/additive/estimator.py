@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import polynomials
 from ..arrays import Array
+from ..limits import roomy_bandwidth
 from ..runner import Runner
 from ..solver import Detail, Solution
 from ..space import Places
@@ -62,6 +63,20 @@ class Additive:
         return Solution(
             *(np.concatenate(parts) for parts in zip(*(vars(s).values() for s in found)))
         )
+
+    def quadratic(self, runner: Runner) -> Solution:
+        old = self.model
+        roomy = list(old.structure.bandwidths)
+        for part in old.parts:
+            size = replace(part.design, degree=2).size(old.places.space.axes)
+            weighting = replace(part.weighting, fewest=size + 1)
+            for term in part.kept:
+                roomy[term] = roomy_bandwidth(weighting, part.bandwidth, runner.part(0, 0))
+        structure = replace(old.structure, bandwidths=tuple(roomy))
+        model = Model(old.data, old.settings, structure, old.places, degree=2)
+        split = model.split(old.data.response[:, None], Accuracy(1e-7, False), runner.part(0, 0.3))
+        curved = Additive(model, split.partials, self.error_variances)
+        return curved.at(old.places, old.data.terms, runner.part(0.3, 1))
 
     def values(self, windows: list[Windows], terms: Array, runner: Runner) -> Solution:
         model, centred = self.model, terms - self.model.means

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..moments import local_moments
 from ..runner import Runner
 from ..windows import Windows
 from .model import Model
@@ -34,7 +35,6 @@ def unknown_terms(model: Model, windows: list[Windows], runner: Runner) -> Array
 
 def _flat(windows: Windows, values: Array, runner: Runner) -> tuple[Array, Array]:
     """Where the values are all alike in the window, and where they are all zero."""
-    centred = (values - values.mean()) / values.std()
-    columns = np.array([np.ones(len(values)), centred, centred**2, values != 0])
-    mass, total, squares, present = windows.totals(columns, runner)
-    return squares * mass - total**2 <= 1e-12 * squares * mass, present <= 1e-12 * mass
+    moments = local_moments(windows, values[:, None], runner)
+    flat = ~(moments.variances[:, 0] > 1e-12 * values.var())
+    return flat, flat & ~(np.abs(moments.means[:, 0]) > 1e-6 * values.std())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..criteria import FULL_LEVERAGE, goodness
+from ..criteria import FULL_LEVERAGE, goodness, own_variances
 from ..data import Data, checked_data
 from ..design_checks import check_design
 from ..doubts import doubts
@@ -56,6 +56,7 @@ def fit_multiscale(
     great_circle: bool = False,
     scales: Sequence[float] | None = None,
     product: bool = False,
+    heteroscedastic: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> MultiscaleFit:
@@ -98,6 +99,7 @@ def fit_multiscale(
         great_circle,
         checked_scales(scales),
         product,
+        bool(heteroscedastic),
     )
     data = checked_data(coords, X, y, names, response_name, great_circle)
     rows = len(data.response)
@@ -184,13 +186,19 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
     windows = [part.windows for part in model.parts]
     solution = estimator.values(windows, data.terms, runner.part(0, 0.05))
     reach_notes = _reach_notes(model, solution, runner.part(0, 0))
-    measured = estimator.measure(windows, data.terms, runner.part(0.05, 1))
+    measured = estimator.measure(windows, data.terms, runner.part(0.05, 0.6))
     solution = with_variances(solution, measured)
     fitted, leverage = solution.fitted[:, 0], solution.leverage
     trace_sts = float(solution.fitted_variance.sum())
     excused = solution.starved | (leverage >= FULL_LEVERAGE)
     scores = goodness(data.response, fitted, leverage, trace_sts, excused)
-    local = estimates(data.names, solution, scores.sigma2)
+    if request.settings.heteroscedastic:
+        variances = own_variances(data.response - fitted, leverage, scores.sigma2)
+        estimator = Additive(model, split.partials, variances)
+        solution = with_variances(
+            solution, estimator.measure(windows, data.terms, runner.part(0.6, 1))
+        )
+    local = estimates(data.names, solution, request.settings.variance_factor(scores.sigma2))
     converged = split.converged and estimator.probes_converged
     notes = [
         *solved.notes,

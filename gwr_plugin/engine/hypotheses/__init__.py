@@ -1,0 +1,1 @@
+"""Tests of whether, and how, the coefficients vary."""

@@ -1,0 +1,146 @@
+import math
+
+import dense
+import numpy as np
+import pytest
+from dense import close
+from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.hypotheses import leung
+from known import cases
+
+COORDS, X, Y = dense.simulated(120)
+
+
+@cases("leung")
+def test_known_leung_tests(case):
+    fit = engine.fit(*case.arrays, **case.settings, bandwidth=case.bandwidth)
+    test = engine.leung_test(fit)
+    found = {"rss_ols": fit.ols.rss, "delta1": fit.residual_df, "F3_df2": test.df[0, 1]}
+    found["delta2"] = fit.residual_df**2 / test.df[0, 1]
+    for name, f in (("F1", test.f1), ("F2", test.f2)):
+        found |= {
+            name: f.statistic,
+            f"{name}_p": f.p_value,
+            f"{name}_df1": f.df[0],
+            f"{name}_df2": f.df[1],
+        }
+    for term, f3, p, df in zip(case.terms, test.statistics, test.p_values, test.df):
+        found |= {f"F3_{term}": f3, f"F3_{term}_p": p, f"F3_{term}_df1": df[0]}
+    case.check(case.values_of(fit) | found, 1e-7)
+
+
+def test_local_linear_f3_equals_the_dense_formula():
+    test, known = (
+        engine.leung_test(engine.fit(COORDS, X, Y, bandwidth=60)),
+        dense.fit(COORDS, X, Y, bandwidth=60),
+    )
+    spread = known.operators[:, 1] - known.operators[:, 1].mean(axis=0)
+    form = spread.T @ spread
+    close(test.statistics[1], Y @ form @ Y / np.trace(form) / known.sigma2)
+    close(test.df[1, 0], np.trace(form) ** 2 / np.trace(form @ form))
+
+
+def test_probed_leung_tests_are_close_to_exact_ones(monkeypatch):
+    fit = engine.fit(*dense.simulated(700), bandwidth=200)
+    exact = engine.leung_test(fit)
+    monkeypatch.setattr(leung, "EXACT_UP_TO", 0)
+    probed = engine.leung_test(fit)
+    assert (exact.exact, probed.exact) == (True, False)
+    assert probed.statistics == pytest.approx(exact.statistics, rel=0.05)
+    assert probed.df == pytest.approx(exact.df, rel=0.1)
+
+
+def test_at_infinity_the_bootstrap_agrees_with_the_exact_f_test():
+    from scipy import stats
+
+    rng = np.random.default_rng(3)
+    y = X[:, 0] * COORDS[:, 0] / 25 + rng.normal(size=120)
+    design = dense.local_design(COORDS, dense.with_ones(X), COORDS[0], 1)
+    full, reduced = (
+        np.linalg.lstsq(d, y, rcond=None)[1][0] for d in (design, np.delete(design, [4, 7], axis=1))
+    )
+    test = engine.bootstrap_test(
+        engine.fit(COORDS, X, y, bandwidth=math.inf), replicates=4999, seed=1
+    )
+    close(test.statistics[1], reduced / full - 1)
+    assert test.p_values[1] == pytest.approx(
+        stats.f.sf((reduced / full - 1) * 111 / 2, 2, 111), abs=0.025
+    )
+
+
+@pytest.fixture(scope="module")
+def shapes():
+    """A constant intercept, then a plane, a curve in y and a curve in x."""
+    coords, x, _ = dense.simulated(400, predictors=3)
+    u, v = coords.T
+    y = 1 + (u + v) / 5 * x[:, 0] + np.sin(v / 2) * x[:, 1] + np.sin(u / 2) * x[:, 2]
+    return coords, x, y + np.random.default_rng(0).normal(0, 0.5, 400)
+
+
+@pytest.mark.parametrize(
+    ("null", "rejected"),
+    [("constant", [1, 2, 3]), ("plane", [2, 3]), ("no-x", [1, 3]), ("no-y", [1, 2])],
+)
+@pytest.mark.parametrize("heteroscedastic", [False, True])
+def test_the_bootstrap_rejects_just_the_false_nulls(shapes, null, rejected, heteroscedastic):
+    fit = engine.fit(*shapes, bandwidth=150, heteroscedastic=heteroscedastic)
+    assert (
+        np.flatnonzero(engine.bootstrap_test(fit, null, 499, 0).p_values < 0.003).tolist()
+        == rejected
+    )
+
+
+def test_constancy_in_multiscale_and_mixed_models(shapes):
+    fit = engine.fit_multiscale(
+        *shapes, bandwidths=[200, math.inf, 100, 100], centre=False, probes=8
+    )
+    assert (engine.bootstrap_test(fit, replicates=199, seed=0).p_values < 0.006).tolist() == [
+        0,
+        1,
+        1,
+        1,
+    ]
+    mixed = engine.fit_multiscale(*shapes, scheme="mixed", constant=[0], bandwidth=150, probes=8)
+    close(engine.bootstrap_test(mixed, replicates=99, seed=0).p_values, [np.nan, 0.01, 0.01, 0.01])
+
+
+def test_monte_carlo_equals_refitting_shuffled_data():
+    fit, rng = engine.fit(COORDS, X, Y, degree=0, bandwidth=50), np.random.default_rng(5)
+    orders = [rng.permutation(120) for _ in range(19)]
+    spreads = np.array(
+        [
+            dense.fit(COORDS, X[o], Y[o], degree=0, bandwidth=50).coefficients.std(axis=0)
+            for o in orders
+        ]
+    )
+    test = engine.monte_carlo_test(fit, replicates=19, seed=5)
+    close(test.statistics, fit.coefficients.std(axis=0))
+    close(test.p_values, (1 + (spreads >= test.statistics).sum(axis=0)) / 20)
+    bandwidth = engine.monte_carlo_test(fit, "bandwidth", 19, seed=5)
+    assert (bandwidth.statistics[0], bandwidth.p_values[0]) == (
+        engine.fit(COORDS, X, Y, degree=0).bandwidth,
+        0.05,
+    )
+
+
+def test_nothing_to_reject_when_the_model_is_the_null():
+    ols = engine.fit(COORDS, X, Y, degree=0, bandwidth=math.inf)
+    for test in (engine.bootstrap_test, engine.monte_carlo_test):
+        assert test(ols, replicates=19).p_values.tolist() == [1, 1, 1]
+
+
+def test_a_seed_repeats_and_progress_cancels():
+    fit = engine.fit(COORDS, X, Y, bandwidth=60)
+    first, again, other = (engine.bootstrap_test(fit, seed=seed).p_values[2] for seed in (1, 1, 2))
+    assert first == again != other
+    with pytest.raises(engine.Cancelled):
+        engine.bootstrap_test(fit, progress=lambda done: done > 0.5)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [engine.leung_test, engine.monte_carlo_test, lambda f: engine.bootstrap_test(f, "plane")],
+)
+def test_a_test_that_does_not_apply_names_one_that_does(test):
+    with pytest.raises(engine.InputError, match="use the bootstrap test of constancy"):
+        test(engine.fit_multiscale(COORDS, X, Y, bandwidth=60))

@@ -1,0 +1,168 @@
+"""Corrections, robust errors, intervals, collinearity, residual checks and summaries."""
+
+import math
+
+import dense
+import numpy as np
+import pytest
+from dense import close
+from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.significance import significance
+from hypothesis import given
+from hypothesis import strategies as st
+from known import cases
+from scipy import stats
+
+COORDS, X, Y = dense.simulated(120)
+TERMS = dense.with_ones(X)
+
+
+@given(st.lists(st.floats(1e-6, 0.2), min_size=1, max_size=30), st.sampled_from(["bh", "by"]))
+def test_false_discovery_rates_agree_with_adjusted_p_values(p_values, correction):
+    p, ranks = np.sort(p_values), np.arange(1, len(p_values) + 1)
+    factor = (1 / ranks).sum() if correction == "by" else 1
+    adjusted = np.minimum.accumulate((p * len(p) * factor / ranks)[::-1])[::-1]
+    found = significance(np.append(p, np.nan)[:, None], [5], 0.0512345, correction).significant[
+        :, 0
+    ]
+    assert found.tolist() == [*(adjusted <= 0.0512345), False]
+
+
+def test_the_simple_corrections():
+    fit = engine.fit(COORDS, X, Y, bandwidth=60)
+    assert fit.significance(0.1, "bonferroni").levels.tolist() == [0.1 / 120] * 3
+    assert fit.significance(0.1, "none").levels.tolist() == [0.1] * 3
+
+
+@pytest.mark.parametrize("multiscale", [False, True])
+def test_the_sandwich(multiscale, tmp_path):
+    if multiscale:
+        fit = engine.fit_multiscale(COORDS, X, Y, bandwidth=60, centre=False, heteroscedastic=True)
+        operators = dense.backfitted(COORDS, TERMS, Y, [60] * 3, [1] * 3).reshape(120, 9, 120)
+        known = dense.results(operators, TERMS, Y)
+    else:
+        fit, known = (
+            engine.fit(COORDS, X, Y, bandwidth=60, heteroscedastic=True),
+            dense.fit(COORDS, X, Y, bandwidth=60),
+        )
+    variances = known.residuals**2 / (1 - known.leverage)
+    errors = np.sqrt(known.operators**2 @ variances)
+    close(fit.standard_errors, errors[:, :3], 1e-6)
+    close(fit.gradient_standard_errors[..., 0], errors[:, 3:6], 1e-6)
+    close(fit.sigma2, known.sigma2, 1e-6)
+    engine.save(fit, tmp_path / "m.gwr")
+    new = engine.load(tmp_path / "m.gwr").predict(COORDS[:1], X[:1])
+    local = np.average(variances, weights=dense.weights(COORDS, COORDS[0], 60))
+    close(new.prediction_variance, known.hat[0] ** 2 @ variances + local, 1e-6)
+
+
+@pytest.mark.parametrize("settings", [{"degree": 0}, {"degree": 1}, {"great_circle": True}])
+def test_intervals_are_those_of_a_local_quadratic_fit(settings):
+    fit = engine.fit(COORDS, X, Y, bandwidth=70, **settings)
+    curved = dense.fit(COORDS, X, Y, bandwidth=70, **{**settings, "degree": 2})
+    margin = (
+        stats.t.ppf(0.95, fit.residual_df)
+        * curved.standard_errors
+        * np.sqrt(fit.sigma2 / curved.sigma2)
+    )
+    close(fit.intervals(0.9), [curved.coefficients - margin, curved.coefficients + margin], 1e-7)
+
+
+def test_multiscale_intervals():
+    fit = engine.fit_multiscale(COORDS, X, Y, bandwidths=[60, 90, None], constant=[2], centre=False)
+    curved = dense.backfitted(COORDS, TERMS, Y, [60, 90, math.inf], [2, 2, 0])[:, 0]
+    margin = (
+        stats.t.ppf(0.975, fit.residual_df) * np.sqrt(fit.sigma2) * np.linalg.norm(curved, axis=2)
+    )
+    close(fit.intervals(), [curved @ Y - margin, curved @ Y + margin], 1e-5)
+
+
+def test_intervals_exist_where_the_window_is_too_small_for_a_quadratic():
+    assert np.isfinite(engine.fit(COORDS, X, Y, degree=0, bandwidth=10).intervals()).all()
+
+
+@cases("collinearity")
+def test_known_collinearity(case):
+    fit = engine.fit(*case.arrays, **case.settings, bandwidth=case.bandwidth)
+    found = case.by_term(vdp=fit.diagnostics().variance_shares)
+    found |= {f"vif_{name}": vif for name, vif in zip(fit.names[1:], fit.variance_inflation().T)}
+    found |= correlations(
+        engine.summarise(*case.arrays[:2], names=fit.names[1:], bandwidth=case.bandwidth)
+    )
+    del case.spec["rows"]["condition_number_sqrt_w"]  # another convention, which is not offered
+    case.check(found | {"condition_number": fit.condition_numbers})
+
+
+def correlations(summary):
+    names = list(enumerate(summary.names))
+    return {f"corr_{a}_{b}": summary.correlations[:, j, k] for j, a in names for k, b in names}
+
+
+@cases("summary-statistics")
+def test_known_summary_statistics(case):
+    names = [case.spec["response"], *case.terms[1:]]
+    summary = engine.summarise(case.arrays[0], case.columns(names), names=names)
+    assert summary.bandwidth == case.bandwidth
+    found = correlations(summary)
+    for prefix, values in {
+        "mean": summary.means,
+        "sd": summary.standard_deviations,
+        "skewness": summary.skewness,
+    }.items():
+        found |= {f"{prefix}_{name}": column for name, column in zip(names, values.T)}
+    case.check(found)
+
+
+def neighbour_matrix(coords):
+    ranks = np.linalg.norm(coords[:, None] - coords, axis=2).argsort(axis=1).argsort(axis=1)
+    return ((ranks > 0) & (ranks <= 8)) / 8
+
+
+@pytest.mark.parametrize("bandwidth", [41, math.inf])
+def test_quartiles_and_autocorrelation_in_a_boxcar(bandwidth):
+    coords, _, y = dense.simulated(301)
+    summary, lag = (
+        engine.summarise(coords, y + 1e6, kernel="boxcar", bandwidth=bandwidth),
+        neighbour_matrix(coords) @ y,
+    )
+    for row in (0, 150, 300):
+        inside = dense.weights(coords, coords[row], bandwidth, "boxcar") > 0
+        close(summary.medians[row] - 1e6, np.median(y[inside]))
+        close(summary.interquartile_ranges[row], stats.iqr(y[inside]))
+        close(summary.skewness[row], stats.skew(y[inside]), 1e-7)
+        close(summary.autocorrelations[row], stats.linregress(y[inside], lag[inside]).slope)
+
+
+def test_residual_checks():
+    fit = engine.fit(COORDS, X, Y, bandwidth=math.inf, degree=0)
+    e, w, checks = fit.residuals, neighbour_matrix(COORDS), fit.residual_checks()
+    close(checks.morans_i, e @ w @ e / (e @ e))
+    close(checks.normality_p, stats.jarque_bera(fit.standardised_residuals).pvalue)
+    noise = engine.fit(
+        COORDS, X, np.random.default_rng(0).normal(size=120), bandwidth=math.inf, degree=0
+    )
+    draws = np.random.default_rng(1).normal(size=(20000, 120))
+    draws -= draws.mean(axis=1, keepdims=True)
+    null = np.einsum("ri,ri->r", draws @ w.T, draws) / (draws**2).sum(axis=1)
+    checks = noise.residual_checks()
+    assert checks.morans_p == pytest.approx(
+        stats.norm.sf(checks.morans_i, null.mean(), null.std()), abs=0.01
+    )
+
+
+def test_the_comparison_recommends_what_made_the_data():
+    noise = np.random.default_rng(0).normal(0, 0.3, 120)
+    some = {"estimators": ["OLS", "expansion", "basic", "local linear"]}
+    assert (
+        engine.compare(COORDS, X, COORDS[:, 0] * X[:, 0] + noise, **some).recommended == "expansion"
+    )
+    assert engine.compare(COORDS, X, Y).recommended in ("conditional", "multiscale local linear")
+    few = engine.compare(COORDS[:10], X[:10], Y[:10], **some)
+    assert list(few.failures) == ["expansion", "local linear"]
+
+
+def test_forward_selection_leaves_noise_out():
+    x = np.column_stack([np.random.default_rng(9).normal(size=120), X])
+    ranked = engine.forward_selection(COORDS, x, Y, names=["noise", "a", "b"])
+    assert (len(ranked), set(ranked[0].predictors)) == (7, {"a", "b"})
+    close(ranked[0].aicc, engine.fit(COORDS, X, Y).aicc)
