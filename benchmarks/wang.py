@@ -10,6 +10,9 @@ ESTIMATORS = {
     "conditional": lambda *data: engine.fit_multiscale(*data, scheme="conditional", probes=8),
     "local linear": lambda *data: engine.fit(*data, **PUBLISHED),
     "multiscale local linear": lambda *data: engine.fit_multiscale(*data, **PUBLISHED, probes=8),
+    "multiscale local linear, uncentred": lambda *data: engine.fit_multiscale(
+        *data, **PUBLISHED, centre=False, probes=8
+    ),
     "local linear, defaults": engine.fit,
     "multiscale local linear, defaults": lambda *data: engine.fit_multiscale(*data, probes=8),
 }

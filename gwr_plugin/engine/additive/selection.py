@@ -74,7 +74,12 @@ class Term:
                 {(design.degree, b): h.mean() for b, h in zip(windows.bandwidths, own)}
             )
             # Without the others' parameters, terms can chase each other into interpolating.
-            found = criteria(partial[:, 0], fitted, own + others, self._excused)[criterion]
+            # They act on what this term leaves; CV, the more prone, is charged them in full.
+            left = (
+                (1 - own.mean(axis=1, keepdims=True)).clip(min=_GREEDY) if criterion == "cv" else 1
+            )
+            total = own + others * (1 - own) / left
+            found = criteria(partial[:, 0], fitted, total, self._excused)[criterion]
             # CV can favour a term that passes through the data, and leaves the rest nothing.
             found[own.mean(axis=1) > _GREEDY] = np.inf
             return unless_starved(found, solution, self.limits)
