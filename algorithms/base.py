@@ -60,7 +60,9 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def group(self) -> str:
-        return {"fit": tr("Fit a model"), "use": tr("Use a saved model")}[self.GROUP]
+        return {"fit": tr("Fit a model"), "use": tr("Use a saved model"), "explore": tr("Explore")}[
+            self.GROUP
+        ]
 
     def icon(self) -> QIcon:
         return QIcon(str(ICON))
@@ -72,8 +74,8 @@ class Algorithm(QgsProcessingAlgorithm):
         for parameter in parameters:
             self.addParameter(parameter)
 
-    def add_fit_outputs(self, label: str) -> None:
-        self.add(shared.sink(label), shared.report(), shared.model_output())
+    def add_fit_outputs(self, label: str, optional: bool = False) -> None:
+        self.add(shared.sink(label, optional), shared.report(), shared.model_output())
         for output in shared.fit_values():
             self.addOutput(output)
 

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..gwr_plugin.engine.results import Fit
-from ..gwr_plugin.layers.columns import fit_columns, fit_gaps
+from ..gwr_plugin.layers.columns import Column, fit_columns, fit_gaps, interval_columns, vif_columns
 from ..gwr_plugin.layers.models import SavedModel
 from ..gwr_plugin.layers.outlines import outlines
 from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
 from ..gwr_plugin.report.findings import overall_findings
 from ..gwr_plugin.report.fit_report import fit_page
+from ..gwr_plugin.report.page import Page
+from ..gwr_plugin.report.run import Run
 from ..gwr_plugin.report.small_maps import Backdrop
+from ..gwr_plugin.schema import Ground
 from . import parameters
 from .job import Job, value
 
@@ -27,7 +32,7 @@ def sample_of(job: Job) -> Sample:
         job.fields("CATEGORICAL"),
         job.runner("Reading the layer", 0, 5),
     )
-    schema, fields_each = sample.schema, 4 + 4 * job.choice("METHOD", parameters.DEGREES)
+    schema, fields_each = sample.schema, 4 + 4 * _degree(job)
     job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
@@ -45,18 +50,33 @@ def sample_of(job: Job) -> Sample:
     return sample
 
 
+def window_keywords(job: Job, ground: Ground) -> dict[str, Any]:
+    return {
+        "kernel": job.choice("KERNEL", parameters.KERNELS),
+        "adaptive": job.choice("BANDWIDTH_TYPE", (True, False, True)),
+        "great_circle": ground.great_circle,
+    }
+
+
 def keywords(job: Job, sample: Sample) -> dict[str, Any]:
     """The engine's keywords, from the parameters that the fitting algorithms share."""
     return {
+        **window_keywords(job, sample.schema.ground),
         "names": sample.schema.terms,
         "response_name": sample.schema.response,
-        "degree": job.choice("METHOD", parameters.DEGREES),
-        "kernel": job.choice("KERNEL", parameters.KERNELS),
-        "adaptive": job.choice("BANDWIDTH_TYPE", (True, False, True)),
+        "degree": _degree(job),
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
-        "great_circle": sample.schema.ground.great_circle,
+        "heteroscedastic": job.switch("HETEROSCEDASTIC"),
     }
+
+
+def _degree(job: Job) -> int:
+    return (
+        job.choice("METHOD", parameters.DEGREES)
+        if job.algorithm.parameterDefinition("METHOD")
+        else 1
+    )
 
 
 def bandwidth_of(job: Job) -> float | None:
@@ -64,25 +84,40 @@ def bandwidth_of(job: Job) -> float | None:
     return math.inf if is_global else job.optional_number("BANDWIDTH")
 
 
-def backdrop_of(job: Job, sample: Sample) -> Backdrop:
+def _backdrop(job: Job, sample: Sample) -> Backdrop:
     shapes = outlines(sample.rows, job.runner("Writing the report", 96, 97))
     return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
 
 
-def finish(job: Job, sample: Sample, fit: Fit) -> dict[str, Any]:
+def _extra_columns(job: Job, fit: Fit) -> list[Column]:
+    extras, level = [], 1 - job.number("ALPHA")
+    if job.switch("INTERVALS"):
+        bounds = fit.intervals(level, progress=job.progress("Confidence intervals", 80, 84))
+        extras += interval_columns(fit.names, bounds, level)
+    if job.switch("VIF"):
+        extras += vif_columns(fit.names, fit.variance_inflation(job.progress("Local VIFs", 84, 85)))
+    return extras
+
+
+def finish(
+    job: Job, sample: Sample, fit: Fit, page: Callable[[Backdrop, Run], Page] | None = None
+) -> dict[str, Any]:
     """Write the layer, the model and the report, and return the values that a model can chain."""
-    schema = sample.schema
-    diagnostics = fit.diagnostics(job.progress("Local diagnostics", 75, 85))
+    schema, progress = sample.schema, job.progress("Local diagnostics", 75, 80)
+    diagnostics = fit.diagnostics(progress)
     job.tell(*overall_findings(fit, schema))
     job.warn(*fit.warnings, *diagnostics.warnings)
-    significance = fit.significance(job.number("ALPHA"))
-    levels = dict(zip(fit.names, significance.levels.tolist()))
-    job.write_layer(fit_columns(fit, schema), fit_gaps(fit), levels, (85, 96))
+    significance = fit.significance(
+        job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
+    )
+    levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
+    job.write_layer(fit_columns(fit, schema) + extras, fit_gaps(fit, extras), levels, (85, 96))
     if job.outputs.wanted("MODEL"):
         SavedModel(fit, schema).save(job.outputs.file("MODEL"))
     if job.outputs.wanted("REPORT"):
-        page = fit_page(fit, significance, schema, backdrop_of(job, sample), job.record())
-        job.outputs.file("REPORT").write_text(page.html(), encoding="utf-8")
+        fit.residual_checks(progress)  # here, where it can be cancelled
+    make_page = page or partial(fit_page, fit, significance, schema)
+    job.write_report(lambda: make_page(_backdrop(job, sample), job.record()))
     kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
     return {
         "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,

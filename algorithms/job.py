@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -25,6 +25,7 @@ from ..gwr_plugin.layers.locations import Locator
 from ..gwr_plugin.layers.models import SavedModel, open_model
 from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
+from ..gwr_plugin.report.page import Page
 from ..gwr_plugin.report.run import Run
 from .outputs import Outputs
 
@@ -120,6 +121,10 @@ class Job:
             *(f"The field “{old}” is written as “{new}”." for old, new in self.outputs.renamed)
         )
 
+    def write_report(self, page: Callable[[], Page]) -> None:
+        if self.outputs.wanted("REPORT"):
+            self.outputs.file("REPORT").write_text(page().html(), encoding="utf-8")
+
     def record(self) -> Run:
         """What the report says about this run."""
         call = self.algorithm.asPythonCommand(self.parameters, self.context)
@@ -149,6 +154,14 @@ class Job:
     def choice(self, name: str, choices: Sequence[_Choice]) -> _Choice:
         index: int = self.algorithm.parameterAsEnum(self.parameters, name, self.context)
         return choices[index]
+
+    def choices(self, name: str, choices: Sequence[_Choice]) -> list[_Choice]:
+        indices = self.algorithm.parameterAsEnums(self.parameters, name, self.context)
+        return [choices[index] for index in sorted(set(indices))]
+
+    def point(self, name: str, crs: QgsCoordinateReferenceSystem) -> tuple[float, float]:
+        point = self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)
+        return point.x(), point.y()
 
     def number(self, name: str) -> float:
         return float(self.algorithm.parameterAsDouble(self.parameters, name, self.context))

@@ -34,6 +34,7 @@ LAYER_FORMATS = {
 DEGREES = (1, 0)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
 ADAPTIVE, FIXED, GLOBAL = range(3)
+CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 
 
@@ -136,23 +137,26 @@ def method() -> Parameter:
     )
 
 
-def bandwidth_type() -> Parameter:
+def bandwidth_type(with_global: bool = True) -> Parameter:
+    kinds = [
+        tr("A number of neighbours (adaptive)"),
+        tr("A distance (fixed)"),
+        tr("Infinite (global)"),
+    ]
     return choice(
         "BANDWIDTH_TYPE",
         tr("Window size (bandwidth) is"),
-        [
-            tr("A number of neighbours (adaptive)"),
-            tr("A distance (fixed)"),
-            tr("Infinite (global)"),
-        ],
+        kinds if with_global else kinds[:GLOBAL],
         tr("Adaptive windows widen where data are sparse, which suits most layers."),
     )
 
 
-def bandwidth() -> Parameter:
+def bandwidth(searched: bool = True) -> Parameter:
     return number(
         "BANDWIDTH",
-        tr("Bandwidth (empty finds the best)"),
+        tr("Bandwidth (empty finds the best)")
+        if searched
+        else tr("Bandwidth (empty picks a usual size)"),
         tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude)."),
         minValue=0,
     )
@@ -203,26 +207,50 @@ def location_fields() -> Sequence[Parameter]:
     ]
 
 
-def significance() -> Sequence[Parameter]:
-    return [
-        number(
-            "ALPHA",
-            tr("Significance level"),
-            tr("Before the correction for making many tests on one map."),
-            0.05,
-            minValue=1e-6,
-            maxValue=0.5,
-        )
-    ]
+def alpha() -> Parameter:
+    text = tr("The chance of a false finding that you accept.")
+    return number("ALPHA", tr("Significance level"), text, 0.05, minValue=1e-6, maxValue=0.5)
 
 
 def inference_and_input() -> Sequence[Parameter]:
     """The advanced parameters that close every fitting algorithm's list."""
-    return [*significance(), categorical(), *location_fields()]
+    corrections = [
+        tr("da Silva and Fotheringham"),
+        tr("Benjamini-Hochberg"),
+        tr("Benjamini-Yekutieli"),
+        tr("Bonferroni"),
+        tr("None"),
+    ]
+    return [
+        alpha(),
+        choice(
+            "CORRECTION",
+            tr("Correction for testing at many places"),
+            corrections,
+            tr("It decides which places the map and the report call significant."),
+        ),
+        switch(
+            "HETEROSCEDASTIC",
+            tr("Heteroscedasticity-robust standard errors"),
+            tr("For errors that are larger in some places, or for some features, than others."),
+        ),
+        switch(
+            "INTERVALS",
+            tr("Add bias-corrected confidence intervals"),
+            tr("The fields lo_ and hi_. They allow for the smoothing of peaks and troughs."),
+        ),
+        switch(
+            "VIF",
+            tr("Add local variance inflation factors"),
+            tr("Above 10 is strong collinearity."),
+        ),
+        categorical(),
+        *location_fields(),
+    ]
 
 
-def sink(label: str) -> Parameter:
-    return QgsProcessingParameterFeatureSink("OUTPUT", label)
+def sink(label: str, optional: bool = False) -> Parameter:
+    return QgsProcessingParameterFeatureSink("OUTPUT", label, optional=optional)
 
 
 def report() -> Parameter:

@@ -5,14 +5,18 @@ from __future__ import annotations
 from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.compare import Compare
+from ..algorithms.hypothesis_test import HypothesisTest
 from ..algorithms.multiscale import Multiscale
 from ..algorithms.parameters import LAYER_FORMATS
 from ..algorithms.predict import Predict
 from ..algorithms.regression import Regression
+from ..algorithms.summary import Summary
 from ..algorithms.surfaces import Surfaces
+from ..algorithms.weights import Weights
 from .resources import ICON, RESOURCES
 
-ALGORITHMS = (Regression, Multiscale, Predict, Surfaces)
+ALGORITHMS = (Regression, Multiscale, Compare, Predict, Surfaces, HypothesisTest, Summary, Weights)
 
 
 class Provider(QgsProcessingProvider):

@@ -30,6 +30,10 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
+def p_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {number(p_value, 2)}"
+
+
 def percent(share: float) -> str:
     """Never rounded to 0% or 100% unless it is that."""
     if 0 < share < 0.005:

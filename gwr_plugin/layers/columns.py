@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,22 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
     ]
 
 
+def interval_columns(
+    names: Sequence[str], bounds: tuple[Array, Array], level: float
+) -> list[Column]:
+    return [
+        Column(
+            role, term, f"{side} {100 * level:g}% bound for {term}, bias-corrected", values[:, j]
+        )
+        for j, term in enumerate(names)
+        for role, side, values in zip(("lo", "hi"), ("Lower", "Upper"), bounds)
+    ]
+
+
+def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:
+    return [Column("vif", term, f"Local VIF of {term}", f) for term, f in zip(names[1:], factors.T)]
+
+
 def prediction_columns(
     found: Prediction, schema: Schema, level: float, with_p_values: bool = True
 ) -> list[Column]:
@@ -119,10 +136,11 @@ def estimate_gaps(found: Estimates) -> dict[str, Array]:
     return gaps
 
 
-def fit_gaps(fit: Fit) -> dict[str, Array]:
+def fit_gaps(fit: Fit, extras: Sequence[Column]) -> dict[str, Array]:
     others = {
         "the fit passes through this observation": fit.standardised_residuals,
         "the response is constant in this window": fit.local_r2,
         "terms are exactly collinear in this window": fit.condition_numbers,
     }
+    others |= {f"the window cannot give {column.name}": column.values for column in extras}
     return estimate_gaps(fit) | {why: np.isnan(x) & ~fit.starved for why, x in others.items()}

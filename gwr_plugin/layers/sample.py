@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from qgis.core import QgsProcessingFeatureSource
 from ..engine.arrays import Array
 from ..engine.messages import InputError, Note, quoted
 from ..engine.runner import Runner
-from ..schema import Schema
+from ..schema import Ground, Schema
 from . import terms
 from .ground import ground_of, ground_warnings, transformed, working_crs
 from .locations import Locations, Locator
@@ -64,6 +64,51 @@ class Sample:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class Located:
+    """The features that have a location and a value in every column."""
+
+    rows: Rows
+    ground: Ground
+    coords: Array
+    columns: dict[str, Array]
+    warnings: list[str]
+
+
+def read_numbers(
+    source: QgsProcessingFeatureSource, locator: Locator, fields: Sequence[str], runner: Runner
+) -> Located:
+    names = [field_named(source, name) for name in fields]
+    return _read(source, locator, names, Values.numbers, runner)
+
+
+def _read(
+    source: QgsProcessingFeatureSource,
+    locator: Locator,
+    fields: Sequence[str],
+    column_of: Callable[[Values, str], Array],
+    runner: Runner,
+) -> Located:
+    wanted = [*fields, *locator.fields(source)]
+    values = Values(read_table(source, wanted, runner), wanted)
+    locations = locator.locate(values)
+    crs = working_crs(locations.crs)
+    coords = transformed(locations.coords, locations.crs, crs, locator.context)
+    columns = {field: column_of(values, field) for field in fields}
+    gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
+    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1), **gaps})
+    used = rows.used
+    if not len(used):
+        raise InputError(f"{rows.summary()} Fill in those values, or choose other fields.")
+    columns = {field: column[used] for field, column in columns.items()}
+    warnings = [
+        *values.warnings,
+        *ground_warnings(coords[used], crs, locator.context),
+        *(rows.worded(note) for note in _no_data_notes(columns, coords[used])),
+    ]
+    return Located(rows, ground_of(crs), coords[used], columns, warnings)
+
+
 def read_sample(
     source: QgsProcessingFeatureSource,
     locator: Locator,
@@ -79,41 +124,28 @@ def read_sample(
         raise InputError(
             f"The response “{response}” is among the predictors. Remove it from the predictors."
         )
-    wanted = [response, *fields, *locator.fields(source)]
-    values = Values(read_table(source, wanted, runner), wanted)
-    locations = locator.locate(values)
-    crs = working_crs(locations.crs)
-    coords = transformed(locations.coords, locations.crs, crs, locator.context)
 
-    columns = {response: values.numbers(response)}
-    for field in fields:
+    def column_of(values: Values, field: str) -> Array:
+        if field == response:
+            return values.numbers(field)
         if field in codes or not values.holds_numbers(field):
-            columns[field] = values.labels(field)
-        else:
-            cure = ", or list the field among the categorical ones if it holds categories"
-            columns[field] = values.numbers(field, cure)
-    gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
-    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1), **gaps})
-    used = rows.used
-    if not len(used):
-        raise InputError(f"{rows.summary()} Fill in those values, or choose other fields.")
+            return values.labels(field)
+        return values.numbers(
+            field, ", or list the field among the categorical ones if it holds categories"
+        )
 
-    columns = {field: column[used] for field, column in columns.items()}
+    found = _read(source, locator, [response, *fields], column_of, runner)
+    columns, warnings = found.columns, found.warnings
     variables = terms.describe({field: columns[field] for field in fields})
     design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
-    warnings = [
-        *values.warnings,
-        *ground_warnings(coords[used], crs, locator.context),
-        *(rows.worded(note) for note in _no_data_notes(columns, coords[used])),
-    ]
     for variable in variables:
         if variable.reference is not None:
             warnings += terms.category_warnings(variable.field, columns[variable.field])
     return Sample(
-        rows=rows,
-        schema=Schema(response, variables, ground_of(crs)),
-        coords=coords[used],
-        predictors=np.hstack([np.empty((len(used), 0)), *design]),
+        rows=found.rows,
+        schema=Schema(response, variables, found.ground),
+        coords=found.coords,
+        predictors=np.hstack([np.empty((len(found.coords), 0)), *design]),
         response=columns[response],
         warnings=warnings,
     )

@@ -28,6 +28,13 @@ class Classes:
     labels: tuple[str, ...]
 
 
+WEIGHT_CLASSES = Classes(
+    (1e-9, 0.1, 0.25, 0.5, 0.75),
+    ("#ffffff", *_AMOUNT),
+    ("no weight", "below 0.1", "0.1 to 0.25", "0.25 to 0.5", "0.5 to 0.75", "0.75 to 1"),
+)
+
+
 def _shade(ramp: tuple[str, ...], share: float) -> str:
     channels = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     stops = np.linspace(0, 1, len(ramp))

@@ -7,7 +7,26 @@ from dataclasses import dataclass
 
 from ..engine.data import INTERCEPT
 from ..layers.columns import Column
-from .classes import Classes, classify
+from .classes import WEIGHT_CLASSES, Classes, classify
+
+# The roles that are mapped, the most wanted first, and whether their sign has meaning.
+_SIGNED = {
+    "predicted": False,
+    "b": True,
+    "se": False,
+    "residual": True,
+    "local_r2": False,
+    "cond_num": False,
+    "pred_se": False,
+    "mean": False,
+    "corr": True,
+    "sd": False,
+    "skew": True,
+    "median": False,
+    "iqr": False,
+    "moran": True,
+    "weight": False,
+}
 
 
 @dataclass(frozen=True)
@@ -24,24 +43,22 @@ class Theme:
 def themes_of(
     columns: Sequence[Column], names: Sequence[str], levels: Mapping[str, float]
 ) -> list[Theme]:
-    """The first is the one to show: the prediction, or the first predictor's coefficient.
+    """The first is the one to show.
 
     `names` are the columns' names in the output, and `levels` the terms' significance levels.
     """
     field_of = {(column.role, column.term): name for column, name in zip(columns, names)}
-    coefficients = [column for column in columns if column.role == "b"]
-    predicted = [
-        Theme(column.alias, name, classify(column.values, signed=False))
-        for column, name in zip(columns, names)
-        if column.role == "predicted"
-    ]
-    return predicted + [
+    mapped = [(column, name) for column, name in zip(columns, names) if column.role in _SIGNED]
+    mapped.sort(key=lambda pair: (list(_SIGNED).index(pair[0].role), pair[0].term == INTERCEPT))
+    return [
         Theme(
             column.alias,
-            field_of["b", column.term],
-            classify(column.values, signed=True),
-            field_of["p", column.term],
-            levels[column.term or ""],
+            name,
+            WEIGHT_CLASSES
+            if column.role == "weight"
+            else classify(column.values, _SIGNED[column.role]),
+            field_of.get(("p", column.term)) if column.role == "b" else None,
+            levels.get(column.term or "", 1.0),
         )
-        for column in sorted(coefficients, key=lambda column: column.term == INTERCEPT)
+        for column, name in mapped
     ]

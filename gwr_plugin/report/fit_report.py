@@ -15,6 +15,7 @@ from . import plots
 from .findings import method_name, overall_findings, term_findings
 from .methods import fit_method
 from .page import Block, Page, Picture, Section, Table
+from .residual_report import residual_section
 from .run import Run
 from .scales import scale_sections
 from .small_maps import Backdrop, small_map
@@ -32,6 +33,7 @@ def fit_page(
         *_rates(fit, schema),
         _comparison(fit),
         *_bandwidth(fit, schema),
+        residual_section(fit),
         _what_was_fitted(fit, schema, run),
         *run.closing_sections(fit_method(fit, significance, schema)),
     ]

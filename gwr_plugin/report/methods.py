@@ -7,6 +7,13 @@ from ..engine.significance import Significance
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
 
+_CORRECTIONS = {
+    "da-silva": "corrected for multiple testing by the rule of da Silva and Fotheringham (2016)",
+    "bh": "corrected for the false discovery rate by Benjamini and Hochberg's rule, term by term",
+    "by": "corrected for the false discovery rate by Benjamini and Yekutieli's rule, term by term",
+    "bonferroni": "corrected for the number of places by Bonferroni's rule",
+    "none": "not corrected for multiple testing",
+}
 _SCHEMES = {
     "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting.",
     "mixed": "Some coefficients were held constant, and estimated by the two-step method.",
@@ -35,7 +42,11 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         sentences.append(f"The bandwidth minimises {CRITERION_NAMES[settings.criterion]}.")
     sentences += [
         "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
-        f"Local t tests at the {100 * significance.alpha:g}% level were corrected for multiple "
-        "testing by the rule of da Silva and Fotheringham (2016).",
+        f"Local t tests at the {100 * significance.alpha:g}% level were "
+        f"{_CORRECTIONS[significance.correction]}.",
     ]
+    if settings.heteroscedastic:
+        sentences.append(
+            "Standard errors are sandwich estimates, robust to unequal error variances."
+        )
     return [" ".join(sentences)]

@@ -1,0 +1,105 @@
+"""gwr:compare"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingOutputString, QgsProcessingParameterEnum
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Compare(Algorithm):
+    ID = "compare"
+    GROUP = "fit"
+
+    def displayName(self) -> str:
+        return tr("Compare estimators")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,mgwr,ols,compare,model selection,forward selection,aicc").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "No one estimator always wins. This fits six of them to the same layer, from ordinary "
+            "regression to multiscale local linear GWR, and recommends the simplest that does "
+            "about as well as the best. The report has their scores and their maps side by side.\n"
+            "The output layer and the model file are those of the recommended one.\n"
+            "It can also rank sets of predictors, which takes a fit for each set."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        labels = [
+            tr("Ordinary regression (OLS)"),
+            tr("Expansion model (planes)"),
+            tr("Basic GWR"),
+            tr("Local linear GWR"),
+            tr("Conditional (multiscale basic) GWR"),
+            tr("Multiscale local linear GWR"),
+        ]
+        estimators = QgsProcessingParameterEnum(
+            "ESTIMATORS", tr("Estimators"), labels, True, list(range(len(labels)))
+        )
+        self.add(
+            *parameters.variables(),
+            parameters.switch(
+                "SELECT",
+                tr("Rank sets of predictors too"),
+                tr(
+                    "By forward selection. The estimators are still compared on all the predictors."
+                ),
+            ),
+            *parameters.advanced(
+                parameters.explained(estimators, tr("The last two take longest.")),
+                parameters.bandwidth_type(with_global=False),
+                parameters.kernel(),
+                *parameters.search(),
+                *parameters.inference_and_input(),
+            ),
+        )
+        self.add_fit_outputs(tr("Recommended model's results"), optional=True)
+        self.addOutput(QgsProcessingOutputString("RECOMMENDED", tr("Recommended estimator")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from ..gwr_plugin.engine.comparison import ESTIMATORS
+        from ..gwr_plugin.report.comparison_report import comparison_findings, comparison_page
+        from . import fitting
+
+        sample = fitting.sample_of(job)
+        arrays, keywords = (
+            (sample.coords, sample.predictors, sample.response),
+            fitting.keywords(job, sample),
+        )
+        del keywords["degree"]
+        subsets, start = [], 5
+        if job.switch("SELECT"):
+            groups = {variable.field: variable.terms for variable in sample.schema.variables}
+            progress, start = job.progress(tr("Ranking predictors"), 5, 40), 40
+            subsets = engine.forward_selection(
+                *arrays, groups=groups, progress=progress, **keywords
+            )
+        comparison = engine.compare(
+            *arrays,
+            estimators=job.choices("ESTIMATORS", ESTIMATORS),
+            progress=job.progress(tr("Fitting each estimator"), start, 75),
+            **keywords,
+        )
+        job.tell(*comparison_findings(comparison, subsets))
+        job.warn(
+            *(f"Left out, {name}: {job.worded(why)}" for name, why in comparison.failures.items())
+        )
+        values = fitting.finish(
+            job,
+            sample,
+            comparison.fits[comparison.recommended],
+            lambda backdrop, run: comparison_page(
+                comparison, subsets, sample.schema, backdrop, run
+            ),
+        )
+        return {**values, "RECOMMENDED": comparison.recommended}

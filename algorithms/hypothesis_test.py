@@ -1,0 +1,93 @@
+"""gwr:test"""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingOutputString
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+TESTS = ("constant", "plane", "no-x", "no-y", "leung", "spread", "bandwidth")
+
+
+class HypothesisTest(Algorithm):
+    ID = "test"
+    GROUP = "use"
+
+    def displayName(self) -> str:
+        return tr("Test whether coefficients vary")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,test,stationarity,bootstrap,monte carlo,leung,significance").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "A GWR map shows a pattern even in pure noise. This tests, for each coefficient of a "
+            "saved model, whether the pattern is more than that.\n"
+            "The <b>bootstrap</b> test of constancy is the one to use, and suits multiscale models "
+            "too. The other bootstrap tests ask what shape the variation has, and need a local "
+            "linear model.\n"
+            "Leung's and the Monte Carlo tests are there for comparison with published work."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        tests = [
+            tr("Bootstrap: is it constant? (recommended)"),
+            tr("Bootstrap: is it a plane?"),
+            tr("Bootstrap: is it the same along x?"),
+            tr("Bootstrap: is it the same along y?"),
+            tr("Leung's F1, F2 and F3"),
+            tr("Monte Carlo: each coefficient's spread"),
+            tr("Monte Carlo: the bandwidth"),
+        ]
+        self.add(
+            parameters.model_input(),
+            parameters.choice("TEST", tr("Test"), tests, tr("What to ask of each coefficient.")),
+            *parameters.advanced(
+                parameters.number(
+                    "REPLICATES",
+                    tr("Replicates"),
+                    tr(
+                        "By default 999 for the bootstrap, and 99 for the slower Monte Carlo tests."
+                    ),
+                    whole=True,
+                    minValue=19,
+                    maxValue=99_999,
+                ),
+                parameters.alpha(),
+                parameters.seed(),
+            ),
+            parameters.report(),
+        )
+        self.addOutput(QgsProcessingOutputString("P_VALUES", tr("p values, as JSON")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from ..gwr_plugin.engine.hypotheses.outcome import Outcome
+        from ..gwr_plugin.report.hypothesis_report import CAUTIONS, outcome_findings, outcome_page
+        from .job import value
+
+        fit, test, alpha = job.model().fit, job.choice("TEST", TESTS), job.number("ALPHA")
+        keywords: dict[str, Any] = {
+            "seed": job.whole("SEED"),
+            "progress": job.progress(tr("Testing"), 0, 99),
+        }
+        outcome: Outcome
+        if test == "leung":
+            outcome = engine.leung_test(fit, **keywords)
+        else:
+            keywords |= {"replicates": job.whole("REPLICATES")} if job.given("REPLICATES") else {}
+            run = engine.bootstrap_test if test in TESTS[:4] else engine.monte_carlo_test
+            outcome = run(fit, test, **keywords)
+        job.tell(*outcome_findings(test, outcome, alpha))
+        job.warn(*[CAUTIONS[test]] if test in CAUTIONS else [])
+        job.write_report(lambda: outcome_page(test, outcome, fit, alpha, job.record()))
+        p_values = dict(zip(outcome.names, map(value, outcome.p_values)))
+        return {"P_VALUES": json.dumps(p_values, ensure_ascii=False)}

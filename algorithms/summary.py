@@ -1,0 +1,81 @@
+"""gwr:summary"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Summary(Algorithm):
+    ID = "summary"
+    GROUP = "explore"
+
+    def displayName(self) -> str:
+        return tr("Local summary statistics")
+
+    def tags(self) -> list[str]:
+        return tr("gwss,weighted,mean,median,correlation,autocorrelation,moran,smooth").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Describes the data around each feature, with near features counting more: the mean, "
+            "standard deviation, skewness, median and interquartile range of each field, how alike "
+            "its neighbouring values are (autocorrelation), and the correlation of each pair of "
+            "fields.\n"
+            "Use it before a regression. A correlation that changes sign across the map is a good "
+            "reason to fit a GWR."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.add(
+            parameters.source(),
+            parameters.field(
+                "FIELDS",
+                tr("Fields"),
+                tr("Numbers. The first one is mapped."),
+                many=True,
+                optional=False,
+            ),
+            parameters.bandwidth_type(),
+            parameters.bandwidth(searched=False),
+            *parameters.advanced(parameters.kernel(), *parameters.location_fields()),
+            parameters.sink(tr("Local statistics")),
+        )
+        self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from ..gwr_plugin.layers.sample import read_numbers
+        from ..gwr_plugin.layers.summary_columns import summary_columns, summary_gaps
+        from ..gwr_plugin.wording import bandwidth_words
+        from . import fitting
+        from .job import value
+
+        reading = job.runner(tr("Reading the layer"), 0, 10)
+        numbers = read_numbers(job.source(), job.locator(), job.fields("FIELDS"), reading)
+        count, window = len(numbers.columns), fitting.window_keywords(job, numbers.ground)
+        job.use(numbers.rows, count * (count + 11) // 2 + 1)
+        job.warn(*numbers.warnings)
+        summary = engine.summarise(
+            numbers.coords,
+            list(zip(*numbers.columns.values())),
+            names=list(numbers.columns),
+            bandwidth=fitting.bandwidth_of(job),
+            progress=job.progress(tr("Summarising"), 10, 80),
+            **window,
+        )
+        job.tell(
+            "The bandwidth is "
+            f"{bandwidth_words(summary.bandwidth, window['adaptive'], numbers.ground)}."
+        )
+        job.warn(*summary.warnings)
+        job.write_layer(summary_columns(summary), summary_gaps(summary), {}, (80, 100))
+        return {"BANDWIDTH": value(summary.bandwidth)}

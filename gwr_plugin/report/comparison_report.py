@@ -1,0 +1,116 @@
+"""The report that sets the estimators side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.comparison import AS_GOOD, Comparison, Subset
+from ..engine.results import Fit, MultiscaleFit
+from ..maps.classes import classify
+from ..schema import Schema
+from ..wording import bandwidth_words, fixed, number
+from . import plots
+from .page import Page, Picture, Section, Table
+from .run import Run
+from .small_maps import Backdrop, small_map
+
+_MOST_TERMS_MAPPED = 6
+_METHOD = (
+    "Each estimator had its own bandwidth search, with the same kernel and criterion. The "
+    "expansion model makes each coefficient a plane. Conditional GWR is basic GWR with a bandwidth "
+    "for each term, fitted here by accelerated backfitting of centred predictors. Pseudo-R² is the "
+    "correlation between fitted and observed values, as Leong and Yue (2017) define it. Outliers "
+    "are standardised residuals beyond ±3. The CV of models with a bandwidth for each term is "
+    "approximate, and their AICc is somewhat flattered by having more bandwidths to choose."
+)
+
+
+def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> list[str]:
+    name, fits = comparison.recommended, comparison.fits
+    findings = [
+        f"Recommended: {name}. It is the simplest estimator whose AICc is within {AS_GOOD} of the "
+        "best."
+    ]
+    if name == "OLS":
+        findings.append("No local model earns its extra parameters: one regression will do.")
+    elif "OLS" in fits:
+        findings.append(
+            f"Its AICc is {fixed(fits['OLS'].aicc - fits[name].aicc, 1)} below that of OLS."
+        )
+    if subsets:
+        best = ", ".join(subsets[0].predictors) or "no predictor at all"
+        findings.append(f"Of the {len(subsets)} sets of predictors tried, the best has {best}.")
+    return findings
+
+
+def comparison_page(
+    comparison: Comparison, subsets: Sequence[Subset], schema: Schema, backdrop: Backdrop, run: Run
+) -> Page:
+    header = ["", "AICc", "CV", "R²", "Pseudo-R²", "Effective parameters", "Moran's I", "Outliers"]
+    rows = [[name, *_scores(fit)] for name, fit in comparison.fits.items()]
+    bandwidths = [(name, _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
+    names = comparison.fits[comparison.recommended].names
+    sections = [
+        Section("Scores", ["Lower AICc and CV are better.", Table(header, rows)]),
+        Section("Bandwidths", [Table([], bandwidths)]),
+        *(
+            _maps(comparison, term, backdrop)
+            for term in [*range(1, len(names)), 0][:_MOST_TERMS_MAPPED]
+        ),
+        *_subsets(subsets, comparison.fits[comparison.recommended].settings.adaptive, schema),
+        Section("What was fitted", [Table([], run.facts)]),
+        *run.closing_sections([_METHOD]),
+    ]
+    title = f"Estimators compared on {schema.response}"
+    return Page(title, comparison_findings(comparison, subsets), run.warnings, sections)
+
+
+def _scores(fit: Fit) -> list[str]:
+    checks = fit.residual_checks()
+    return [
+        fixed(fit.aicc, 1),
+        number(fit.cv, 5),
+        fixed(fit.r2, 3),
+        fixed(np.corrcoef(fit.fitted, fit.data.response)[0, 1], 3),
+        fixed(fit.enp, 1),
+        fixed(checks.morans_i, 3),
+        f"{checks.outliers:,}",
+    ]
+
+
+def _bandwidths(fit: Fit, schema: Schema) -> str:
+    if not isinstance(fit, MultiscaleFit):
+        return bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)
+    return "; ".join(
+        f"{name}: "
+        f"{bandwidth_words(b, fit.settings.adaptive, schema.ground) if form == 'local' else form}"
+        for name, form, b in zip(fit.names, fit.forms, fit.bandwidths)
+    )
+
+
+def _maps(comparison: Comparison, term: int, backdrop: Backdrop) -> Section:
+    values = {name: fit.coefficients[:, term] for name, fit in comparison.fits.items()}
+    classes = classify(np.concatenate(list(values.values())), signed=True)
+
+    def draw() -> list[Picture]:
+        return [small_map(backdrop, name, own, classes) for name, own in values.items()]
+
+    name = comparison.fits[comparison.recommended].names[term]
+    return Section(f"The coefficient of {name}, on one scale", [plots.gallery(draw, small=True)])
+
+
+def _subsets(subsets: Sequence[Subset], adaptive: bool, schema: Schema) -> list[Section]:
+    rows = [
+        [
+            ", ".join(subset.predictors) or "(none)",
+            fixed(subset.aicc, 1),
+            fixed(subset.aicc - subsets[0].aicc, 1),
+            bandwidth_words(subset.bandwidth, adaptive, schema.ground),
+        ]
+        for subset in subsets
+    ]
+    key = "Each set was fitted by local linear GWR, adding the most useful predictor at each step."
+    table = Table(["Predictors", "AICc", "Above the best", "Bandwidth"], rows)
+    return [Section("Forward selection", [key, table])] if rows else []
