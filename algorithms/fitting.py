@@ -8,7 +8,16 @@ from functools import partial
 from typing import Any
 
 from ..gwr_plugin.engine.results import Fit
-from ..gwr_plugin.layers.columns import Column, fit_columns, fit_gaps, interval_columns, vif_columns
+from ..gwr_plugin.layers.axes import AxisChoice
+from ..gwr_plugin.layers.columns import (
+    Column,
+    bias_columns,
+    fit_columns,
+    fit_gaps,
+    interval_columns,
+    time_columns,
+    vif_columns,
+)
 from ..gwr_plugin.layers.models import SavedModel
 from ..gwr_plugin.layers.outlines import outlines
 from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
@@ -22,7 +31,7 @@ from . import parameters
 from .job import Job, value
 
 
-def sample_of(job: Job) -> Sample:
+def sample_of(job: Job, axes: AxisChoice | None = None) -> Sample:
     source = job.source()
     sample = read_sample(
         source,
@@ -30,9 +39,10 @@ def sample_of(job: Job) -> Sample:
         job.text("RESPONSE"),
         job.fields("PREDICTORS"),
         job.fields("CATEGORICAL"),
+        axes or AxisChoice(),
         job.runner("Reading the layer", 0, 5),
     )
-    schema, fields_each = sample.schema, 4 + 4 * _degree(job)
+    schema, fields_each = sample.schema, 4 + 2 * len(sample.schema.rates) * _degree(job)
     job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
@@ -96,6 +106,8 @@ def _extra_columns(job: Job, fit: Fit) -> list[Column]:
         extras += interval_columns(fit.names, bounds, level)
     if job.switch("VIF"):
         extras += vif_columns(fit.names, fit.variance_inflation(job.progress("Local VIFs", 84, 85)))
+    if job.given("BIAS") and job.switch("BIAS"):
+        extras += bias_columns(fit.names, fit.bias(job.progress("Estimating the bias", 85, 85)))
     return extras
 
 
@@ -111,7 +123,10 @@ def finish(
         job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
     )
     levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
-    job.write_layer(fit_columns(fit, schema) + extras, fit_gaps(fit, extras), levels, (85, 96))
+    extras += time_columns(sample.coords, schema)
+    job.write_layer(
+        fit_columns(fit, schema) + extras, fit_gaps(fit, schema, extras), levels, (85, 96)
+    )
     if job.outputs.wanted("MODEL"):
         SavedModel(fit, schema).save(job.outputs.file("MODEL"))
     if job.outputs.wanted("REPORT"):

@@ -19,6 +19,7 @@ from qgis.core import (
 from ..gwr_plugin.engine.arrays import Array
 from ..gwr_plugin.engine.messages import Cancelled, InputError, Note
 from ..gwr_plugin.engine.runner import Progress, Runner
+from ..gwr_plugin.layers.axes import given_positions
 from ..gwr_plugin.layers.columns import Column
 from ..gwr_plugin.layers.grid import Box
 from ..gwr_plugin.layers.locations import Locator
@@ -27,6 +28,7 @@ from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
 from ..gwr_plugin.report.page import Page
 from ..gwr_plugin.report.run import Run
+from ..gwr_plugin.schema import Axis
 from .outputs import Outputs
 
 if TYPE_CHECKING:
@@ -196,6 +198,9 @@ class Job:
 
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.given(name) else None
+
+    def positions(self, model: SavedModel) -> dict[Axis, float]:
+        return given_positions(model.schema, self.text("TIME"), self.pairs("AT"))
 
     def locator(self) -> Locator:
         crs = self.algorithm.parameterAsCrs(self.parameters, "CRS", self.context)

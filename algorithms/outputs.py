@@ -18,7 +18,7 @@ from qgis.core import (
 from ..gwr_plugin.engine.arrays import Array
 from ..gwr_plugin.engine.messages import InputError
 from ..gwr_plugin.engine.runner import Runner
-from ..gwr_plugin.layers.columns import Column
+from ..gwr_plugin.layers.columns import YEARS, Column
 from ..gwr_plugin.layers.formats import GEOPACKAGE, layout_for
 from ..gwr_plugin.layers.qt import plain
 from ..gwr_plugin.layers.sample import Rows
@@ -118,7 +118,12 @@ class Outputs:
         )
         self.renamed = layout.renamed
         aliases = {field.name(): field.alias() for field in layout.fields if field.alias()}
-        self.look = Look(themes_of(columns, layout.result_names, levels), aliases)
+        timing = [
+            (name, bool((column.values % 1 == 0).all()))
+            for column, name in zip(columns, layout.result_names)
+            if column.role == YEARS
+        ]
+        self.look = Look(themes_of(columns, layout.result_names, levels), aliases, *timing)
 
     def commit(self) -> dict[str, str]:
         self._staging.commit()

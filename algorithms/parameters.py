@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMatrix,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
@@ -271,6 +272,21 @@ def model_input() -> Parameter:
         "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*.*)")
     )
     return explained(made, tr("Written by any of the fitting algorithms."))
+
+
+def positions() -> Sequence[Parameter]:
+    time = QgsProcessingParameterString(
+        "TIME", tr("At this time (space-time models)"), optional=True
+    )
+    return [
+        explained(time, tr("A date as 2024-12-31, a year or a number.")),
+        pairs(
+            "AT",
+            tr("At these values of other axes"),
+            [tr("Axis"), tr("Value")],
+            tr("Z, or the name of the axis's field."),
+        ),
+    ]
 
 
 def fit_values() -> Sequence[QgsProcessingOutputNumber]:

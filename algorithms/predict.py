@@ -52,25 +52,34 @@ class Predict(Algorithm):
                     minValue=0.5,
                     maxValue=0.9999,
                 ),
+                *parameters.positions(),
                 *parameters.location_fields(),
             ),
             parameters.sink(tr("Predictions")),
         )
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.layers.columns import prediction_columns, prediction_gaps
+        from ..gwr_plugin.layers.columns import prediction_columns, prediction_gaps, time_columns
         from ..gwr_plugin.layers.targets import read_targets
 
         model, reading = job.model(), job.runner(tr("Reading the layer"), 0, 15)
-        targets = read_targets(job.source(), job.locator(), model, job.pairs("FIELD_MAP"), reading)
+        targets = read_targets(
+            job.source(),
+            job.locator(),
+            model,
+            job.pairs("FIELD_MAP"),
+            job.positions(model),
+            reading,
+        )
         job.use(targets.rows, 8 * len(model.fit.names) + 6)
         job.warn(*targets.warnings)
         progress = job.progress(tr("Predicting"), 15, 80)
         found = model.fit.predict(targets.coords, targets.predictors, progress=progress)
         job.warn(*found.warnings)
         job.write_layer(
-            prediction_columns(found, model.schema, job.number("LEVEL")),
-            prediction_gaps(found, targets.gaps),
+            prediction_columns(found, model.schema, job.number("LEVEL"))
+            + time_columns(targets.coords, model.schema),
+            prediction_gaps(found, model.schema, targets.gaps),
             dict(zip(found.names, model.fit.significance().levels.tolist())),
             (80, 100),
         )

@@ -61,6 +61,7 @@ class Surfaces(Algorithm):
                 rasters, tr("One for each predictor, named after it or in the model's order.")
             ),
             *parameters.advanced(
+                *parameters.positions(),
                 parameters.explained(
                     QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
                     tr("By default that of the first predictor raster, the mask or the data."),
@@ -96,6 +97,8 @@ class Surfaces(Algorithm):
         job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_width:.6g}.")
         within_hull = mask is None and not job.switch("EXTRAPOLATE")
         path, runner = job.outputs.file("OUTPUT"), job.runner(tr("Writing the surfaces"), 2, 100)
-        bands = write_surfaces(path, model, grid, mask, within_hull, rasters, runner)
+        bands = write_surfaces(
+            path, model, grid, job.positions(model), mask, within_hull, rasters, runner
+        )
         job.outputs.look = surface_look(model.fit, bands)
         return {}

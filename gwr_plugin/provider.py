@@ -11,12 +11,23 @@ from ..algorithms.multiscale import Multiscale
 from ..algorithms.parameters import LAYER_FORMATS
 from ..algorithms.predict import Predict
 from ..algorithms.regression import Regression
+from ..algorithms.spacetime import Spacetime
 from ..algorithms.summary import Summary
 from ..algorithms.surfaces import Surfaces
 from ..algorithms.weights import Weights
 from .resources import ICON, RESOURCES
 
-ALGORITHMS = (Regression, Multiscale, Compare, Predict, Surfaces, HypothesisTest, Summary, Weights)
+ALGORITHMS = (
+    Regression,
+    Multiscale,
+    Spacetime,
+    Compare,
+    Predict,
+    Surfaces,
+    HypothesisTest,
+    Summary,
+    Weights,
+)
 
 
 class Provider(QgsProcessingProvider):

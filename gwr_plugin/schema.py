@@ -36,10 +36,35 @@ class Ground:
 
 
 @dataclass(frozen=True)
+class Axis:
+    """An axis beyond the map's two. `key` names it in output fields: "t", "z", "1", "2", …"""
+
+    key: str
+    field: str
+    kind: str  # "date" (in years), "year", "number" or "height"
+
+    @property
+    def in_years(self) -> bool:
+        return self.kind in ("date", "year")
+
+    @property
+    def unit(self) -> str:
+        return "year" if self.in_years else f"unit of {self.field}"
+
+
+@dataclass(frozen=True)
 class Schema:
     response: str
     variables: tuple[Variable, ...]
     ground: Ground
+    axes: tuple[Axis, ...] = ()
+
+    @property
+    def rates(self) -> list[tuple[str, str, float]]:
+        """For every axis: its key, what a rate along it is per, and the factor that gives that."""
+        ground = self.ground
+        on_map = [(key, f"{ground.rate_unit} along {key}", ground.rate_factor) for key in "xy"]
+        return on_map + [(axis.key, axis.unit, 1.0) for axis in self.axes]
 
     @property
     def terms(self) -> list[str]:

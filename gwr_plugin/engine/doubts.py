@@ -61,7 +61,8 @@ def _gap_notes(found: Estimates) -> list[Note]:
             notes.append(
                 Note(
                     f"At {flat.sum():,} of {len(fed):,} places the window's observations lie on "
-                    "one line or spot, so some rates of change are unknown and have no value."
+                    "one line or spot, or share one time, so some rates of change are unknown and "
+                    "have no value."
                 )
             )
     return notes

@@ -39,7 +39,10 @@ class Hull:
 
     def outside(self, places: Places) -> Array:
         others = places.coords[:, 2:]
-        outside: Array = ((others < self._low) | (others > self._high)).any(axis=1)
+        return ((others < self._low) | (others > self._high)).any(axis=1) | self.off_map(places)
+
+    def off_map(self, places: Places) -> Array:
+        outside = np.zeros(len(places), dtype=bool)
         if self._facets is not None:
             flat = (self._flat(places) - self._centre) / self._size
             for start in range(0, len(flat), _CHUNK):

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array
 from .equations import Design
+from .kernels import KERNELS
 from .messages import InputError, Note
 from .runner import Runner
 from .solver import Detail, solve
@@ -35,6 +37,11 @@ class Limits:
     def _needed(self) -> Array:
         """The smallest fixed bandwidth that feeds each window."""
         places, fewest = self.weighting.observations, self.weighting.fewest
+        if places.space.past_only:
+            counting = replace(self.weighting, kernel=KERNELS["boxcar"], adaptive=True)
+            return (
+                Windows(counting, [fewest]).radii(self._runner)[0] / self.weighting.kernel.visible
+            )
         needed = np.empty(len(places))
         for start in range(0, len(places), _QUERY_ROWS):
             self._runner.check()
@@ -48,12 +55,17 @@ class Limits:
 
     @cached_property
     def isolated(self) -> Array:
-        """Observations so remote that they must not set a fixed bandwidth for all the rest."""
-        count = len(self.weighting.observations)
+        """Observations so remote, or so early, that they must not set the others' bandwidth."""
+        places = self.weighting.observations
+        count, early = len(places), np.zeros(len(places), dtype=bool)
+        if places.space.past_only:
+            times = places.coords[:, -1]
+            history = np.searchsorted(np.sort(times), times, side="right")
+            early = history < min(max(2 * self.weighting.fewest, count / 20), count / 2)
         if self.weighting.adaptive:
-            return np.zeros(count, dtype=bool)
-        usual = np.sort(self._needed)[max(0, count - 1 - max(3, count // 100))]
-        return (self._needed > _ISOLATED * usual) & (usual > 0)
+            return early
+        usual = np.sort(self._needed[~early])[-1 - min(max(3, count // 100), count // 3)]
+        return early | (self._needed > _ISOLATED * usual) & (usual > 0)
 
     def held_up_notes(self, best: float) -> list[Note]:
         """Name the observation that keeps a fixed bandwidth from being smaller, if one does."""
@@ -111,6 +123,9 @@ class Limits:
                 f"{self.smallest:.10g}{unit}; leave it empty to have the best one searched.",
                 [] if starved.all() else np.flatnonzero(starved & ~self.isolated),
             )
+        if self.weighting.observations.space.past_only:
+            text = "Some observations have too few earlier ones in reach, and so no results."
+            return [Note.about(text, np.flatnonzero(starved))]
         return [
             Note.about(
                 "Some observations lie too far from the rest to be estimated at this bandwidth"

@@ -45,15 +45,18 @@ class Surroundings:
         A guessed margin serves most targets. Where it proves too small, the radii found
         with it are upper bounds, so one wider look settles them.
         """
-        tile = self._tile
-        margin = 1.1 * self._observations.tree.query(tile.centre, [ranks.max()])[0][0]
-        squared = self._ranked(rows, self.within(margin), ranks, runner)
-        needed = np.sqrt(squared.max(axis=0)) - tile.depths(self._targets.points[rows])
-        unsure = needed > margin
-        if unsure.any():
-            wider = self.within(needed.max())
-            squared[:, unsure] = self._ranked(rows[unsure], wider, ranks, runner)
-        return squared
+        tile, whole = self._tile, self._observations
+        margin = 1.1 * whole.tree.query(tile.centre, [ranks.max()])[0][0]
+        squared, unsure = np.empty((len(ranks), len(rows))), np.arange(len(rows))
+        while len(unsure):
+            near = self.within(margin)
+            squared[:, unsure] = found = self._ranked(rows[unsure], near, ranks, runner)
+            needed = np.sqrt(found.max(axis=0)) - tile.depths(self._targets.points[rows[unsure]])
+            unsure = unsure[(needed > margin) & (len(near) < len(whole))]
+            # Where too much of what is near lies in the future, there is no bound yet.
+            bounded = np.isfinite(needed).all()
+            margin = needed.max() if bounded else 1.6 * margin + 1e-3 * whole.diameter
+        return np.where(np.isinf(squared), (1.1 * whole.diameter) ** 2, squared)
 
     def _ranked(self, rows: Array, near: Array, ranks: Array, runner: Runner) -> Array:
         others = self._observations.points.take(near, axis=0)
@@ -63,6 +66,10 @@ class Surroundings:
         for start in range(0, len(rows), step):
             runner.check()
             squared = self._targets.squared_distances(rows[start : start + step], others)
+            if self._targets.space.past_only:
+                squared[
+                    self._targets.unseen(rows[start : start + step], self._observations, near)
+                ] = np.inf
             keys = squared.view(np.int64)  # in the same order, and quicker to compare
             keys.partition(last, axis=1)
             if first < last:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .axis_scales import panel_notes, search_scales
 from .criteria import FULL_LEVERAGE, criteria, goodness, own_variances
 from .data import Data, checked_data
 from .design_checks import check_design
@@ -17,7 +18,8 @@ from .doubts import doubts
 from .equations import Design
 from .estimates import estimates
 from .limits import Limits, check_work, core_seconds, roomy_bandwidth
-from .messages import Note
+from .messages import InputError, Note
+from .plug_in import leading_bias, plug_in_bandwidth
 from .results import Fit
 from .runner import Progress, Runner
 from .search import Bounds, Search, bound_notes, checked_bounds, search, unless_starved
@@ -37,12 +39,13 @@ def fit(
     degree: int = 1,
     kernel: str = "bisquare",
     adaptive: bool = True,
-    bandwidth: float | None = None,
+    bandwidth: float | str | None = None,
     bounds: Sequence[float | None] | None = None,
     criterion: str = "aicc",
     great_circle: bool = False,
-    scales: Sequence[float] | None = None,
+    scales: Sequence[float | None] | None = None,
     product: bool = False,
+    past_only: bool = False,
     heteroscedastic: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -65,7 +68,8 @@ def fit(
     adaptive : bool
         Whether the bandwidth counts neighbours (the location itself among them) or is a distance.
     bandwidth : float, optional
-        None searches for the best; ``math.inf`` is the global model.
+        None searches for the best; ``math.inf`` is the global model; "plug-in" estimates the best
+        from the bias and the variance.
     bounds : (lower, upper), optional
         Limits for the search; either may be None. An upper bound rules out infinity.
     criterion : {"aicc", "cv", "gcv", "aic", "bic"}
@@ -74,9 +78,11 @@ def fit(
         The first two columns of `coords` are longitude and latitude in degrees. Distances are
         then in metres, and gradients per metre east and north.
     scales : (d,) array_like, optional
-        Distance is then sqrt(Σ(scale·Δ)²).
+        Distance is then sqrt(Σ(scale·Δ)²). A None is searched together with the bandwidth.
     product : bool
         Multiply one kernel for each axis, instead of applying one to the distance.
+    past_only : bool
+        The last axis is time, and no estimate uses observations later than its own.
     heteroscedastic : bool
         Standard errors that allow the error variance to differ between observations.
     threads : int, optional
@@ -103,18 +109,42 @@ def fit(
         bool(adaptive),
         criterion,
         great_circle,
-        checked_scales(scales),
+        checked_scales(scales, searchable=True),
         product,
         bool(heteroscedastic),
+        bool(past_only),
     )
     data = checked_data(coords, X, y, names, response_name, great_circle)
     check_design(data, settings.degree)
     rows = len(data.response)
-    if bandwidth is not None:
-        bandwidth = settings.checked_bandwidth(bandwidth, rows)
-    runner = Runner(threads, progress)
+    plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
+    held = None if bandwidth is None or plug_in else settings.checked_bandwidth(bandwidth, rows)
+    runner, limited = Runner(threads, progress), checked_bounds(bounds, settings, rows)
+    if settings.scales and np.isnan(settings.scales).any():
+        if plug_in:
+            raise InputError("A plug-in bandwidth is for given scales. Give them, or use a search.")
+        settings = _with_best_scales(
+            data, settings, limited if held is None else (held, held), runner.part(0, 0.85)
+        )
+        runner = runner.part(0.85, 1)
     problem = Problem(data, settings, runner.part(0, 0))
-    return problem.fit(bandwidth, checked_bounds(bounds, settings, rows), runner)
+    if plug_in:
+        held = plug_in_bandwidth(problem.limits, problem.design, data.response, runner.part(0, 0.8))
+        held, runner = min(max(held, limited[0] or 0), limited[1] or math.inf), runner.part(0.8, 1)
+    return problem.fit(held, limited, runner)
+
+
+def _with_best_scales(data: Data, settings: Settings, bounds: Bounds, runner: Runner) -> Settings:
+    wanted = settings.space(data.coords.shape[1]).scales
+    if bounds[0] == math.inf:  # a global model weighs everything alike
+        return replace(settings, scales=tuple(np.nan_to_num(wanted).tolist()))
+
+    def profile(scales: tuple[float, ...], near: float | None, runner: Runner) -> Search:
+        problem = Problem(data, replace(settings, scales=scales), runner.part(0, 0))
+        return problem.search(bounds, runner, near)
+
+    scales = search_scales(data, settings.great_circle, wanted, profile, runner)
+    return replace(settings, scales=scales)
 
 
 def _global_notes(found: Search, degree: int) -> list[Note]:
@@ -158,6 +188,10 @@ class SingleBandwidth:
     def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
         return self.solution(self.windows.at(targets), terms, runner)
 
+    def bias(self, runner: Runner) -> Array:
+        given = self.windows.weighting, self.design, float(self.windows.bandwidths[0])
+        return leading_bias(*given, self.response[:, None], runner)[0][..., 0]
+
     def quadratic(self, runner: Runner) -> Solution:
         bandwidth, usual = float(self.windows.bandwidths[0]), self.windows.weighting
         is_ols = math.isinf(bandwidth) and not self.design.degree
@@ -183,7 +217,7 @@ class Problem:
 
     def excused(self, leverage: Array) -> Array:
         """Rows that CV leaves out, because no window could predict them from the others."""
-        if (leverage < FULL_LEVERAGE).all() and self.weighting.adaptive:
+        if (leverage < FULL_LEVERAGE).all() and not self.limits.isolated.any():
             return np.zeros(len(self.data.response), dtype=bool)
         if self._excused is None:
             everything = Windows(self.weighting, [math.inf])
@@ -201,8 +235,8 @@ class Problem:
         found = criteria(response, fitted, leverage, self.excused(leverage))
         return unless_starved(found[self.settings.criterion], solution, self.limits)
 
-    def search(self, bounds: Bounds, runner: Runner) -> Search:
-        return search(self.limits, self.scores, self.settings.criterion, runner, bounds)
+    def search(self, bounds: Bounds, runner: Runner, near: float | None = None) -> Search:
+        return search(self.limits, self.scores, self.settings.criterion, runner, bounds, near)
 
     def fit(self, bandwidth: float | None, bounds: Bounds, runner: Runner) -> Fit:
         data, found, notes = self.data, None, []
@@ -237,7 +271,11 @@ class Problem:
             leverage=leverage,
             term_enp=np.full(len(data.names), scores.enp / len(data.names)),
             search=found,
-            warnings=(*notes, *doubts(local, scores, windows)),
+            warnings=(
+                *notes,
+                *doubts(local, scores, windows),
+                *panel_notes(windows, runner.part(1, 1)),
+            ),
             _estimator=estimator,
             _threads=runner.threads,
         )

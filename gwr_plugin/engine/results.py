@@ -42,6 +42,9 @@ class Estimator(Protocol):
     def error_variances(self) -> Array | None:
         """Each row's own, if the standard errors allow for that."""
 
+    def bias(self, runner: Runner) -> Array:
+        """(n, p): the leading bias of the coefficients."""
+
     def quadratic(self, runner: Runner) -> Solution:
         """The same model at the observations, with second derivatives too."""
 
@@ -131,6 +134,14 @@ class Fit(Estimates, Goodness):
         margins = critical * np.sqrt(factor * curved.variances[:, 0])
         margins[np.isnan(self.coefficients)] = np.nan
         return centres - margins, centres + margins
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self._estimator.windows.targets.space.scales
+
+    def bias(self, progress: Progress | None = None) -> Array:
+        """(n, p): an estimate of what smoothing adds to each coefficient."""
+        return self._estimator.bias(Runner(self._threads, progress))
 
     def variance_inflation(self, progress: Progress | None = None) -> Array:
         """(n, p - 1): each predictor's local variance inflation factor."""

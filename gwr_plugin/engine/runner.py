@@ -78,7 +78,7 @@ class Runner:
         if overdue and threading.get_ident() == self._owner:
             self.report(0)
 
-    def run(self, work: Callable[[_Job], None], jobs: Sequence[_Job]) -> None:
+    def run(self, work: Callable[[_Job], object], jobs: Sequence[_Job]) -> None:
         with blas.single_threaded():
             if self.threads == 1 or len(jobs) == 1:
                 for index, job in enumerate(jobs):
@@ -87,7 +87,7 @@ class Runner:
             else:
                 self._run_threaded(work, jobs)
 
-    def _run_threaded(self, work: Callable[[_Job], None], jobs: Sequence[_Job]) -> None:
+    def _run_threaded(self, work: Callable[[_Job], object], jobs: Sequence[_Job]) -> None:
         with futures.ThreadPoolExecutor(self.threads) as pool:
             pending = {pool.submit(work, job) for job in jobs}
             try:

@@ -42,6 +42,7 @@ class Settings:
     scales: tuple[float, ...] | None = None
     product: bool = False
     heteroscedastic: bool = False
+    past_only: bool = False
 
     def __post_init__(self) -> None:
         check_choice("degree", self.degree, (0, 1))
@@ -63,7 +64,7 @@ class Settings:
                 "Longitude and latitude must have the same scale. To stretch one direction, "
                 "project the locations first."
             )
-        return Space(scales, self.great_circle)
+        return Space(scales, self.great_circle, self.past_only)
 
     def variance_factor(self, sigma2: float) -> float:
         """What the solver's variances are multiplied by: a sandwich has the errors' size in it."""
@@ -90,14 +91,18 @@ class Settings:
         return int(value)
 
 
-def checked_scales(scales: Sequence[float] | None) -> tuple[float, ...] | None:
+def checked_scales(
+    scales: Sequence[float | None] | None, searchable: bool = False
+) -> tuple[float, ...] | None:
+    """NaN stands for a scale to search."""
     if scales is None:
         return None
     try:
-        values = tuple(float(scale) for scale in scales)
+        values = tuple(math.nan if scale is None else float(scale) for scale in scales)
     except (TypeError, ValueError):
         values = ()
-    if not (any(values) and all(0 <= value < math.inf for value in values)):
+    given = [value for value in values if not (searchable and math.isnan(value))]
+    if not (any(given) and all(0 <= value < math.inf for value in given)):
         raise InputError(
             f"scales must be one number for each axis, none negative, not all zero; got {scales!r}."
         )

@@ -22,6 +22,7 @@ class Space:
 
     scales: tuple[float, ...]
     great_circle: bool = False
+    past_only: bool = False  # the last axis is time, and a target sees nothing later than itself
 
     @property
     def axes(self) -> int:
@@ -75,7 +76,7 @@ class Places:
         """Each location once; this very object when none is repeated."""
         if np.diff(np.sort(self.points[:, 0])).all():
             return self
-        order = np.lexsort(self.points.T)
+        order = np.lexsort([self.coords[:, -1], *self.points.T])  # the earliest stands for a place
         first = np.concatenate([[True], np.diff(self.points[order], axis=0).any(axis=1)])
         return self if first.all() else Places(self.space, self.coords[order[first]])
 
@@ -103,6 +104,10 @@ class Places:
         if self.space.axes > 2:
             squared += cdist(points[:, 3:], others[:, 3:], "sqeuclidean")
         return squared
+
+    def unseen(self, rows: Array, observations: Places, near: Array) -> Array:
+        """(m, c): which observations come later than the places `rows`."""
+        return self.coords[rows, -1:] < observations.coords[near, -1]
 
     def squared_offsets(self, rows: Array, others: Array) -> Iterator[Array]:
         """The squared distances axis by axis. On a sphere an arc is shared out by its bearing."""

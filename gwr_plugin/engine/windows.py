@@ -6,6 +6,7 @@ This is the loop that every estimator shares. See "The fast path" in docs/archit
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -73,12 +74,14 @@ class Patch:
             factors = list(targets.squared_offsets(self.nodes, others))
         else:
             factors = [targets.squared_distances(self.nodes, others)]
+        past_only = targets.space.past_only
+        seen = ~targets.unseen(self.nodes, weighting.observations, near) if past_only else None
         for inverse in 1 / self.squared_radii[:, :, None]:
             self.runner.check()
             weights = weighting.kernel.weigh(factors[0] * inverse)
             for factor in factors[1:]:
                 weights *= weighting.kernel.weigh(factor * inverse)
-            yield weights
+            yield weights if seen is None else np.multiply(weights, seen, out=weights)
 
     def sums(self, columns: Columns, widths: tuple[int, int]) -> Sums:
         shape, fewest = self.squared_radii.shape, self.windows.weighting.fewest
@@ -150,10 +153,11 @@ class Windows:
         self.bandwidths = np.array(bandwidths, dtype=float)
         self.targets = weighting.observations if targets is None else targets
         self._interpolate_from = interpolate_from
-        self._infinite = math.isinf(self.bandwidths[0])
+        infinite = math.isinf(self.bandwidths[0])
+        self._all_alike = infinite and not self.targets.space.past_only
         # Kept, since finding neighbours is the dearest part of a second pass.
         self._squared_radii = np.full((len(self.bandwidths), len(self.targets)), np.nan)
-        if self._infinite or not weighting.adaptive:
+        if infinite or not weighting.adaptive:
             self._squared_radii[:] = np.square(self.bandwidths)[:, None]
         self._plan: list[tuple[Tile, bool]] = []
         self.widened = np.zeros(self._squared_radii.shape, dtype=bool)
@@ -173,9 +177,9 @@ class Windows:
     @property
     def interpolated(self) -> bool:
         """Whether the passes made so far were approximate."""
-        return not self._infinite and any(shared for _, shared in self._plan)
+        return not self._all_alike and any(shared for _, shared in self._plan)
 
-    def visit(self, work: Callable[[Iterator[Patch]], None], runner: Runner) -> None:
+    def visit(self, work: Callable[[Iterator[Patch]], object], runner: Runner) -> None:
         """Hand all patches to `work`, a few at a time, on the runner's threads."""
         self._plan = self._plan or self._planned(runner)
         self.weighting.observations.root, self.weighting.observations.tree  # noqa: B018
@@ -211,6 +215,12 @@ class Windows:
 
         self.visit(work, runner)
 
+    def radii(self, runner: Runner) -> Array:
+        """(bandwidths, m), for windows that are not interpolated."""
+        if np.isnan(self._squared_radii).any():
+            self.visit(lambda patches: deque(patches, maxlen=0), runner)
+        return np.sqrt(self._squared_radii)
+
     def _planned(self, runner: Runner) -> list[tuple[Tile, bool]]:
         plan, waiting = [], [self.targets.root]
         while waiting:
@@ -224,11 +234,11 @@ class Windows:
         return plan
 
     def _can_share(self, tile: Tile) -> bool:
-        if len(tile) > _MOST_INTERPOLATED:
+        if len(tile) > _MOST_INTERPOLATED or self.targets.space.past_only:
             return False
         radius = self._interpolate_from
-        if self._infinite or radius is None or len(tile) < _LEAST_INTERPOLATED:
-            return self._infinite
+        if self._all_alike or radius is None or len(tile) < _LEAST_INTERPOLATED:
+            return self._all_alike
         width = self.weighting.kernel.width
         if self.weighting.adaptive:
             if len(tile) > 2 * radius * width**2:
@@ -239,7 +249,7 @@ class Windows:
 
     def _patches(self, tile: Tile, shared: bool, runner: Runner) -> Iterator[Patch]:
         weighting = self.weighting
-        if self._infinite:
+        if self._all_alike:
             alike, near = np.ones((1, len(tile))), weighting.observations.root.rows
             yield Patch(self, tile.rows, tile.rows[:1], alike, near, np.array([[np.inf]]), runner)
             return

@@ -32,3 +32,9 @@ def _across_antimeridian(geometry: QgsGeometry) -> QgsGeometry:
         if vertex.x() < 0:
             shifted.moveVertex(vertex.x() + 360, vertex.y(), index)
     return shifted if shifted.boundingBox().width() <= 180 else geometry
+
+
+def height(geometry: QgsGeometry) -> float:
+    """The mean Z of the vertices; NaN where there is none."""
+    heights = [vertex.z() for vertex in geometry.vertices()]
+    return sum(heights) / len(heights) if heights else math.nan

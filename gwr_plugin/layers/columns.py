@@ -12,7 +12,7 @@ from ..engine.estimates import Estimates, Prediction
 from ..engine.results import Fit
 from ..schema import Schema
 
-STATUS = "status"
+STATUS, YEARS = "status", "time_years"
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Column:
 
 
 def term_columns(found: Estimates, p_values: Array, schema: Schema) -> list[Column]:
-    columns, unit = [], schema.ground.rate_unit
+    columns = []
     for index, term in enumerate(found.names):
         columns += [
             Column("b", term, f"Coefficient of {term}", found.coefficients[:, index]),
@@ -47,10 +47,10 @@ def term_columns(found: Estimates, p_values: Array, schema: Schema) -> list[Colu
                     Column(
                         role + axis,
                         term,
-                        f"{what} in coefficient of {term} per {unit} along {axis}",
-                        rates[:, index, number] * schema.ground.rate_factor,
+                        f"{what} in coefficient of {term} per {unit}",
+                        rates[:, index, number] * factor,
                     )
-                    for number, axis in enumerate("xy")
+                    for number, (axis, unit, factor) in enumerate(schema.rates)
                 ]
     return columns
 
@@ -83,6 +83,16 @@ def interval_columns(
     ]
 
 
+def bias_columns(names: Sequence[str], bias: Array) -> list[Column]:
+    return [Column("bias", term, f"Estimated bias of {term}", b) for term, b in zip(names, bias.T)]
+
+
+def time_columns(coords: Array, schema: Schema) -> list[Column]:
+    """The time in years, which the temporal controller runs on."""
+    dated = bool(schema.axes) and schema.axes[-1].in_years
+    return [Column(YEARS, None, "Time in years", coords[:, -1])] * dated
+
+
 def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:
     return [Column("vif", term, f"Local VIF of {term}", f) for term, f in zip(names[1:], factors.T)]
 
@@ -109,8 +119,10 @@ def prediction_columns(
     ]
 
 
-def prediction_gaps(found: Prediction, input_gaps: dict[str, Array]) -> dict[str, Array]:
-    gaps = input_gaps | estimate_gaps(found)
+def prediction_gaps(
+    found: Prediction, schema: Schema, input_gaps: dict[str, Array]
+) -> dict[str, Array]:
+    gaps = input_gaps | estimate_gaps(found, schema)
     if found.predicted is not None:
         explained = np.any([found.starved, *input_gaps.values()], axis=0)
         gaps["the window has no observations like this one"] = (
@@ -119,7 +131,7 @@ def prediction_gaps(found: Prediction, input_gaps: dict[str, Array]) -> dict[str
     return gaps
 
 
-def estimate_gaps(found: Estimates) -> dict[str, Array]:
+def estimate_gaps(found: Estimates, schema: Schema) -> dict[str, Array]:
     """For each reason why estimates can be NULL, the rows that it applies to."""
     fed = ~found.starved
     gaps = {"too few observations in reach": found.starved}
@@ -128,19 +140,22 @@ def estimate_gaps(found: Estimates) -> dict[str, Array]:
         gaps[f"cannot estimate {term} in this window"] = column & fed
     if found.gradients is not None:
         flat = np.isnan(found.gradients).all(axis=1)
-        for axis, column in zip("xy", flat.T):
-            gaps[f"d{axis} unknown: the window's observations lie on one line"] = column & fed
+        for (axis, _, _), column in zip(schema.rates, flat.T):
+            why = "lie on one line" if axis in "xy" else "do not differ along it"
+            gaps[f"d{axis} unknown: the window's observations {why}"] = column & fed
         lacking = (np.isnan(found.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
         for term, column in zip(found.names, lacking.T):
             gaps[f"cannot estimate the change in {term} in this window"] = column
     return gaps
 
 
-def fit_gaps(fit: Fit, extras: Sequence[Column]) -> dict[str, Array]:
+def fit_gaps(fit: Fit, schema: Schema, extras: Sequence[Column]) -> dict[str, Array]:
     others = {
         "the fit passes through this observation": fit.standardised_residuals,
         "the response is constant in this window": fit.local_r2,
         "terms are exactly collinear in this window": fit.condition_numbers,
     }
     others |= {f"the window cannot give {column.name}": column.values for column in extras}
-    return estimate_gaps(fit) | {why: np.isnan(x) & ~fit.starved for why, x in others.items()}
+    return estimate_gaps(fit, schema) | {
+        why: np.isnan(x) & ~fit.starved for why, x in others.items()
+    }

@@ -9,9 +9,10 @@ from typing import Any
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ..engine.archive import refusing_damage
+from ..engine.messages import InputError
 from ..engine.results import Fit
 from ..engine.storage import read_model, write_model
-from ..schema import Ground, Schema, Variable
+from ..schema import Axis, Ground, Schema, Variable
 from .ground import ground_of
 
 
@@ -30,9 +31,11 @@ class SavedModel:
 
 def open_model(path: Path) -> SavedModel:
     fit, layer = read_model(path)
+    if len(fit.scales) < 2:
+        raise InputError("This model has one axis, so it cannot be mapped. Use it from Python.")
     with refusing_damage(path):
         schema = _bare_schema(fit) if layer is None else _schema(layer)
-        if tuple(schema.terms) != fit.names[1:]:
+        if tuple(schema.terms) != fit.names[1:] or len(schema.rates) != len(fit.scales):
             raise ValueError("its fields do not match its terms")
     return SavedModel(fit, schema)
 
@@ -42,11 +45,17 @@ def _schema(layer: dict[str, Any]) -> Schema:
         Variable(str(v["field"]), tuple(v["terms"]), tuple(v["levels"]), v["reference"])
         for v in layer["variables"]
     )
-    return Schema(str(layer["response"]), tuple(variables), Ground(**layer["ground"]))
+    return Schema(
+        str(layer["response"]),
+        tuple(variables),
+        Ground(**layer["ground"]),
+        tuple(Axis(**axis) for axis in layer["axes"]),
+    )
 
 
 def _bare_schema(fit: Fit) -> Schema:
     """For a model that a script saved, with no layer behind it."""
     crs = QgsCoordinateReferenceSystem("EPSG:4326" if fit.settings.great_circle else "")
     variables = tuple(Variable(name, (name,)) for name in fit.names[1:])
-    return Schema(fit.data.response_name, variables, ground_of(crs))
+    axes = tuple(Axis(str(k), f"axis{k}", "number") for k in range(1, len(fit.scales) - 1))
+    return Schema(fit.data.response_name, variables, ground_of(crs), axes)

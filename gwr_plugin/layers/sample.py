@@ -11,8 +11,9 @@ from qgis.core import QgsProcessingFeatureSource
 from ..engine.arrays import Array
 from ..engine.messages import InputError, Note, quoted
 from ..engine.runner import Runner
-from ..schema import Ground, Schema
+from ..schema import Axis, Ground, Schema
 from . import terms
+from .axes import AxisChoice
 from .ground import ground_of, ground_warnings, transformed, working_crs
 from .locations import Locations, Locator
 from .table import Table, field_named, read_table
@@ -72,6 +73,7 @@ class Located:
     ground: Ground
     coords: Array
     columns: dict[str, Array]
+    axes: tuple[Axis, ...]
     warnings: list[str]
 
 
@@ -79,7 +81,7 @@ def read_numbers(
     source: QgsProcessingFeatureSource, locator: Locator, fields: Sequence[str], runner: Runner
 ) -> Located:
     names = [field_named(source, name) for name in fields]
-    return _read(source, locator, names, Values.numbers, runner)
+    return _read(source, locator, names, Values.numbers, AxisChoice(), runner)
 
 
 def _read(
@@ -87,15 +89,18 @@ def _read(
     locator: Locator,
     fields: Sequence[str],
     column_of: Callable[[Values, str], Array],
+    axes: AxisChoice,
     runner: Runner,
 ) -> Located:
-    wanted = [*fields, *locator.fields(source)]
+    wanted = [*fields, *locator.fields(source), *axes.fields(source)]
     values = Values(read_table(source, wanted, runner), wanted)
     locations = locator.locate(values)
     crs = working_crs(locations.crs)
     coords = transformed(locations.coords, locations.crs, crs, locator.context)
     columns = {field: column_of(values, field) for field in fields}
     gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
+    along = axes.read(values)
+    gaps |= {no_value_in(axis.field): np.isnan(column) for axis, column in along.items()}
     rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1), **gaps})
     used = rows.used
     if not len(used):
@@ -106,7 +111,11 @@ def _read(
         *ground_warnings(coords[used], crs, locator.context),
         *(rows.worded(note) for note in _no_data_notes(columns, coords[used])),
     ]
-    return Located(rows, ground_of(crs), coords[used], columns, warnings)
+    for axis, column in along.items():
+        if not np.ptp(column[used]):
+            raise InputError(f"“{axis.field}” is the same in every row, so it cannot be an axis.")
+    located = np.column_stack([coords, *along.values()])[used]
+    return Located(rows, ground_of(crs), located, columns, tuple(along), warnings)
 
 
 def read_sample(
@@ -115,6 +124,7 @@ def read_sample(
     response: str,
     predictors: Sequence[str],
     categorical: Sequence[str],
+    axes: AxisChoice,
     runner: Runner,
 ) -> Sample:
     response = field_named(source, response)
@@ -134,7 +144,7 @@ def read_sample(
             field, ", or list the field among the categorical ones if it holds categories"
         )
 
-    found = _read(source, locator, [response, *fields], column_of, runner)
+    found = _read(source, locator, [response, *fields], column_of, axes, runner)
     columns, warnings = found.columns, found.warnings
     variables = terms.describe({field: columns[field] for field in fields})
     design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
@@ -143,7 +153,7 @@ def read_sample(
             warnings += terms.category_warnings(variable.field, columns[variable.field])
     return Sample(
         rows=found.rows,
-        schema=Schema(response, variables, found.ground),
+        schema=Schema(response, variables, found.ground, found.axes),
         coords=found.coords,
         predictors=np.hstack([np.empty((len(found.coords), 0)), *design]),
         response=columns[response],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +10,17 @@ from osgeo import gdal
 
 from ..engine.arrays import Array
 from ..engine.estimates import Prediction
-from ..engine.messages import InputError
+from ..engine.messages import InputError, quoted
 from ..engine.prediction import predict
 from ..engine.runner import Runner
 from ..engine.space import Places
+from ..schema import Axis
 from .columns import prediction_columns
 from .grid import BLOCK, Box, Grid, data_box, grid_over
 from .models import SavedModel
 from .raster_inputs import Mask, PredictorRaster
 
-_ROLES = ("b", "se", "t", "dx", "dy", "predicted", "pred_se", "pred_lower", "pred_upper")
+_ROLES = ("b", "se", "t", "predicted", "pred_se", "pred_lower", "pred_upper")
 _OPTIONS = [
     *("COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"),
     *("TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}"),
@@ -46,9 +47,10 @@ def surface_grid(
 
 def _bands(found: Prediction, model: SavedModel) -> dict[str, Array]:
     columns = prediction_columns(found, model.schema, 0.95, with_p_values=False)
+    rates = [f"d{axis}" for axis, _, _ in model.schema.rates]
     by_name, bands = {column.name: column.values for column in columns}, {}
     for column in columns:
-        if column.role in _ROLES:
+        if column.role in _ROLES or column.role in rates:
             bands[column.name] = column.values
         if column.role == "dy":
             along_x = by_name[f"dx_{column.term}"]
@@ -63,6 +65,7 @@ def write_surfaces(
     path: Path,
     model: SavedModel,
     grid: Grid,
+    positions: Mapping[Axis, float],
     mask: Mask | None,
     within_hull: bool,
     rasters: Sequence[PredictorRaster],
@@ -70,6 +73,12 @@ def write_surfaces(
 ) -> list[str]:
     """Returns the bands' names."""
     fit, blocks = model.fit, list(grid.blocks())
+    unplaced = [axis.field for axis in model.schema.axes if axis not in positions]
+    if unplaced:
+        raise InputError(
+            f"A raster shows one moment or level. Give a value for {quoted(unplaced)}."
+        )
+    along = [positions[axis] for axis in model.schema.axes]
     example = fit.data.terms[:1, 1:] if rasters else None
     names = list(_bands(predict(fit, fit.data.coords[:1], example, runner.part(0, 0.1)), model))
     raster = grid.create("GTiff", str(path), len(names), gdal.GDT_Float32, _OPTIONS)
@@ -81,12 +90,14 @@ def write_surfaces(
         for index, (column, row, block) in enumerate(blocks):
             step = runner.part(0.1, 1).step(index, len(blocks))
             step.report(0)
-            coords = block.centres()
+            coords = np.column_stack(
+                [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
+            )
             inside = np.ones(len(coords), dtype=bool) if mask is None else mask.covers(block)
             if fit.settings.great_circle:
                 inside &= np.abs(coords[:, 1]) <= 90
             if within_hull:
-                inside &= ~fit.hull.outside(Places(fit.settings.space(2), coords))
+                inside &= ~fit.hull.off_map(Places(fit.settings.space(len(fit.scales)), coords))
             values = np.full((len(names), len(coords)), np.nan, dtype=np.float32)
             if inside.any():
                 given = np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None

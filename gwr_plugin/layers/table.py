@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource, QgsWkbTypes
 
 from ..engine.arrays import Array
 from ..engine.messages import InputError, Note
 from ..engine.runner import Runner
 from ..wording import RELOAD, TEXT_FILE_HINT
-from .centroids import centroid
+from .centroids import centroid, height
 from .qt import plain
 
 IDENTIFIER = re.compile(r"(?i:(.*[_ .])?(f?id|gid|oid|objectid|geoid|uid))|.*[a-z]I[Dd]")
@@ -29,6 +29,7 @@ class Table:
     source: QgsProcessingFeatureSource
     ids: list[int]
     centroids: Array  # (features, 2)
+    heights: Array  # empty unless the geometries have Z
     columns: dict[str, list[Any]]
     label_field: str | None
     mixed_geometries: bool
@@ -99,11 +100,14 @@ def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner
     by_index = [(names.index(name), column) for name, column in columns.items()]
     request = QgsFeatureRequest().setSubsetOfAttributes([index for index, _ in by_index])
     geographic = source.sourceCrs().isGeographic()
-    ids, centroids, kinds = [], [], set()
+    has_z = QgsWkbTypes.hasZ(source.wkbType())
+    ids, centroids, heights, kinds = [], [], [], set()
     for feature in features(source, runner, request):
         ids.append(feature.id())
         geometry = feature.geometry()
         centroids.append(centroid(geometry, geographic))
+        if has_z:
+            heights.append(height(geometry))
         if not geometry.isNull():
             kinds.add(geometry.type())
         values = feature.attributes()
@@ -114,4 +118,6 @@ def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner
             "The layer has no features. Check its filter, and whether “Selected features only” "
             "is ticked with nothing selected."
         )
-    return Table(source, ids, np.array(centroids), columns, label_field, len(kinds) > 1)
+    return Table(
+        source, ids, np.array(centroids), np.array(heights), columns, label_field, len(kinds) > 1
+    )

@@ -12,8 +12,9 @@ from qgis.core import QgsProcessingFeatureSource
 from ..engine.arrays import Array
 from ..engine.messages import InputError, quoted
 from ..engine.runner import Runner
-from ..schema import Variable
+from ..schema import Axis, Variable
 from . import terms
+from .axes import axis_column
 from .ground import transformed
 from .locations import Locator
 from .models import SavedModel
@@ -38,13 +39,26 @@ def read_targets(
     locator: Locator,
     model: SavedModel,
     renamed: Mapping[str, str],
+    positions: Mapping[Axis, float],
     runner: Runner,
 ) -> Targets:
-    """`renamed` gives the layer's field for a model's field, where the names differ."""
+    """`renamed` gives the layer's field for a model's field, where the names differ.
+
+    `positions` put all the features at one time, or one place along another axis.
+    """
     variables = model.schema.variables
-    fields = _matched(source, [variable.field for variable in variables], renamed)
+    from_fields = [a for a in model.schema.axes if a not in positions and a.kind != "height"]
+    fields = _matched(
+        source, [v.field for v in variables] + [a.field for a in from_fields], renamed
+    )
+    for axis in from_fields:
+        if axis.field not in fields:
+            raise InputError(
+                f"The model has the axis “{axis.field}”, but the layer has no such field. Match "
+                "one under “Fields with other names”, or give one value for all the features."
+            )
     lacking = [variable.field for variable in variables if variable.field not in fields]
-    wanted = [*([] if lacking else fields.values()), *locator.fields(source)]
+    wanted = [*fields.values(), *locator.fields(source)]
     values = Values(read_table(source, wanted, runner), wanted)
     locations, warnings = locator.locate(values), []
     coords = locations.coords
@@ -55,10 +69,19 @@ def read_targets(
             f"The {'layer' if model.crs.isValid() else 'model'} has no CRS, so the layer's "
             "coordinates were taken to be of the same kind as the model's."
         )
-    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1)})
+    unplaced = {NO_LOCATION: ~np.isfinite(coords).all(axis=1)}
+    for axis in model.schema.axes:
+        along = np.full(len(coords), positions.get(axis, np.nan))
+        if axis not in positions:
+            along = axis_column(values, axis, fields.get(axis.field, ""))
+        unplaced[no_value_in(axis.field)], coords = (
+            np.isnan(along),
+            np.column_stack([coords, along]),
+        )
+    rows = Rows(values.table, locations, unplaced)
     used = rows.used
     if not len(used):
-        raise InputError("No feature has a location in the model's CRS. Check the layer's CRS.")
+        raise InputError(f"{rows.summary()} Check those values, and the layer's CRS.")
     if lacking:
         warnings.append(
             f"The layer has no field for {quoted(lacking)}, so there are coefficients but no "

@@ -11,16 +11,20 @@ from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
 from .renderers import renderer_for
 from .themes import Theme
+from .timing import set_timing
 
 
 @dataclass(frozen=True)
 class Look:
     themes: Sequence[Theme]
     aliases: Mapping[str, str]
+    timing: tuple[str, bool] | None = None  # the field of years, and whether they are whole
 
     def apply(self, layer: QgsVectorLayer) -> None:
         for name, alias in self.aliases.items():
             layer.setFieldAlias(layer.fields().indexOf(name), alias)
+        if self.timing is not None:
+            set_timing(layer, *self.timing)
         if layer.isSpatial() and self.themes:
             layer.setRenderer(renderer_for(self.themes[0], layer))
             layer.triggerRepaint()

@@ -11,6 +11,7 @@ from ..engine.significance import Significance
 from ..schema import Schema
 from ..wording import bandwidth_words, number, percent
 from .scales import scale_findings
+from .time_report import axis_findings
 
 _WORTHWHILE_AICC = 3
 _MOST_TERMS_TOLD = 8
@@ -53,7 +54,9 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
     return [
         explained,
         f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
-        f"{'as given' if fit.search is None else 'found by search'}, with {fit.n:,} observations.",
+        f"{'set without a search' if fit.search is None else 'found by search'}, with {fit.n:,} "
+        "observations.",
+        *axis_findings(fit, schema),
     ]
 
 

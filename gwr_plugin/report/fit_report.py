@@ -19,6 +19,7 @@ from .residual_report import residual_section
 from .run import Run
 from .scales import scale_sections
 from .small_maps import Backdrop, small_map
+from .time_report import axis_sections
 
 _MOST_MAPS = 24
 _SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
@@ -29,6 +30,7 @@ def fit_page(
 ) -> Page:
     sections = [
         coefficient_maps(fit, significance, backdrop),
+        *axis_sections(fit, schema),
         _coefficients(fit, significance),
         *_rates(fit, schema),
         _comparison(fit),
@@ -57,6 +59,8 @@ def coefficient_maps(fit: Fit, significance: Significance, backdrop: Backdrop) -
         ]
 
     key = "Red is positive and blue negative. Faded places are not significant."
+    if len(fit.scales) > 2:
+        key += " Observations from all times and levels are drawn together."
     return Section("Maps of the coefficients", [key, plots.gallery(draw, small=True)])
 
 
@@ -83,13 +87,14 @@ def _rates(fit: Fit, schema: Schema) -> list[Section]:
     if fit.gradients is None:
         return []
     steepness = np.linalg.norm(fit.gradients[:, :, :2], axis=2) * schema.ground.rate_factor
-    if np.isnan(steepness).all():
-        return []
-    rows = [[name, *spread_cells(values)] for name, values in zip(fit.names, steepness.T)]
-    key = (
-        f"The change in each coefficient per {schema.ground.rate_unit}, in its steepest direction."
-    )
-    return [Section("How fast the coefficients change", [key, Table(["Term", *_SPREAD], rows)])]
+    rates = {f"per {schema.ground.rate_unit}, in its steepest direction on the map": steepness}
+    rates |= {f"per {axis.unit}": fit.gradients[..., 2 + k] for k, axis in enumerate(schema.axes)}
+    blocks: list[Block] = []
+    for unit, values in rates.items():
+        if np.isfinite(values).any():
+            rows = [[name, *spread_cells(own)] for name, own in zip(fit.names, values.T)]
+            blocks += [f"The change in each coefficient {unit}.", Table(["Term", *_SPREAD], rows)]
+    return [Section("How fast the coefficients change", blocks)] if blocks else []
 
 
 def goodness_cells(scores: Goodness) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..engine.messages import listing
 from ..engine.results import Fit, MultiscaleFit
 from ..engine.significance import Significance
 from ..schema import Schema
@@ -33,6 +34,10 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         f"{settings.kernel} kernel of "
         f"{'great-circle' if settings.great_circle else 'straight-line'} distance.",
     ]
+    if schema.axes:
+        names = listing([axis.field for axis in schema.axes])
+        form = "one kernel for each axis" if settings.product else "Yuan's scaled distance"
+        sentences.append(f"Nearness in {names} counted too, through {form}.")
     if isinstance(fit, MultiscaleFit):
         sentences.append(_SCHEMES[fit.scheme])
         sentences.append(

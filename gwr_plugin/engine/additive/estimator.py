@@ -64,6 +64,14 @@ class Additive:
             *(np.concatenate(parts) for parts in zip(*(vars(s).values() for s in found)))
         )
 
+    def bias(self, runner: Runner) -> Array:
+        """Against the local quadratic fit at the same bandwidths."""
+        windows = [part.windows for part in self.model.parts]
+        own = self.values(windows, self.model.data.terms, runner.part(0, 0.1))
+        return (
+            own.parameters[:, 0, :, 0] - self.quadratic(runner.part(0.1, 1)).parameters[:, 0, :, 0]
+        )
+
     def quadratic(self, runner: Runner) -> Solution:
         old = self.model
         roomy = list(old.structure.bandwidths)

@@ -1,0 +1,138 @@
+"""gwr:spacetime"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+
+class Spacetime(Algorithm):
+    ID = "spacetime"
+    GROUP = "fit"
+
+    def displayName(self) -> str:
+        return tr("Space-time GWR (time, height and other axes)")
+
+    def tags(self) -> list[str]:
+        return tr("gtwr,gwr,time,temporal,panel,depth,3d,anisotropic").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Geographically weighted regression in which nearness in time, height or another "
+            "quantity counts as well as nearness on the map. It suits house sales over the years, "
+            "regions measured every year, and samples at depth.\n"
+            "Each extra axis needs a scale, such as “one year counts as 5 km”. Leave it empty to "
+            "have it found with the bandwidth. A scale of zero means that the axis does not "
+            "matter.\n"
+            "The output adds <b>dt_</b>, each coefficient's change per year, and can be played in "
+            "the temporal controller. The report plots each coefficient over time."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.add(
+            *parameters.variables(),
+            parameters.field(
+                "TIME",
+                tr("Time"),
+                tr("Dates, date-times, years or numbers, or text that spells them."),
+            ),
+            parameters.number(
+                "TIME_SCALE",
+                tr("One year counts as this many km (empty finds the best)"),
+                tr("For times that are plain numbers, one unit of them. Without a CRS, map units."),
+                minValue=0,
+            ),
+            parameters.method(),
+            parameters.bandwidth_type(),
+            parameters.bandwidth(),
+            *parameters.advanced(
+                parameters.switch(
+                    "USE_Z", tr("Use the geometry's Z as an axis"), tr("Its name is Z.")
+                ),
+                parameters.field(
+                    "AXES", tr("Other axes"), tr("Fields of numbers, such as depth."), many=True
+                ),
+                parameters.pairs(
+                    "SCALES",
+                    tr("Scales of Z and other axes"),
+                    [tr("Axis"), tr("km that one unit counts as")],
+                    tr("Those not listed are searched."),
+                ),
+                parameters.switch(
+                    "ANISOTROPIC",
+                    tr("Search a scale for y against x"),
+                    tr("For windows that are longer in one direction. Needs a projected CRS."),
+                ),
+                parameters.switch(
+                    "PAST_ONLY",
+                    tr("Use only the past"),
+                    tr("No estimate sees later observations. The earliest features may get none."),
+                ),
+                parameters.kernel(),
+                parameters.switch(
+                    "PRODUCT",
+                    tr("One kernel for each axis (product kernel)"),
+                    tr(
+                        "Instead of one kernel of the distance. With a Gaussian kernel they are "
+                        "the same."
+                    ),
+                ),
+                *parameters.search(),
+                parameters.switch(
+                    "PLUG_IN",
+                    tr("Plug-in bandwidth instead of a search"),
+                    tr("From estimates of bias and variance. Needs given scales."),
+                ),
+                parameters.switch(
+                    "BIAS",
+                    tr("Add each coefficient's estimated bias"),
+                    tr("What smoothing adds to it."),
+                ),
+                *parameters.inference_and_input(),
+            ),
+        )
+        self.add_fit_outputs(tr("Space-time GWR results"))
+        self.addOutput(QgsProcessingOutputNumber("TIME_SCALE", tr("km that one year counts as")))
+        self.addOutput(QgsProcessingOutputString("AXIS_SCALES", tr("Each axis's scale")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from ..gwr_plugin.layers.axes import AxisChoice, scales_for
+        from . import fitting
+
+        axes = AxisChoice(job.text("TIME"), job.switch("USE_Z"), job.fields("AXES"))
+        if not (axes.time or axes.height or axes.others or job.switch("ANISOTROPIC")):
+            raise engine.InputError(
+                tr("Choose a time field or another axis, or use the ordinary regression.")
+            )
+        if not axes.time and (job.switch("PAST_ONLY") or job.given("TIME_SCALE")):
+            raise engine.InputError(
+                tr("The past and the time scale need a time field. Choose one.")
+            )
+        sample, bandwidth = fitting.sample_of(job, axes), fitting.bandwidth_of(job)
+        schema, time_scale = sample.schema, job.optional_number("TIME_SCALE")
+        fit = engine.fit(
+            sample.coords,
+            sample.predictors,
+            sample.response,
+            scales=scales_for(schema, job.switch("ANISOTROPIC"), time_scale, job.pairs("SCALES")),
+            bandwidth="plug-in" if bandwidth is None and job.switch("PLUG_IN") else bandwidth,
+            product=job.switch("PRODUCT"),
+            past_only=job.switch("PAST_ONLY"),
+            progress=job.progress(tr("Searching and fitting"), 5, 75),
+            **fitting.keywords(job, sample),
+        )
+        km = [scale / schema.ground.rate_factor for scale in fit.scales[2:]]
+        return {
+            **fitting.finish(job, sample, fit),
+            "TIME_SCALE": km[-1] if axes.time else None,
+            "AXIS_SCALES": ",".join(f"{axis.field},{own!r}" for axis, own in zip(schema.axes, km)),
+        }

@@ -1,0 +1,237 @@
+import datetime
+
+import dense
+import numpy as np
+import pytest
+from dense import close
+from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.layers.dates import spelled_moment
+from hypothesis import given
+from hypothesis import strategies as st
+from osgeo import gdal
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProcessingException,
+    QgsVectorLayer,
+    QgsVectorLayerTemporalContext,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime
+from running import XY, edited_houses, house_arrays, house_parameters, house_rows, run, write_csv
+
+COORDS, X, Y = dense.simulated(300, axes=3)
+
+
+def panel(sites=40, periods=8, seed=0):
+    rng = np.random.default_rng(seed)
+    places = np.repeat(rng.uniform(0, 10, (sites, 2)), periods, axis=0)
+    coords = np.column_stack([places, np.tile(np.arange(periods), sites)])
+    return coords, rng.normal(size=sites * periods), rng.normal(0, 0.3, sites * periods)
+
+
+@pytest.mark.parametrize("scale", [0, 0.7])
+def test_a_panel_on_longitude_and_latitude(scale):
+    coords, x, noise = panel()
+    settings = {"bandwidth": 100, "great_circle": True, "scales": [1, 1, scale * 1e5]}
+    data = coords, x, np.sin(coords[:, 2]) * x + noise
+    dense.assert_same(engine.fit(*data, **settings), dense.fit(*data, **settings))
+
+
+def test_gaussian_distance_and_product_kernels_are_one_estimator():
+    settings = {"kernel": "gaussian", "bandwidth": 20, "scales": [1, 2, 0.3]}
+    dense.assert_same(
+        engine.fit(COORDS, X, Y, **settings, product=True),
+        engine.fit(COORDS, X, Y, **settings),
+        1e-11,
+    )
+
+
+def test_the_unit_of_time_changes_nothing_even_in_the_search():
+    years, days = (engine.fit(COORDS * [1, 1, f], X, Y, scales=[1, 1, None]) for f in (1, 365))
+    assert years.bandwidth == days.bandwidth
+    close(days.scales[2] * 365, years.scales[2])
+    close(days.gradients[..., 2] * 365, years.gradients[..., 2])
+
+
+def test_an_axis_that_does_not_matter_gets_no_scale():
+    y = np.sin(COORDS[:, 0]) * X[:, 0] + np.random.default_rng(0).normal(0, 0.3, 300)
+    assert engine.fit(COORDS, X, y, scales=[1, 1, None]).scales[2] < 0.1
+    assert engine.fit(COORDS[:, :2], X, y, scales=[1, None]).scales[1] < 0.1
+
+
+def test_searched_scales_beat_ignoring_time():
+    truth = np.sin(COORDS[:, 2] / 1.5) + COORDS[:, 0] / 10
+    y = truth * X[:, 0] + np.random.default_rng(0).normal(0, 0.5, 300)
+    fits = engine.fit(COORDS, X, y, scales=[1, 1, None]), engine.fit(COORDS[:, :2], X, y)
+    with_time, without = (np.mean((fit.coefficients[:, 1] - truth) ** 2) for fit in fits)
+    assert with_time < without / 2
+
+
+def test_lasting_site_effects_are_warned_of():
+    coords, x, noise = panel(periods=15)
+    sites = np.repeat(np.random.default_rng(1).normal(0, 3, 40), 15)
+    lasting, smooth = (
+        engine.fit(coords, x, y + x + noise, scales=[1, 1, None], degree=0)
+        for y in (sites, coords[:, 2] / 3)
+    )
+    assert any("nearly interpolates" in str(note) for note in lasting.warnings)
+    assert not any("nearly interpolates" in str(note) for note in smooth.warnings)
+
+
+@pytest.mark.parametrize(
+    "window", [{"bandwidth": 60}, {"bandwidth": 8, "adaptive": False}, {"bandwidth": np.inf}]
+)
+def test_the_past_only_equals_a_fit_to_the_past(window):
+    fit = engine.fit(COORDS, X, Y, past_only=True, **window)
+    for row in np.argsort(COORDS[:, 2])[[70, 150, 299]]:
+        past = COORDS[:, 2] <= COORDS[row, 2]
+        operator = dense.operator(COORDS[past], dense.with_ones(X[past]), COORDS[row], **window)
+        close(fit.coefficients[row], (operator @ Y[past])[:3])
+    assert np.isnan(fit.coefficients[COORDS[:, 2].argmin()]).all()
+    assert "too few earlier" in str(fit.warnings[0])
+
+
+@pytest.mark.parametrize(
+    "settings", [{"criterion": "cv"}, {"adaptive": False}, {"scales": [1, 1, None]}]
+)
+def test_searches_with_the_past_only(settings):
+    assert engine.fit(COORDS, X, Y, past_only=True, **settings).r2 > 0.9
+
+
+def test_the_bias_is_exact_for_quadratic_surfaces():
+    truth = np.column_stack([COORDS[:, 0] ** 2, COORDS[:, 1] * COORDS[:, 2], np.ones(300)])
+    fit = engine.fit(COORDS, X, (truth * dense.with_ones(X)).sum(axis=1), bandwidth=70)
+    close(fit.bias(), fit.coefficients - truth, 1e-7)
+
+
+@pytest.mark.parametrize("settings", [{}, {"kernel": "gaussian", "adaptive": False}])
+def test_the_plug_in_is_nearly_as_good_as_the_best_bandwidth(settings):
+    coords, x, y = dense.simulated(800, noise=1.0)
+    truth = np.column_stack([np.sin(coords[:, 0] / 2), np.cos(coords[:, 1] / 3), np.ones(800)])
+
+    def mse(bandwidth):
+        return np.mean(
+            (engine.fit(coords, x, y, **settings, bandwidth=bandwidth).coefficients - truth) ** 2
+        )
+
+    grid = np.geomspace(0.8, 8, 12) if settings else range(100, 801, 50)
+    assert mse("plug-in") < 1.25 * min(map(mse, grid))
+
+
+@given(
+    st.datetimes(datetime.datetime(1700, 1, 1), datetime.datetime(2200, 1, 1)),
+    st.sampled_from(
+        ["%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M:%S", "%d %b %Y %I:%M:%S %p", "%B %d, %Y %H:%M:%SZ"]
+    ),
+)
+def test_spelled_dates_read_back(moment, form):
+    assert spelled_moment(moment.strftime(form), day_first=True) == moment.replace(microsecond=0)
+
+
+def sold(row):
+    return datetime.date(2015, 1, 1) + datetime.timedelta(int(row["id"]) * 761 % 3000)
+
+
+YEARS = np.array(
+    [1970 + (sold(row) - datetime.date(1970, 1, 1)).days / 365.25 for row in house_rows()]
+)
+
+
+def spacetime(source, **changes):
+    return run(
+        "gwr:spacetime", house_parameters(source, **{"TIME": "sold", "TIME_SCALE": 0.8, **changes})
+    )
+
+
+@pytest.fixture(scope="module")
+def known():
+    coords, x, y = house_arrays()
+    return dense.fit(np.column_stack([coords, YEARS]), x, y, bandwidth=60, scales=[1, 1, 800])
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%Y%m%d", "%d %b %Y", "%Y-%m-%d 02:00+02:00"]
+)
+def test_dates_as_text(plugin, known, form, tmp_path):
+    result = spacetime(edited_houses(tmp_path, sold=lambda row: sold(row).strftime(form)))
+    close(result.numbers("dt_income"), known.gradients[:, 1, 2])
+    close(result.numbers("sedt_age"), known.gradient_standard_errors[:, 2, 2])
+    close(result.numbers("dx_income"), 1000 * known.gradients[:, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lambda row: f"0{int(row['id']) % 9 + 1}/03/2020", "day and month are ambiguous"),
+        (
+            lambda row: "2020-02-30" if row["id"] == "7" else sold(row),
+            "“2020-02-30” is not a date.*id 7",
+        ),
+        (lambda row: 2020, "same in every row"),
+    ],
+)
+def test_bad_times(plugin, text, message, tmp_path):
+    with pytest.raises(QgsProcessingException, match=message):
+        spacetime(edited_houses(tmp_path, sold=text))
+
+
+def dated_layer():
+    fields = "field=price:double&field=income:double&field=age:double&field=sold:date"
+    layer = QgsVectorLayer(f"PointZ?crs=EPSG:32632&{fields}", "houses", "memory")
+    for row, years in zip(house_rows(), YEARS):
+        feature = QgsFeature(layer.fields())
+        feature.setAttributes(
+            [*(float(row[n]) for n in ("price", "income", "age")), QDate(sold(row))]
+        )
+        feature.setGeometry(QgsGeometry.fromWkt(f"POINT Z({row['x']} {row['y']} {years})"))
+        layer.dataProvider().addFeature(feature)
+    return layer
+
+
+def test_date_fields_and_heights_and_the_temporal_controller(plugin, known, tmp_path):
+    by_height = spacetime(dated_layer(), TIME=None, TIME_SCALE=None, USE_Z=True, SCALES=["Z", 0.8])
+    close(by_height.numbers("dz_income"), known.gradients[:, 1, 2])
+    result = spacetime(
+        dated_layer(), OUTPUT=tmp_path / "o.gpkg", REPORT=tmp_path / "r.html", BIAS=True
+    )
+    close(result.numbers("dt_income"), known.gradients[:, 1, 2])
+    assert "One year counts as 0.800 km" in result.text()
+    assert "The coefficients along sold" in result.text()
+    layer, context = result.layer, QgsVectorLayerTemporalContext()
+    context.setLayer(layer)
+    year = QgsDateTimeRange(QDateTime(2018, 1, 1, 0, 0), QDateTime(2018, 12, 31, 12, 0))
+    shown = QgsFeatureRequest().setFilterExpression(
+        layer.temporalProperties().createFilterString(context, year)
+    )
+    assert len(list(layer.getFeatures(shown))) == sum(
+        sold(row).year == 2018 for row in house_rows()
+    )
+
+
+def test_prediction_and_surfaces_at_a_time(plugin, tmp_path):
+    source = edited_houses(tmp_path, sold=sold)
+    fitted = spacetime(source, MODEL=tmp_path / "m.gwr", TIME_SCALE=None, BANDWIDTH=None)
+    model = {"MODEL": fitted["MODEL"]}
+    close(
+        run("gwr:predict", {**model, "INPUT": source, **XY}).numbers("predicted"),
+        fitted.numbers("fitted"),
+    )
+    again = spacetime(source, TIME_SCALE=fitted["TIME_SCALE"], BANDWIDTH=None)
+    assert again["AICC"] == pytest.approx(fitted["AICC"])
+    place = {"INPUT": write_csv(tmp_path / "one.csv", [{"x": 505050, "y": 5605050}]), **XY}
+    cell = {
+        "EXTENT": "505000,505100,5605000,5605100",
+        "CELL_SIZE": 100,
+        "OUTPUT": tmp_path / "s.tif",
+    }
+    for algorithm, where in (("gwr:predict", place), ("gwr:surfaces", cell)):
+        with pytest.raises(QgsProcessingException, match="“sold”"):
+            run(algorithm, {**model, **where})
+    raster = gdal.Open(run("gwr:surfaces", {**model, **cell, "TIME": "2030-06-01"})["OUTPUT"])
+    bands = [raster.GetRasterBand(k + 1).GetDescription() for k in range(raster.RasterCount)]
+    point = run("gwr:predict", {**model, **place, "TIME": "2030-06-01"})
+    for name in ("b_income", "dt_income"):
+        close(raster.ReadAsArray()[bands.index(name), 0], point.numbers(name), 1e-6)
+    assert point.values("extrapolated") == [1]
