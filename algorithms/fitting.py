@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 from ..gwr_plugin.engine.results import Fit
-from ..gwr_plugin.layers.axes import AxisChoice
 from ..gwr_plugin.layers.columns import (
     Column,
     bias_columns,
@@ -20,7 +19,7 @@ from ..gwr_plugin.layers.columns import (
 )
 from ..gwr_plugin.layers.models import SavedModel
 from ..gwr_plugin.layers.outlines import outlines
-from ..gwr_plugin.layers.sample import Sample, read_sample, reference_levels
+from ..gwr_plugin.layers.sample import Roles, Sample, read_sample, reference_levels
 from ..gwr_plugin.report.findings import overall_findings
 from ..gwr_plugin.report.fit_report import fit_page
 from ..gwr_plugin.report.page import Page
@@ -31,15 +30,12 @@ from . import parameters
 from .job import Job, value
 
 
-def sample_of(job: Job, axes: AxisChoice | None = None) -> Sample:
+def sample_of(job: Job, **roles: Any) -> Sample:
     source = job.source()
     sample = read_sample(
         source,
         job.locator(),
-        job.text("RESPONSE"),
-        job.fields("PREDICTORS"),
-        job.fields("CATEGORICAL"),
-        axes or AxisChoice(),
+        Roles(job.text("RESPONSE"), job.fields("PREDICTORS"), job.fields("CATEGORICAL"), **roles),
         job.runner("Reading the layer", 0, 5),
     )
     schema, fields_each = sample.schema, 4 + 2 * len(sample.schema.rates) * _degree(job)
@@ -53,7 +49,8 @@ def sample_of(job: Job, axes: AxisChoice | None = None) -> Sample:
         *((f"Left out: {why}", f"{count:,}") for why, count in sample.rows.left_out.items()),
         ("Response", schema.response),
         ("Predictors", ", ".join(variable.field for variable in schema.variables)),
-        *(("Category", line) for line in reference_levels(schema)),
+        *(("Coding", line) for line in reference_levels(schema)),
+        *[("Exposure", schema.exposure or "")] * bool(schema.exposure),
         ("CRS", schema.ground.crs_name),
         ("Distance", f"{distance}, in {schema.ground.unit}"),
     ]
@@ -106,7 +103,7 @@ def _extra_columns(job: Job, fit: Fit) -> list[Column]:
         extras += interval_columns(fit.names, bounds, level)
     if job.switch("VIF"):
         extras += vif_columns(fit.names, fit.variance_inflation(job.progress("Local VIFs", 84, 85)))
-    if job.given("BIAS") and job.switch("BIAS"):
+    if job.switch("BIAS"):
         extras += bias_columns(fit.names, fit.bias(job.progress("Estimating the bias", 85, 85)))
     return extras
 

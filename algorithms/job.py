@@ -172,6 +172,7 @@ class Job:
         return int(self.algorithm.parameterAsInt(self.parameters, name, self.context))
 
     def switch(self, name: str) -> bool:
+        """False if the algorithm has no such switch."""
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
 
     def pairs(self, name: str) -> dict[str, str]:

@@ -90,6 +90,10 @@ def pairs(name: str, label: str, headers: Sequence[str], text: str) -> Parameter
     )
 
 
+def text(name: str, label: str, explanation: str) -> Parameter:
+    return explained(QgsProcessingParameterString(name, label, optional=True), explanation)
+
+
 def seed() -> Parameter:
     return number(
         "SEED",
@@ -213,7 +217,7 @@ def alpha() -> Parameter:
     return number("ALPHA", tr("Significance level"), text, 0.05, minValue=1e-6, maxValue=0.5)
 
 
-def inference_and_input() -> Sequence[Parameter]:
+def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
     """The advanced parameters that close every fitting algorithm's list."""
     corrections = [
         tr("da Silva and Fotheringham"),
@@ -230,11 +234,14 @@ def inference_and_input() -> Sequence[Parameter]:
             corrections,
             tr("It decides which places the map and the report call significant."),
         ),
-        switch(
-            "HETEROSCEDASTIC",
-            tr("Heteroscedasticity-robust standard errors"),
-            tr("For errors that are larger in some places, or for some features, than others."),
-        ),
+        *[
+            switch(
+                "HETEROSCEDASTIC",
+                tr("Heteroscedasticity-robust standard errors"),
+                tr("For errors that are larger in some places, or for some features, than others."),
+            )
+        ]
+        * heteroscedastic,
         switch(
             "INTERVALS",
             tr("Add bias-corrected confidence intervals"),
@@ -275,11 +282,12 @@ def model_input() -> Parameter:
 
 
 def positions() -> Sequence[Parameter]:
-    time = QgsProcessingParameterString(
-        "TIME", tr("At this time (space-time models)"), optional=True
-    )
     return [
-        explained(time, tr("A date as 2024-12-31, a year or a number.")),
+        text(
+            "TIME",
+            tr("At this time (space-time models)"),
+            tr("A date as 2024-12-31, a year or a number."),
+        ),
         pairs(
             "AT",
             tr("At these values of other axes"),

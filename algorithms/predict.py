@@ -74,7 +74,9 @@ class Predict(Algorithm):
         job.use(targets.rows, 8 * len(model.fit.names) + 6)
         job.warn(*targets.warnings)
         progress = job.progress(tr("Predicting"), 15, 80)
-        found = model.fit.predict(targets.coords, targets.predictors, progress=progress)
+        found = model.fit.predict(
+            targets.coords, targets.predictors, exposure=targets.exposure, progress=progress
+        )
         job.warn(*found.warnings)
         job.write_layer(
             prediction_columns(found, model.schema, job.number("LEVEL"))

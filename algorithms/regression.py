@@ -47,6 +47,25 @@ class Regression(Algorithm):
             *parameters.advanced(
                 parameters.kernel(),
                 *parameters.search(),
+                parameters.field(
+                    "WEIGHTS",
+                    tr("Observation weights"),
+                    tr("Larger for more precise values, such as the population behind a mean."),
+                ),
+                parameters.switch(
+                    "ROBUST",
+                    tr("Robust fit (down-weight outliers)"),
+                    tr("The field robust_w has the weight that each feature kept."),
+                ),
+                parameters.number(
+                    "RIDGE",
+                    tr("Add a ridge where the condition number is above"),
+                    tr(
+                        "30 is usual. It steadies collinear coefficients, but shrinks them towards "
+                        "zero."
+                    ),
+                    minValue=2,
+                ),
                 *parameters.inference_and_input(),
             ),
         )
@@ -56,7 +75,10 @@ class Regression(Algorithm):
         from ..gwr_plugin import engine
         from . import fitting
 
-        sample, bandwidth = fitting.sample_of(job), fitting.bandwidth_of(job)
+        sample, bandwidth = (
+            fitting.sample_of(job, weights=job.text("WEIGHTS")),
+            fitting.bandwidth_of(job),
+        )
         step = (
             tr("Searching for the bandwidth, then fitting") if bandwidth is None else tr("Fitting")
         )
@@ -65,6 +87,9 @@ class Regression(Algorithm):
             sample.predictors,
             sample.response,
             bandwidth=bandwidth,
+            weights=sample.weights,
+            robust=job.switch("ROBUST"),
+            ridge=job.optional_number("RIDGE"),
             progress=job.progress(step, 5, 75),
             **fitting.keywords(job, sample),
         )

@@ -117,7 +117,7 @@ class Spacetime(Algorithm):
             raise engine.InputError(
                 tr("The past and the time scale need a time field. Choose one.")
             )
-        sample, bandwidth = fitting.sample_of(job, axes), fitting.bandwidth_of(job)
+        sample, bandwidth = fitting.sample_of(job, axes=axes), fitting.bandwidth_of(job)
         schema, time_scale = sample.schema, job.optional_number("TIME_SCALE")
         fit = engine.fit(
             sample.coords,

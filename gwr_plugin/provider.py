@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.compare import Compare
+from ..algorithms.generalised import Generalised
 from ..algorithms.hypothesis_test import HypothesisTest
 from ..algorithms.multiscale import Multiscale
 from ..algorithms.parameters import LAYER_FORMATS
@@ -21,6 +22,7 @@ ALGORITHMS = (
     Regression,
     Multiscale,
     Spacetime,
+    Generalised,
     Compare,
     Predict,
     Surfaces,

@@ -58,6 +58,8 @@ class Schema:
     variables: tuple[Variable, ...]
     ground: Ground
     axes: tuple[Axis, ...] = ()
+    exposure: str | None = None  # the field
+    event: str | None = None  # the response's label that means yes
 
     @property
     def rates(self) -> list[tuple[str, str, float]]:

@@ -53,6 +53,7 @@ class Case:
         found = {"tr_S": fit.enp, "tr_StS": fit.trace_sts, "cv_sum": fit.cv}
         for name in ("rss", "sigma2", "aicc", "r2", "fitted", "leverage", "local_r2"):
             found[name] = getattr(fit, name)
+        found["deviance"] = getattr(fit, "deviance", None)
         found |= self.by_term(coef=fit.coefficients, se=fit.standard_errors, enp=fit.term_enp)
         if fit.gradients is not None:
             (ddx, ddy), errors = np.moveaxis(fit.gradients, 2, 0), fit.gradient_standard_errors

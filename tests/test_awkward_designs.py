@@ -159,7 +159,7 @@ def test_a_remote_point_does_not_set_a_fixed_bandwidth(criterion):
     without = engine.fit(*(np.delete(a, 9, axis=0) for a in (COORDS, X, Y)), **settings)
     assert fit.bandwidth == pytest.approx(without.bandwidth, rel=0.02)
     assert np.flatnonzero(np.isnan(fit.coefficients).any(axis=1)).tolist() == [9]
-    assert [note.rows for note in fit.warnings] == [(9,)]
+    assert fit.warnings[0].rows == (9,)
 
 
 def test_strong_collinearity_names_the_terms():

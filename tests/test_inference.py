@@ -60,21 +60,16 @@ def test_the_sandwich(multiscale, tmp_path):
 def test_intervals_are_those_of_a_local_quadratic_fit(settings):
     fit = engine.fit(COORDS, X, Y, bandwidth=70, **settings)
     curved = dense.fit(COORDS, X, Y, bandwidth=70, **{**settings, "degree": 2})
-    margin = (
-        stats.t.ppf(0.95, fit.residual_df)
-        * curved.standard_errors
-        * np.sqrt(fit.sigma2 / curved.sigma2)
-    )
+    margin = stats.t.ppf(0.95, 120 - 2 * curved.enp + curved.trace_sts) * curved.standard_errors
     close(fit.intervals(0.9), [curved.coefficients - margin, curved.coefficients + margin], 1e-7)
 
 
 def test_multiscale_intervals():
     fit = engine.fit_multiscale(COORDS, X, Y, bandwidths=[60, 90, None], constant=[2], centre=False)
-    curved = dense.backfitted(COORDS, TERMS, Y, [60, 90, math.inf], [2, 2, 0])[:, 0]
-    margin = (
-        stats.t.ppf(0.975, fit.residual_df) * np.sqrt(fit.sigma2) * np.linalg.norm(curved, axis=2)
-    )
-    close(fit.intervals(), [curved @ Y - margin, curved @ Y + margin], 1e-5)
+    operators = dense.backfitted(COORDS, TERMS, Y, [60, 90, math.inf], [2, 2, 0])[:, 0]
+    curved = dense.results(operators, TERMS, Y)
+    margin = stats.t.ppf(0.975, 120 - 2 * curved.enp + curved.trace_sts) * curved.standard_errors
+    close(fit.intervals(), [curved.coefficients - margin, curved.coefficients + margin], 1e-5)
 
 
 def test_intervals_exist_where_the_window_is_too_small_for_a_quadratic():

@@ -200,6 +200,7 @@ def test_date_fields_and_heights_and_the_temporal_controller(plugin, known, tmp_
     assert "One year counts as 0.800 km" in result.text()
     assert "The coefficients along sold" in result.text()
     layer, context = result.layer, QgsVectorLayerTemporalContext()
+    layer.loadDefaultStyle()  # QGIS 3.22 resets the time settings while it opens a file
     context.setLayer(layer)
     year = QgsDateTimeRange(QDateTime(2018, 1, 1, 0, 0), QDateTime(2018, 12, 31, 12, 0))
     shown = QgsFeatureRequest().setFilterExpression(

@@ -3,6 +3,7 @@
 from .additive.multiscale import fit_multiscale
 from .comparison import compare, forward_selection
 from .estimates import Prediction
+from .generalised import GeneralisedFit
 from .hypotheses.bootstrap import bootstrap_test
 from .hypotheses.leung import leung_test
 from .hypotheses.monte_carlo import monte_carlo_test
@@ -15,6 +16,7 @@ from .summary import summarise
 __all__ = [
     "Cancelled",
     "Fit",
+    "GeneralisedFit",
     "InputError",
     "MultiscaleFit",
     "Prediction",

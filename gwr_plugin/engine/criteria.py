@@ -7,20 +7,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
+from .data import Data
+from .solver import Solution
 
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 FULL_LEVERAGE = 1 - 1e-8
 _EXACT_FIT = 1e-22  # an RSS this small beside the total is rounding, and every such fit ties
 
 
-def criteria(response: Array, fitted: Array, leverage: Array, excused: Array) -> dict[str, Array]:
+def _weighed(response: Array, fitted: Array, weights: Array | None) -> tuple[int, Array, float]:
+    """The rows with any weight, the weighted squared residuals, and the total sum of squares."""
+    own = np.ones(len(response)) if weights is None else weights
+    total = own @ np.square(response - np.average(response, weights=own))
+    return int(np.count_nonzero(own)), own * np.square(response - fitted), float(total)
+
+
+def criteria(
+    response: Array, fitted: Array, leverage: Array, excused: Array, weights: Array | None = None
+) -> dict[str, Array]:
     """Each criterion for fits (..., n); infinite where it is not defined.
 
     CV leaves out the rows `excused`, which no bandwidth could predict from the others.
     """
-    n = len(response)
-    squares = np.square(response - fitted)
-    floor = _EXACT_FIT * n * response.var()
+    n, squares, total = _weighed(response, fitted, weights)
+    floor = _EXACT_FIT * total
     rss, enp = np.maximum(squares.sum(axis=-1), floor), leverage.sum(axis=-1)
     misfit = n * np.log(2 * np.pi * rss / n)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -34,10 +44,14 @@ def criteria(response: Array, fitted: Array, leverage: Array, excused: Array) ->
         }
 
 
-def own_variances(residuals: Array, leverage: Array, sigma2: float) -> Array:
+def own_variances(data: Data, fitted: Array, leverage: Array, sigma2: float) -> Array:
     """Each row's error variance, from its squared residual; σ² if the fit passes through it."""
     free = 1 - np.minimum(leverage, FULL_LEVERAGE)
-    return np.where(leverage < FULL_LEVERAGE, residuals**2 / free, sigma2)
+    return np.where(
+        leverage < FULL_LEVERAGE,
+        _weighed(data.response, fitted, data.fit_weights)[1] / free,
+        sigma2,
+    )
 
 
 def in_deviance_units(criterion: str, scores: Array, n: int) -> Array:
@@ -65,13 +79,18 @@ class Goodness:
 
 
 def goodness(
-    response: Array, fitted: Array, leverage: Array, trace_sts: float, excused: Array
+    response: Array,
+    fitted: Array,
+    leverage: Array,
+    trace_sts: float,
+    excused: Array,
+    weights: Array | None = None,
 ) -> Goodness:
-    n, enp = len(response), float(leverage.sum())
-    rss, total = float(np.square(response - fitted).sum()), n * float(response.var())
+    n, squares, total = _weighed(response, fitted, weights)
+    rss, enp = float(squares.sum()), float(leverage.sum())
     residual_df = max(n - 2 * enp + trace_sts, 1e-300)
     return Goodness(
-        n=n,
+        n=len(response),
         rss=rss,
         enp=enp,
         trace_sts=trace_sts,
@@ -79,5 +98,14 @@ def goodness(
         sigma2=rss / residual_df,
         r2=1 - rss / total,
         adjusted_r2=1 - rss / residual_df * (n - 1) / total,
-        **{k: float(v) for k, v in criteria(response, fitted, leverage, excused).items()},
+        **{k: float(v) for k, v in criteria(response, fitted, leverage, excused, weights).items()},
+    )
+
+
+def goodness_of(data: Data, solution: Solution, excused: Array) -> Goodness:
+    """For a least squares solution at the observations."""
+    weights = data.fit_weights
+    trace_sts = float((solution.fitted_variance * (1 if weights is None else weights)).sum())
+    return goodness(
+        data.response, solution.fitted[:, 0], solution.leverage, trace_sts, excused, weights
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,28 @@ class Data:
     response: Array  # (n,)
     names: tuple[str, ...]  # (p,)
     response_name: str
+    exposure: Array | None = None
+    weights: Array | None = None  # the user's, with mean 1
+    robust_weights: Array | None = None  # from 0 for an outlier to 1
 
     def __post_init__(self) -> None:
         read_only(self)
+
+    @property
+    def offsets(self) -> Array:
+        return np.zeros(len(self.response)) if self.exposure is None else np.log(self.exposure)
+
+    @property
+    def fit_weights(self) -> Array | None:
+        given = [own for own in (self.weights, self.robust_weights) if own is not None]
+        return np.prod(given, axis=0) if given else None
+
+    def shuffled(self, order: Array) -> Data:
+        """The rows in another order, at the same places."""
+        arrays: dict[str, Any] = {
+            name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)
+        }
+        return replace(self, **{name: a[order] for name, a in arrays.items() if name != "coords"})
 
 
 def numbers(values: Any, name: str) -> Array:
@@ -71,6 +90,16 @@ def checked_column(values: Any, name: str, rows: int, label: str | None = None) 
         raise InputError(f"{name} must be one column; it has {column.shape[1]}.")
     check_finite(column, [label or name])
     return column[:, 0]
+
+
+def checked_positive(values: Any, name: str, rows: int) -> Array | None:
+    column = None if values is None else checked_column(values, name, rows)
+    if column is not None and (column <= 0).any():
+        raise InputError(
+            f"The {name} must be above zero. Correct or empty those values, or leave the rows out.",
+            np.flatnonzero(column <= 0),
+        )
+    return column
 
 
 def checked_coords(coords: Any, great_circle: bool) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, read_only
+from .conditioning import conditioning
 from .data import Data
 from .equations import term_pairs
 from .messages import Note, quoted
@@ -14,7 +15,6 @@ from .runner import Runner
 from .windows import Windows
 
 STRONG_COLLINEARITY = 30
-_SINGULAR = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,24 +52,6 @@ def diagnose(windows: Windows, data: Data, residuals: Array, runner: Runner) -> 
 
     windows.reduce(columns, (4, len(left)), store, runner)
     return Diagnostics(local_r2, conditions, shares, _warnings(data, conditions, shares))
-
-
-def unit_diagonal(matrices: Array) -> Array:
-    """Scale (m, p, p) cross products to correlations. A zero column becomes independent."""
-    diagonal = np.einsum("mpp->mp", matrices)
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    scaled = matrices * scale[:, :, None] * scale[:, None, :]
-    np.einsum("mpp->mp", scaled)[:] = 1.0
-    return scaled
-
-
-def conditioning(cross_products: Array) -> tuple[Array, Array]:
-    """Belsley's condition numbers (m,) and variance shares (m, p)."""
-    values, vectors = np.linalg.eigh(unit_diagonal(cross_products))
-    singular = values[:, 0] < _SINGULAR
-    parts = np.square(vectors) / values.clip(min=_SINGULAR)[:, None, :]
-    ratios = values[:, -1] / np.where(singular, np.nan, values[:, 0])
-    return np.sqrt(ratios), parts[:, :, 0] / parts.sum(axis=2)
 
 
 def _warnings(data: Data, conditions: Array, shares: Array) -> tuple[Note, ...]:

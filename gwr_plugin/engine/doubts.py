@@ -43,7 +43,7 @@ def doubts(found: Estimates, scores: Goodness, windows: Windows) -> list[Note]:
 
 
 def _gap_notes(found: Estimates) -> list[Note]:
-    fed = ~found.starved
+    fed = ~found.lacking
     unknown = np.isnan(found.coefficients) & fed[:, None]
     notes = [
         Note(

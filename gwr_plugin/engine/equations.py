@@ -11,6 +11,8 @@ import numpy as np
 from . import polynomials
 from .arrays import Array
 from .cholesky import Cholesky
+from .conditioning import Penalty
+from .space import Places
 from .windows import Patch
 
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
@@ -23,6 +25,8 @@ class Design:
     terms: Array
     degree: int
     intercept: bool = True  # the first term is all ones, so the others may be shifted
+    weights: Array | None = None  # (n,), inverse to the errors' variances
+    ridge: float | None = None  # the condition number above which a penalty is added
 
     def size(self, axes: int) -> int:
         """The number of local parameters."""
@@ -69,6 +73,13 @@ def outer_rows(left: Array, right: Array, out: Array | None = None) -> Array:
     return np.multiply(left[:, None], right, out=shaped).reshape(shape[0] * shape[1], shape[2])
 
 
+def offsets_from(targets: Places, rows: Array, centre: Array, unit: Array) -> Array:
+    """(d, 1 + e, m): each target's own axes, in terms of the positions about an origin (e, ·)."""
+    frames = targets.frames(rows)
+    own = (targets.positions.take(rows, axis=0).T - centre) / unit
+    return np.concatenate([-np.einsum("dem,em->dm", frames, own)[:, None], frames], axis=1)
+
+
 class Equations:
     """DᵀWD for m targets, factored. D has each monomial of the offsets times each term.
 
@@ -76,7 +87,14 @@ class Equations:
     target in terms of the positions that the moments were taken of.
     """
 
-    def __init__(self, design: Design, moments: Array, affine: Array, map_plane: bool) -> None:
+    def __init__(
+        self,
+        design: Design,
+        moments: Array,
+        affine: Array,
+        map_plane: bool,
+        penalty: Penalty | None = None,
+    ) -> None:
         self._degree, self._terms = design.degree, design.terms.shape[1]
         self._axes, self._columns = affine.shape[0], affine.shape[1] - 1
         self._pair_table = term_pairs(self._terms)[2]
@@ -89,7 +107,10 @@ class Equations:
             if map_plane:
                 affine = _flattened(affine, second)
         self._substitution = polynomials.substitution(affine, 2 * self._degree)
-        self.factor = Cholesky(self.matrices(moments), self.sizes(moments))
+        matrices = self.matrices(moments)
+        if penalty is not None:
+            penalty.add_to(matrices)
+        self.factor = Cholesky(matrices, self.sizes(moments))
 
     def _by_pair(self, moments: Array) -> Array:
         return moments.reshape(-1, *self._substitution.shape[1:])
@@ -109,6 +130,15 @@ class Equations:
         levels = np.abs(self._by_pair(moments)[self._pair_table.diagonal(), 0])
         powers = [len(monomial) for monomial in polynomials.monomials(self._axes, self._degree)]
         return outer_rows(np.array([self._squared_length**power for power in powers]), levels)
+
+    def about_origin(self, parameters: Array) -> Array:
+        """The targets' own (q, 1, m) parameters, for the positions that the sums were taken of."""
+        own, old = (
+            len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
+        )
+        by_monomial = parameters.reshape(own, self._terms, -1)
+        moved = np.einsum("tem,tpm->epm", self._substitution[:own, :old], by_monomial)
+        return moved.reshape(old * self._terms, -1)
 
     def right_sides(self, sums: Array) -> Array:
         """DᵀWY as (q, r, m), from sums (monomials · p · r, m)."""

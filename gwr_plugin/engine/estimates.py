@@ -9,9 +9,12 @@ import numpy as np
 from scipy import special
 
 from .arrays import Array, locked, read_only
+from .families import Family
 from .messages import InputError, Note
 from .settings import check_level
 from .solver import Solution
+
+_NORMAL_DF = 1e10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,9 +27,15 @@ class Estimates:
     gradients: Array | None  # (m, p, d); None at degree 0
     gradient_standard_errors: Array | None  # (m, p, d)
     starved: Array  # (m,): too few observations in reach
+    unbounded: Array  # (m,): the likelihood has no finite maximum
 
     def __post_init__(self) -> None:
         read_only(self)
+
+    @property
+    def lacking(self) -> Array:
+        """(m,): the places that have no estimates at all."""
+        return self.starved | self.unbounded
 
     @cached_property
     def t_values(self) -> Array:
@@ -44,16 +53,17 @@ def estimates(names: tuple[str, ...], solution: Solution, sigma2: float) -> Esti
         gradients=values[:, 1:].swapaxes(1, 2) if slopes else None,
         gradient_standard_errors=errors[:, 1:].swapaxes(1, 2) if slopes else None,
         starved=solution.starved,
+        unbounded=solution.unbounded,
     )
 
 
 def two_sided_p(t_values: Array, df: float) -> Array:
-    return locked(2 * special.stdtr(df, -np.abs(t_values)))
+    return locked(2 * special.stdtr(min(df, _NORMAL_DF), -np.abs(t_values)))
 
 
 def critical_t(level: float, df: float) -> float:
     check_level("The level", level)
-    return float(special.stdtrit(df, (1 + level) / 2))
+    return float(special.stdtrit(min(df, _NORMAL_DF), (1 + level) / 2))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,11 +74,12 @@ class Prediction(Estimates):
     predicted_standard_errors: Array | None  # (m,), of the mean response
     prediction_variance: Array | None  # (m,), of a new observation
     extrapolated: Array  # (m,): outside the data's hull, or a predictor outside its range
-    residual_df: float
+    test_df: float
+    _linear: tuple[Family, Array, Array] | None  # for counts and yes/no: η and its standard error
 
     @cached_property
     def p_values(self) -> Array:
-        return two_sided_p(self.t_values, self.residual_df)
+        return two_sided_p(self.t_values, self.test_df)
 
     @property
     def warnings(self) -> tuple[Note, ...]:
@@ -85,8 +96,15 @@ class Prediction(Estimates):
         )
 
     def intervals(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The lower and upper bounds for a new observation at each place."""
+        """The lower and upper bounds for a new observation at each place.
+
+        For counts and yes/no outcomes they are bounds for the mean.
+        """
         if self.predicted is None or self.prediction_variance is None:
             raise InputError("Prediction intervals need the predictors. Pass X to predict.")
-        margin = critical_t(level, self.residual_df) * np.sqrt(self.prediction_variance)
+        critical = critical_t(level, self.test_df)
+        if self._linear is not None:
+            family, eta, errors = self._linear
+            return family.mean(eta - critical * errors), family.mean(eta + critical * errors)
+        margin = critical * np.sqrt(self.prediction_variance)
         return self.predicted - margin, self.predicted + margin

@@ -137,6 +137,18 @@ class Limits:
         ]
 
 
+def dimensions(weighting: Weighting) -> int:
+    places = weighting.observations
+    return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
+
+
+def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
+    """The bandwidth whose windows hold `volume` times as much."""
+    if math.isinf(bandwidth) or not weighting.adaptive:
+        return float(bandwidth * volume ** (1 / dimensions(weighting)))
+    return min(round(bandwidth * volume), len(weighting.observations))
+
+
 def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
     """The bandwidth, widened if it leaves this weighting's model hardly any data to spare."""
     count, fewest = len(weighting.observations), weighting.fewest

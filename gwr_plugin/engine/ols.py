@@ -23,14 +23,14 @@ class GlobalFit(Goodness):
 
 def fit_ols(data: Data) -> GlobalFit:
     shift = np.concatenate([[0.0], data.terms[:, 1:].mean(axis=0)])
-    orthogonal, triangle = np.linalg.qr(data.terms - shift)
+    weights = data.fit_weights
+    roots = np.ones(len(data.response)) if weights is None else np.sqrt(weights.clip(min=1e-12))
+    orthogonal, triangle = np.linalg.qr((data.terms - shift) * roots[:, None])
     inverse = solve_triangular(triangle, np.eye(len(shift)))
+    projected, leverage = orthogonal.T @ (data.response * roots), np.square(orthogonal).sum(axis=1)
+    fitted, excused = (data.terms - shift) @ (inverse @ projected), leverage >= FULL_LEVERAGE
     inverse[0] -= shift @ inverse
-    projected = orthogonal.T @ data.response
-    leverage = np.square(orthogonal).sum(axis=1)
-    scores = goodness(
-        data.response, orthogonal @ projected, leverage, len(shift), leverage >= FULL_LEVERAGE
-    )
+    scores = goodness(data.response, fitted, leverage, len(shift), excused, weights)
     return GlobalFit(
         coefficients=inverse @ projected,
         standard_errors=np.sqrt(scores.sigma2 * np.square(inverse).sum(axis=1)),

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from .arrays import Array
 from .equations import Design
-from .limits import Limits, roomy_bandwidth
+from .limits import Limits, dimensions, resized, roomy_bandwidth
 from .runner import Runner
 from .search import uses_shortcuts
 from .solver import Detail, Solution, solve
@@ -19,18 +18,6 @@ _PILOT_VOLUME = 2.5  # times the fit's window: second derivatives need more data
 _NOISE_COLUMNS = 4
 _STEPS = 3
 _LONGEST_STEP = 4
-
-
-def _dimensions(weighting: Weighting) -> int:
-    places = weighting.observations
-    return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
-
-
-def _resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
-    """The bandwidth whose windows hold `volume` times as much."""
-    if math.isinf(bandwidth) or not weighting.adaptive:
-        return float(bandwidth * volume ** (1 / _dimensions(weighting)))
-    return min(round(bandwidth * volume), len(weighting.observations))
 
 
 def _windows(weighting: Weighting, bandwidth: float, quick: bool) -> Windows:
@@ -54,7 +41,7 @@ def leading_bias(
     """
     curved = replace(design, degree=2)
     wider = replace(weighting, fewest=curved.size(weighting.observations.space.axes) + 1)
-    width = roomy_bandwidth(wider, _resized(wider, bandwidth, _PILOT_VOLUME), runner.part(0, 0))
+    width = roomy_bandwidth(wider, resized(wider, bandwidth, _PILOT_VOLUME), runner.part(0, 0))
     pilot = solve(
         _windows(wider, width, quick), curved, responses, runner.part(0, 0.7), Detail.PARAMETERS
     )
@@ -66,7 +53,7 @@ def leading_bias(
 def plug_in_bandwidth(limits: Limits, design: Design, response: Array, runner: Runner) -> float:
     """Squared bias grows as h⁴ and variance falls as h⁻ᵈ, so one look at both gives the best h."""
     weighting, rows = limits.weighting, len(response)
-    places, d = weighting.observations, _dimensions(weighting)
+    places, d = weighting.observations, dimensions(weighting)
     neighbours = min(rows, round(max(2 * rows ** (4 / (d + 4)), 4 * weighting.fewest)))
     bandwidth: float = max(2, round(neighbours / weighting.kernel.width**d))
     if not weighting.adaptive:
@@ -88,7 +75,7 @@ def plug_in_bandwidth(limits: Limits, design: Design, response: Array, runner: R
         squared_bias = squares[:, 0] / sigma2 - squares[:, 1:].mean(axis=1)
         ratio = (squared_bias / np.ma.masked_invalid(own.variances[:, 0]).mean(axis=0)).mean()
         volume = (d / 4 / max(ratio, 1e-9)) ** (d / (d + 4))
-        bandwidth = _resized(
+        bandwidth = resized(
             weighting, bandwidth, min(max(volume, 1 / _LONGEST_STEP), _LONGEST_STEP)
         )
     return min(max(bandwidth, limits.smallest), limits.largest)

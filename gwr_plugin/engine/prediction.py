@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Array
 from .data import check_rows, checked_coords, numbers, with_ones
 from .estimates import Prediction, estimates
+from .families import FAMILIES
 from .messages import InputError, quoted
 from .moments import local_moments
 from .runner import Runner
@@ -18,8 +19,12 @@ if TYPE_CHECKING:
     from .results import Fit
 
 
-def predict(fit: Fit, coords: Any, predictors: Any, runner: Runner) -> Prediction:
+def predict(
+    fit: Fit, coords: Any, predictors: Any, runner: Runner, exposure: Any = None
+) -> Prediction:
     data = fit.data
+    if exposure is not None and fit.settings.family != "poisson":
+        raise InputError("Only a Poisson model takes an exposure. Leave it out.")
     axes, terms = data.coords.shape[1], data.terms.shape[1]
     located = checked_coords(_as_rows(coords, axes), fit.settings.great_circle)
     if located.shape[1] != axes or not len(located):
@@ -35,12 +40,19 @@ def predict(fit: Fit, coords: Any, predictors: Any, runner: Runner) -> Predictio
     solution = fit._estimator.at(places, with_ones(np.where(complete[:, None], given, 0.0)), runner)
     extrapolated = fit.hull.outside(places)
     factor = fit.settings.variance_factor(fit.sigma2)
-    predicted = errors = variance = None
+    predicted = errors = variance = linear = None
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         predicted = solution.fitted[:, 0] * known
         errors = np.sqrt(factor * solution.fitted_variance) * known
-        variance = errors**2 + _error_variance(fit, places, runner.part(1, 1))
+        if fit.settings.family == "gaussian":
+            variance = errors**2 + _error_variance(fit, places, runner.part(1, 1))
+        else:
+            family = FAMILIES[fit.settings.family]
+            linear = family, predicted + _offsets(exposure, len(located)), errors
+            predicted = family.mean(linear[1])
+            errors = errors * family.variance(predicted)
+            variance = errors**2 + fit.sigma2 * family.variance(predicted)
         seen = data.terms[:, 1:]
         extrapolated |= ((given < seen.min(axis=0)) | (given > seen.max(axis=0))).any(axis=1)
     return Prediction(
@@ -49,8 +61,16 @@ def predict(fit: Fit, coords: Any, predictors: Any, runner: Runner) -> Predictio
         predicted_standard_errors=errors,
         prediction_variance=variance,
         extrapolated=extrapolated,
-        residual_df=fit.residual_df,
+        test_df=fit.test_df,
+        _linear=linear,
     )
+
+
+def _offsets(exposure: Any, rows: int) -> Array:
+    """NaN where the exposure is missing or not above zero."""
+    values = np.ones((rows, 1)) if exposure is None else numbers(exposure, "exposure")
+    check_rows("exposure", values, rows)
+    return np.log(np.where(values[:, 0] > 0, values[:, 0], np.nan))
 
 
 def _error_variance(fit: Fit, places: Places, runner: Runner) -> Array | float:

@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .axis_scales import panel_notes, search_scales
-from .criteria import FULL_LEVERAGE, criteria, goodness, own_variances
-from .data import Data, checked_data
+from .axis_scales import search_scales
+from .data import Data, checked_data, checked_positive
 from .design_checks import check_design
-from .doubts import doubts
-from .equations import Design
-from .estimates import estimates
-from .limits import Limits, check_work, core_seconds, roomy_bandwidth
-from .messages import InputError, Note
-from .plug_in import leading_bias, plug_in_bandwidth
+from .generalised import GeneralisedProblem, check_response
+from .messages import InputError, quoted
+from .plug_in import plug_in_bandwidth
+from .problem import Problem
 from .results import Fit
+from .robust import robust_fit
 from .runner import Progress, Runner
-from .search import Bounds, Search, bound_notes, checked_bounds, search, unless_starved
+from .search import Bounds, Search, checked_bounds
 from .settings import Settings, checked_scales
-from .solver import Detail, Solution, solve
-from .space import Places
-from .windows import Windows
 
 
 def fit(
@@ -47,6 +41,12 @@ def fit(
     product: bool = False,
     past_only: bool = False,
     heteroscedastic: bool = False,
+    family: str = "gaussian",
+    exposure: Any = None,
+    quasi: bool = False,
+    weights: Any = None,
+    robust: bool = False,
+    ridge: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -85,6 +85,17 @@ def fit(
         The last axis is time, and no estimate uses observations later than its own.
     heteroscedastic : bool
         Standard errors that allow the error variance to differ between observations.
+    family : {"gaussian", "poisson", "logistic"}
+    exposure : (n,) array_like, optional
+        What Poisson counts are out of; not its logarithm.
+    quasi : bool
+        Scale Poisson standard errors by the dispersion.
+    weights : (n,) array_like, optional
+        Inverse to each observation's error variance. Only their ratios matter.
+    robust : bool
+        Take the weight from outliers.
+    ridge : float, optional
+        Add a ridge penalty where the local condition number is above this.
     threads : int, optional
         By default one for each core, up to 8.
     progress : callable, optional
@@ -113,11 +124,29 @@ def fit(
         product,
         bool(heteroscedastic),
         bool(past_only),
+        family,
+        bool(quasi),
+        None if ridge is None else float(ridge),
     )
     data = checked_data(coords, X, y, names, response_name, great_circle)
     check_design(data, settings.degree)
     rows = len(data.response)
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
+    gaussian_only = {
+        "weights": weights is not None,
+        "robust": robust,
+        "ridge": ridge is not None,
+        "heteroscedastic": heteroscedastic,
+        "plug-in": plug_in,
+    }
+    _check_family(family, exposure, [name for name, used in gaussian_only.items() if used])
+    check_response(data, family)
+    given = checked_positive(weights, "weights", rows)
+    data = replace(
+        data,
+        exposure=checked_positive(exposure, "exposure", rows),
+        weights=None if given is None else given / given.mean(),
+    )
     held = None if bandwidth is None or plug_in else settings.checked_bandwidth(bandwidth, rows)
     runner, limited = Runner(threads, progress), checked_bounds(bounds, settings, rows)
     if settings.scales and np.isnan(settings.scales).any():
@@ -127,11 +156,24 @@ def fit(
             data, settings, limited if held is None else (held, held), runner.part(0, 0.85)
         )
         runner = runner.part(0.85, 1)
-    problem = Problem(data, settings, runner.part(0, 0))
+    problem = problem_for(data, settings, runner.part(0, 0))
     if plug_in:
         held = plug_in_bandwidth(problem.limits, problem.design, data.response, runner.part(0, 0.8))
         held, runner = min(max(held, limited[0] or 0), limited[1] or math.inf), runner.part(0.8, 1)
-    return problem.fit(held, limited, runner)
+    return (robust_fit if robust else Problem.fit)(problem, held, limited, runner)
+
+
+def problem_for(data: Data, settings: Settings, runner: Runner) -> Problem:
+    return (Problem if settings.family == "gaussian" else GeneralisedProblem)(
+        data, settings, runner
+    )
+
+
+def _check_family(family: str, exposure: Any, gaussian_options: list[str]) -> None:
+    if exposure is not None and family != "poisson":
+        raise InputError("Only a Poisson model takes an exposure. Leave it out.")
+    if gaussian_options and family != "gaussian":
+        raise InputError(f"{quoted(gaussian_options)} cannot be used with a {family} model.")
 
 
 def _with_best_scales(data: Data, settings: Settings, bounds: Bounds, runner: Runner) -> Settings:
@@ -140,142 +182,8 @@ def _with_best_scales(data: Data, settings: Settings, bounds: Bounds, runner: Ru
         return replace(settings, scales=tuple(np.nan_to_num(wanted).tolist()))
 
     def profile(scales: tuple[float, ...], near: float | None, runner: Runner) -> Search:
-        problem = Problem(data, replace(settings, scales=scales), runner.part(0, 0))
+        problem = problem_for(data, replace(settings, scales=scales), runner.part(0, 0))
         return problem.search(bounds, runner, near)
 
     scales = search_scales(data, settings.great_circle, wanted, profile, runner)
     return replace(settings, scales=scales)
-
-
-def _global_notes(found: Search, degree: int) -> list[Note]:
-    if found.on_bound != "upper":
-        return []
-    simplest = "changes as a plane across the map" if degree else "is the same everywhere"
-    if math.isinf(found.best):
-        return [
-            Note(
-                "The best bandwidth is infinite, the upper bound of the search: no local model "
-                f"beats the global one, in which each coefficient {simplest}."
-            )
-        ]
-    return [
-        Note(
-            "The best bandwidth lies on the upper bound: every window takes in all the data, so "
-            f"the fit is close to one in which each coefficient {simplest}."
-        )
-    ]
-
-
-@dataclass(frozen=True)
-class SingleBandwidth:
-    """The estimator, at a settled bandwidth."""
-
-    design: Design
-    windows: Windows
-    response: Array
-    error_variances: Array | None = None
-
-    def solution(self, windows: Windows, terms: Array | None, runner: Runner) -> Solution:
-        return solve(
-            windows,
-            self.design,
-            self.response[:, None],
-            runner,
-            target_terms=terms,
-            error_variances=self.error_variances,
-        )
-
-    def at(self, targets: Places, terms: Array, runner: Runner) -> Solution:
-        return self.solution(self.windows.at(targets), terms, runner)
-
-    def bias(self, runner: Runner) -> Array:
-        given = self.windows.weighting, self.design, float(self.windows.bandwidths[0])
-        return leading_bias(*given, self.response[:, None], runner)[0][..., 0]
-
-    def quadratic(self, runner: Runner) -> Solution:
-        bandwidth, usual = float(self.windows.bandwidths[0]), self.windows.weighting
-        is_ols = math.isinf(bandwidth) and not self.design.degree
-        design = replace(self.design, degree=0 if is_ols else 2)
-        weighting = replace(usual, fewest=design.size(usual.observations.space.axes) + 1)
-        windows = Windows(weighting, [roomy_bandwidth(weighting, bandwidth, runner.part(0, 0))])
-        return replace(self, design=design).solution(windows, None, runner)
-
-
-class Problem:
-    """Checked data and settings, ready to be fitted at any bandwidth."""
-
-    def __init__(
-        self, data: Data, settings: Settings, runner: Runner, intercept: bool = True
-    ) -> None:
-        self.data, self.settings = data, settings
-        self.design = Design(data.terms, settings.degree, intercept)
-        places = Places(settings.space(data.coords.shape[1]), data.coords)
-        self.weighting = settings.weighting(places, self.design)
-        self.limits = Limits(self.weighting, runner)
-        self._runner = runner
-        self._excused: Array | None = None
-
-    def excused(self, leverage: Array) -> Array:
-        """Rows that CV leaves out, because no window could predict them from the others."""
-        if (leverage < FULL_LEVERAGE).all() and not self.limits.isolated.any():
-            return np.zeros(len(self.data.response), dtype=bool)
-        if self._excused is None:
-            everything = Windows(self.weighting, [math.inf])
-            responses = self.data.response[:, None]
-            least = solve(everything, self.design, responses, self._runner, Detail.FITTED).leverage
-            self._excused = (least >= FULL_LEVERAGE) | self.limits.isolated
-        return self._excused
-
-    def scores(self, windows: Windows, runner: Runner) -> Array:
-        response = self.data.response
-        solution = solve(windows, self.design, response[:, None], runner, Detail.FITTED)
-        fitted, leverage = (
-            a.reshape(-1, len(response)) for a in (solution.fitted, solution.leverage)
-        )
-        found = criteria(response, fitted, leverage, self.excused(leverage))
-        return unless_starved(found[self.settings.criterion], solution, self.limits)
-
-    def search(self, bounds: Bounds, runner: Runner, near: float | None = None) -> Search:
-        return search(self.limits, self.scores, self.settings.criterion, runner, bounds, near)
-
-    def fit(self, bandwidth: float | None, bounds: Bounds, runner: Runner) -> Fit:
-        data, found, notes = self.data, None, []
-        if bandwidth is None:
-            check_work(30 * core_seconds(self.weighting, math.inf, self.design))
-            found = self.search(bounds, runner.part(0, 0.8))
-            bandwidth, runner = found.best, runner.part(0.8, 1)
-            notes = bound_notes(found, bounds) or _global_notes(found, self.settings.degree)
-        check_work(core_seconds(self.weighting, bandwidth, self.design))
-        windows = Windows(self.weighting, [bandwidth])
-        estimator = SingleBandwidth(self.design, windows, data.response)
-        passes = 1 + self.settings.heteroscedastic
-        solution = estimator.solution(windows, None, runner.step(0, passes))
-        notes += self.limits.check_fed(bandwidth, solution.starved)
-        if found is not None:
-            notes += self.limits.held_up_notes(bandwidth)
-        fitted, leverage = solution.fitted[:, 0], solution.leverage
-        trace_sts = float(solution.fitted_variance.sum())
-        scores = goodness(data.response, fitted, leverage, trace_sts, self.excused(leverage))
-        if self.settings.heteroscedastic:
-            variances = own_variances(data.response - fitted, leverage, scores.sigma2)
-            estimator = replace(estimator, error_variances=variances)
-            solution = estimator.solution(windows, None, runner.step(1, passes))
-        local = estimates(data.names, solution, self.settings.variance_factor(scores.sigma2))
-        return Fit(
-            **vars(local),
-            **vars(scores),
-            data=data,
-            settings=self.settings,
-            bandwidth=bandwidth,
-            fitted=fitted,
-            leverage=leverage,
-            term_enp=np.full(len(data.names), scores.enp / len(data.names)),
-            search=found,
-            warnings=(
-                *notes,
-                *doubts(local, scores, windows),
-                *panel_notes(windows, runner.part(1, 1)),
-            ),
-            _estimator=estimator,
-            _threads=runner.threads,
-        )

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from .arrays import Array, locked
-from .criteria import FULL_LEVERAGE, Goodness
+from .criteria import FULL_LEVERAGE, Goodness, goodness_of
 from .data import Data
 from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates, Prediction, critical_t, two_sided_p
@@ -22,7 +22,7 @@ from .prediction import predict
 from .residuals import ResidualChecks, check_residuals
 from .runner import Progress, Runner
 from .search import Search
-from .settings import Settings
+from .settings import Settings, check_level
 from .significance import Significance, significance
 from .solver import Solution
 from .space import Places
@@ -62,6 +62,7 @@ class Fit(Estimates, Goodness):
     fitted: Array  # (n,)
     leverage: Array  # (n,)
     term_enp: Array  # (p,): each term's share of the effective parameters
+    ridge_penalties: Array | None  # (n,)
     search: Search | None
     warnings: tuple[Note, ...]
     _estimator: Estimator
@@ -78,10 +79,25 @@ class Fit(Estimates, Goodness):
     def residuals(self) -> Array:
         return locked(self.data.response - self.fitted)
 
+    @property
+    def scaled_residuals(self) -> Array:
+        """Residuals that all have about the variance `sigma2`."""
+        weights = self.data.weights
+        return self.residuals if weights is None else self.residuals * np.sqrt(weights)
+
+    @property
+    def robust_weights(self) -> Array | None:
+        return self.data.robust_weights
+
+    @property
+    def test_df(self) -> float:
+        """The degrees of freedom of the t tests and intervals."""
+        return self.residual_df
+
     @cached_property
     def standardised_residuals(self) -> Array:
         free = np.where(self.leverage < FULL_LEVERAGE, 1 - self.leverage, np.nan)
-        return locked(self.residuals / np.sqrt(max(self.sigma2, 1e-300) * free))
+        return locked(self.scaled_residuals / np.sqrt(max(self.sigma2, 1e-300) * free))
 
     @cached_property
     def cooks_distance(self) -> Array:
@@ -90,8 +106,8 @@ class Fit(Estimates, Goodness):
 
     @cached_property
     def p_values(self) -> Array:
-        """Two-sided, from Student's t with `residual_df` degrees of freedom; not corrected."""
-        return two_sided_p(self.t_values, self.residual_df)
+        """Two-sided, from Student's t with `test_df` degrees of freedom; not corrected."""
+        return two_sided_p(self.t_values, self.test_df)
 
     @cached_property
     def ols(self) -> GlobalFit:
@@ -102,13 +118,14 @@ class Fit(Estimates, Goodness):
         return Hull(self._estimator.windows.targets)
 
     def predict(
-        self, coords: Any, X: Any = None, *, progress: Progress | None = None
+        self, coords: Any, X: Any = None, *, exposure: Any = None, progress: Progress | None = None
     ) -> Prediction:
         """The coefficients at (m, d) places and, given the (m, p - 1) predictors, the response.
 
-        A row of `X` with a NaN gets coefficients but no prediction.
+        A row of `X` with a NaN gets coefficients but no prediction. Without `exposure`, a
+        Poisson model predicts rates.
         """
-        return predict(self, coords, X, Runner(self._threads, progress))
+        return predict(self, coords, X, Runner(self._threads, progress), exposure)
 
     def significance(self, alpha: float = 0.05, correction: str = "da-silva") -> Significance:
         """The corrected level for each term, and where each is significant."""
@@ -128,12 +145,24 @@ class Fit(Estimates, Goodness):
 
         They are centred on a local quadratic fit, and have that fit's standard errors.
         """
-        critical = critical_t(level, self.residual_df)
+        check_level("The level", level)
         curved = self._once("quadratic", self._estimator.quadratic, progress)
-        centres, factor = curved.parameters[:, 0, :, 0], self.settings.variance_factor(self.sigma2)
-        margins = critical * np.sqrt(factor * curved.variances[:, 0])
+        sigma2, df = self._error_scale(curved)
+        centres, factor = curved.parameters[:, 0, :, 0], self.settings.variance_factor(sigma2)
+        margins = critical_t(level, df) * np.sqrt(factor * curved.variances[:, 0])
         margins[np.isnan(self.coefficients)] = np.nan
         return centres - margins, centres + margins
+
+    def _error_scale(self, curved: Solution) -> tuple[float, float]:
+        """The quadratic fit's own σ² and degrees of freedom: this fit's has its bias in it."""
+        if self.settings.family != "gaussian":
+            return self.sigma2, self.test_df
+        scores = goodness_of(self.data, curved, curved.starved)
+        return (
+            (scores.sigma2, scores.residual_df)
+            if scores.residual_df > 1
+            else (self.sigma2, self.test_df)
+        )
 
     @property
     def scales(self) -> tuple[float, ...]:
@@ -154,7 +183,7 @@ class Fit(Estimates, Goodness):
 
     def residual_checks(self, progress: Progress | None = None) -> ResidualChecks:
         """Moran's I, normality and outliers."""
-        given = self._estimator.windows.targets, self.residuals, self.standardised_residuals
+        given = self._estimator.windows.targets, self.scaled_residuals, self.standardised_residuals
         return self._once("residuals", lambda runner: check_residuals(*given, runner), progress)
 
     def diagnostics(self, progress: Progress | None = None) -> Diagnostics:

@@ -9,6 +9,7 @@ from numbers import Real
 
 from .criteria import CRITERIA
 from .equations import Design
+from .families import FAMILIES
 from .kernels import KERNELS, Kernel
 from .messages import InputError
 from .space import Places, Space
@@ -43,11 +44,19 @@ class Settings:
     product: bool = False
     heteroscedastic: bool = False
     past_only: bool = False
+    family: str = "gaussian"
+    quasi: bool = False
+    ridge: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("degree", self.degree, (0, 1))
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("criterion", self.criterion, CRITERIA)
+        check_choice("family", self.family, ("gaussian", *FAMILIES))
+        if self.ridge is not None and not 1 < self.ridge < math.inf:
+            raise InputError(f"ridge is a condition number above 1, such as 30; got {self.ridge}.")
+        if self.quasi and self.family != "poisson":
+            raise InputError("Quasi-Poisson errors are for counts only. Turn them off.")
         object.__setattr__(self, "degree", int(self.degree))
 
     @property

@@ -7,8 +7,8 @@ number of targets times the observations in a window.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -17,10 +17,11 @@ import numpy as np
 from . import polynomials
 from .arrays import Array
 from .cholesky import products
-from .equations import Design, Equations, Origin, outer_rows, term_pairs
+from .conditioning import Penalty
+from .equations import Design, Equations, Origin, offsets_from, outer_rows, term_pairs
 from .runner import Runner
 from .space import Places
-from .windows import Patch, Windows
+from .windows import Patch, Sums, Windows
 
 _BATCH_ENTRIES = 2**20
 _MOST_REDONE = 48
@@ -45,10 +46,21 @@ class Solution:
     fitted: Array  # (m, r)
     leverage: Array  # (m,): the weight of the target's own row, if it is an observation
     starved: Array  # (m,)
+    unbounded: Array  # (m,): a likelihood without a finite maximum
+    penalties: Array  # (m,), of the ridge
     parameters: Array  # (m, monomials, p, r); NaN where the window cannot tell
     fitted_known: Array  # (m,): always true at an observation
     variances: Array  # (m, monomials, p)
     fitted_variance: Array  # (m,)
+
+
+@dataclass(frozen=True)
+class Task:
+    design: Design
+    responses: Array
+    detail: Detail
+    target_terms: Array
+    error_variances: Array | None
 
 
 class _Piece(NamedTuple):
@@ -58,6 +70,7 @@ class _Piece(NamedTuple):
     weighted: Array
     square_weighted: Array
     starved: Array
+    unbounded: Array
     origin: Array
 
 
@@ -77,18 +90,21 @@ def solve(
     `error_variances` (n,) turns the variances into diag(C V Cᵀ).
     """
     at_targets = design.terms if target_terms is None else target_terms
-    solver = _Solver(windows, design, responses, detail, at_targets, error_variances, runner)
-    windows.visit(solver.work, runner)
-    solution = solver.solution
+    return run_task(
+        windows, Task(design, responses, detail, at_targets, error_variances), runner, Solver
+    )
+
+
+def run_task(
+    windows: Windows, task: Task, runner: Runner, solver: Callable[[Windows, Task, Runner], Solver]
+) -> Solution:
+    solution = solver(windows, task, runner).run()
     if windows.interpolated:
         rows = _least_steady(solution.leverage.reshape(len(windows.bandwidths), -1))
         if len(rows):
             exact = windows.at(Places(windows.targets.space, windows.targets.coords[rows]))
-            solver = _Solver(
-                exact, design, responses, detail, at_targets[rows], error_variances, runner
-            )
-            exact.visit(solver.work, runner.part(1, 1))
-            for name, values in vars(solver.solution).items():
+            few = replace(task, target_terms=task.target_terms[rows])
+            for name, values in vars(solver(exact, few, runner.part(1, 1)).run()).items():
                 if len(values):
                     getattr(solution, name)[_slots(windows, rows)] = values
     return solution
@@ -105,19 +121,11 @@ def _slots(windows: Windows, rows: Array) -> Array:
     return (len(windows.targets) * np.arange(len(windows.bandwidths))[:, None] + rows).ravel()
 
 
-class _Solver:
-    def __init__(
-        self,
-        windows: Windows,
-        design: Design,
-        responses: Array,
-        detail: Detail,
-        target_terms: Array,
-        error_variances: Array | None,
-        runner: Runner,
-    ) -> None:
+class Solver:
+    def __init__(self, windows: Windows, task: Task, runner: Runner) -> None:
+        design, responses, detail = task.design, task.responses, task.detail
         self.windows, self.design, self.detail, self.runner = windows, design, detail, runner
-        self.target_terms, self.error_variances = target_terms, error_variances
+        self.target_terms, self.error_variances = task.target_terms, task.error_variances
         self.level = responses.mean(axis=0) * design.intercept
         self.responses = responses - self.level
 
@@ -128,9 +136,10 @@ class _Solver:
         self.moment_rows = len(term_pairs(terms)[0]) * len(
             polynomials.monomials(columns, 2 * design.degree)
         )
+        self.ridge_rows = len(term_pairs(terms)[0]) * (design.ridge is not None)
         self.widths = (
             self.moment_rows + self.tile_monomials * terms * count,
-            self.moment_rows * (detail >= Detail.VARIANCES),
+            self.moment_rows * (detail >= Detail.VARIANCES) + self.ridge_rows,
         )
         per_target = design.size(axes) ** 2 + self.widths[0]
         self.batch_size = int(np.clip(_BATCH_ENTRIES // per_target, 32, 4096))
@@ -142,13 +151,19 @@ class _Solver:
             fitted=np.empty((slots, count)),
             leverage=np.empty(slots),
             starved=np.empty(slots, dtype=bool),
+            unbounded=np.empty(slots, dtype=bool),
+            penalties=np.empty(slots * (design.ridge is not None)),
             parameters=np.empty((estimated, *shape, count)),
             fitted_known=np.empty(estimated, dtype=bool),
             variances=np.empty((varied, *shape)),
             fitted_variance=np.empty(varied),
         )
 
-    def work(self, patches: Iterator[Patch]) -> None:
+    def run(self) -> Solution:
+        self.windows.visit(self._work, self.runner)
+        return self.solution
+
+    def _work(self, patches: Iterator[Patch]) -> None:
         waiting: list[_Piece] = []
         for patch in patches:
             for piece in self._pieces(patch):
@@ -159,34 +174,47 @@ class _Solver:
         if waiting:
             self._solve(waiting)
 
-    def _columns(self, origin: Origin, near: Array) -> tuple[Array, Array]:
+    def design_columns(
+        self, origin: Origin, near: Array, out: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Pairs of terms times monomials (into `out`), and the local design, about the origin."""
         design, positions = self.design, self.windows.weighting.observations.positions
         terms = np.subtract(design.terms.take(near, axis=0).T, origin.shift[:, None], order="C")
         offsets = np.subtract(positions.take(near, axis=0).T, origin.centre[:, None], order="C")
         monomials = polynomials.evaluate(offsets / origin.unit[:, None], 2 * design.degree)
+        if design.weights is not None:
+            monomials *= design.weights[near]
         left, right, _ = term_pairs(len(terms))
+        moments = outer_rows(terms[left] * terms[right], monomials, out)
+        return moments, outer_rows(monomials[: self.tile_monomials], terms)
+
+    def _columns(self, origin: Origin, near: Array) -> tuple[Array, Array]:
         columns = np.empty((self.widths[0], len(near)))
-        moments = outer_rows(terms[left] * terms[right], monomials, columns[: self.moment_rows])
-        local_design = outer_rows(monomials[: self.tile_monomials], terms)
+        moments, local_design = self.design_columns(origin, near, columns[: self.moment_rows])
         responses = np.ascontiguousarray(self.responses.take(near, axis=0).T)
         outer_rows(local_design, responses, columns[self.moment_rows :])
-        if self.error_variances is None:
-            return columns, moments
-        return columns, moments * self.error_variances[near]
+        second = moments if self.error_variances is None else moments * self.error_variances[near]
+        if self.design.ridge is not None:
+            pairs = moments[:: self.moment_rows // self.ridge_rows]
+            second = np.vstack([second[: self.widths[1] - self.ridge_rows], pairs])
+        return columns, second
+
+    def sums(self, patch: Patch, origin: Origin) -> Sums:
+        return patch.sums(lambda near: self._columns(origin, near), self.widths)
 
     def _pieces(self, patch: Patch) -> Iterator[_Piece]:
         origin = Origin.of(patch, self.design)
-        sums = patch.sums(lambda near: self._columns(origin, near), self.widths)
+        sums = self.sums(patch, origin)
         step = max(1, self.batch_size // len(self.windows.bandwidths))
         for start in range(0, len(patch.rows), step):
             part = slice(start, start + step)
             slots = _slots(self.windows, patch.rows[part])
-            weighted, square_weighted, starved = (
+            weighted, square_weighted, starved, unbounded = (
                 patch.at_rows(values, part).reshape(*values.shape[:-2], len(slots))
                 for values in sums
             )
             origins = np.concatenate(origin)[:, None].repeat(len(slots), axis=1)
-            yield _Piece(slots, weighted, square_weighted, starved, origins)
+            yield _Piece(slots, weighted, square_weighted, starved, unbounded, origins)
 
     def _solve(self, pieces: list[_Piece]) -> None:
         self.runner.check()
@@ -194,14 +222,16 @@ class _Solver:
         targets, out, slots = self.windows.targets, self.solution, batch.slots
         rows, columns = slots % len(targets), targets.positions.shape[1]
         centre, unit, shift = np.split(batch.origin, [columns, 2 * columns])
-        frames = targets.frames(rows)
-        own = (targets.positions.take(rows, axis=0).T - centre) / unit
-        affine = np.concatenate([-np.einsum("dem,em->dm", frames, own)[:, None], frames], axis=1)
+        affine, penalty = offsets_from(targets, rows, centre, unit), None
         moments, crossed = np.split(batch.weighted, [self.moment_rows])
-        equations = Equations(self.design, moments, affine, targets.space.has_map_plane)
+        square_moments, pairs = np.split(batch.square_weighted, [self.widths[1] - self.ridge_rows])
+        if self.design.ridge is not None:
+            penalty = Penalty(pairs[term_pairs(len(shift))[2]], shift, self.design.ridge)
+            out.penalties[slots] = penalty.sizes
+        equations = Equations(self.design, moments, affine, targets.space.has_map_plane, penalty)
         right = equations.right_sides(crossed)
         contrasts = self._contrasts(rows, shift, len(right))
-        out.starved[slots] = batch.starved
+        out.starved[slots], out.unbounded[slots] = batch.starved, batch.unbounded
         solved = equations.factor.solve(contrasts)
         values = products(solved.swapaxes(0, 1), right)
         values[:2] += self.level[:, None]  # the fitted value and the intercept
@@ -209,12 +239,12 @@ class _Solver:
         out.leverage[slots] = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
         if self.detail == Detail.FITTED:
             return
-        unknown = equations.factor.unknown(contrasts, solved) | batch.starved
+        unknown = equations.factor.unknown(contrasts, solved) | batch.starved | batch.unbounded
         per_unit = self._per_unit(unit[columns - targets.space.axes :])
         if self.detail == Detail.VARIANCES:
-            middle = equations.matrices(batch.square_weighted)
+            middle = equations.matrices(square_moments)
             variances = np.einsum("afm,afm->fm", solved, products(middle, solved))
-            sizes = equations.sizes(batch.square_weighted)
+            sizes = equations.sizes(square_moments)
             unknown |= variances < _VARIANCE_ROUNDING * np.einsum("afm,am->fm", solved**2, sizes)
             out.fitted_variance[slots] = variances[0].clip(min=0.0)
             variances = np.where(unknown[1:], np.nan, variances[1:] * per_unit**2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,13 @@ from .additive.schemes import SCHEMES
 from .arrays import Array
 from .criteria import Goodness, own_variances
 from .data import checked_data
-from .equations import Design
+from .generalised import GeneralisedFit
 from .messages import Note
-from .regression import SingleBandwidth
 from .results import Fit, MultiscaleFit, ProbeError
 from .runner import Runner
 from .search import Search
 from .settings import Settings, check_choice, checked_count, checked_scales
+from .single import SingleBandwidth, design_of
 from .space import Places
 from .windows import Windows
 
@@ -30,11 +30,13 @@ _RESULTS = {
     "coefficients": "np",
     "standard_errors": "np",
     "starved": "n",
+    "unbounded": "n",
     "fitted": "n",
     "leverage": "n",
     "term_enp": "p",
 }
 _SLOPES = {"gradients": "npd", "gradient_standard_errors": "npd"}
+_OPTIONAL_DATA = ("exposure", "weights", "robust_weights")
 _SCORES = [field.name for field in fields(Goodness) if field.name != "n"]
 
 
@@ -62,6 +64,10 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
     arrays = {"coords": data.coords, "predictors": data.terms[:, 1:], "response": data.response}
     wanted = [*_RESULTS, *(_SLOPES if fit.settings.degree else ()), *_SCORES, "bandwidth"]
     arrays |= {name: getattr(fit, name) for name in wanted}
+    optional = {name: getattr(data, name) for name in _OPTIONAL_DATA} | {
+        "ridge_penalties": fit.ridge_penalties
+    }
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     if fit.search is not None:
         header["search"] = {
             "on_bound": fit.search.on_bound,
@@ -114,6 +120,10 @@ def _fit(header: dict[str, Any], arrays: dict[str, Array]) -> Fit:
         great_circle=settings.great_circle,
     )
     sizes = {"n": len(data.response), "p": len(data.names), "d": data.coords.shape[1]}
+    optional: dict[str, Any] = {
+        name: _shaped(arrays, name, (sizes["n"],)) for name in _OPTIONAL_DATA if name in arrays
+    }
+    data = replace(data, **optional)
     places = Places(settings.space(sizes["d"]), data.coords)
     bandwidth = settings.checked_bandwidth(float(arrays["bandwidth"]), sizes["n"])
     values: dict[str, Any] = dict.fromkeys([*_SLOPES, "search"])
@@ -124,6 +134,10 @@ def _fit(header: dict[str, Any], arrays: dict[str, Array]) -> Fit:
         n=sizes["n"],
         names=data.names,
         starved=values["starved"] != 0,
+        unbounded=values["unbounded"] != 0,
+        ridge_penalties=_shaped(arrays, "ridge_penalties", (sizes["n"],))
+        if settings.ridge
+        else None,
         data=data,
         settings=settings,
         bandwidth=bandwidth,
@@ -135,14 +149,15 @@ def _fit(header: dict[str, Any], arrays: dict[str, Array]) -> Fit:
         values["search"] = Search(settings.criterion, *curve, bandwidth, **header["search"])
     variances = None
     if settings.heteroscedastic:
-        variances = own_variances(
-            data.response - values["fitted"], values["leverage"], values["sigma2"]
-        )
+        variances = own_variances(data, values["fitted"], values["leverage"], values["sigma2"])
     if header["kind"] == "additive":
         return _additive_fit(header, arrays, values, places, variances)
-    design = Design(data.terms, settings.degree)
+    design = design_of(data, settings)
     windows = Windows(settings.weighting(places, design), [bandwidth])
-    return Fit(**values, _estimator=SingleBandwidth(design, windows, data.response, variances))
+    kind = Fit if settings.family == "gaussian" else GeneralisedFit
+    return kind(
+        **values, _estimator=SingleBandwidth(data, design, windows, settings.family, variances)
+    )
 
 
 def _additive_fit(

@@ -44,6 +44,7 @@ class Sums(NamedTuple):
     weighted: Array
     square_weighted: Array
     starved: Array
+    unbounded: Array  # a likelihood without a finite maximum
 
 
 Columns = Callable[[Array], "tuple[Array, Array]"]
@@ -83,21 +84,31 @@ class Patch:
                 weights *= weighting.kernel.weigh(factor * inverse)
             yield weights if seen is None else np.multiply(weights, seen, out=weights)
 
+    def blocks(self, columns: int) -> Iterator[Array]:
+        """The observations in reach, in blocks that bound the memory."""
+        step = max(64, min(BLOCK // len(self.nodes), _COLUMN_BLOCK // columns))
+        return (self.near[start : start + step] for start in range(0, len(self.near), step))
+
+    def count(self, weights: Array) -> Array:
+        """The weighted observations in each window, counted only as far as it needs them."""
+        counts = weights @ np.ones(weights.shape[1])  # no weight exceeds 1
+        light = counts < self.windows.weighting.fewest
+        counts[light] = np.count_nonzero(weights[light] > FAINT, axis=1)
+        return counts
+
     def sums(self, columns: Columns, widths: tuple[int, int]) -> Sums:
         shape, fewest = self.squared_radii.shape, self.windows.weighting.fewest
         weighted, square_weighted = (np.zeros((width, *shape)) for width in widths)
         counts = np.zeros(shape)
-        step = max(64, min(BLOCK // len(self.nodes), _COLUMN_BLOCK // sum(widths)))
-        for start in range(0, len(self.near), step):
-            near = self.near[start : start + step]
+        for near in self.blocks(sum(widths)):
             first, second = columns(near)
             for index, weights in enumerate(self.weights(near)):
                 weighted[:, index] += first @ weights.T
                 if counts[index].min() < fewest:
-                    counts[index] += _count_at_least(weights, fewest)
+                    counts[index] += self.count(weights)
                 if widths[1]:
                     square_weighted[:, index] += second @ np.square(weights, out=weights).T
-        return Sums(weighted, square_weighted, counts < fewest)
+        return Sums(weighted, square_weighted, counts < fewest, np.zeros(shape, dtype=bool))
 
     def typical(self, values: Array) -> Array:
         """For each column, a middling value that occurs nearby, to measure the others from.
@@ -116,14 +127,6 @@ class Patch:
             return np.repeat(values.any(axis=-1, keepdims=True), spread.shape[1], axis=-1)
         flat = values.reshape(-1, len(spread)) @ spread
         return flat.reshape(*values.shape[:-1], spread.shape[1])
-
-
-def _count_at_least(weights: Array, enough: int) -> Array:
-    """The number of weighted observations in each row, or `enough` if there are that many."""
-    counts = weights @ np.ones(weights.shape[1])  # no weight exceeds 1
-    light = counts < enough
-    counts[light] = np.count_nonzero(weights[light] > FAINT, axis=1)
-    return counts
 
 
 def _interpolates_well(trial: Patch, spread: Array) -> bool:

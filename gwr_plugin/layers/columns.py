@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..engine.estimates import Estimates, Prediction
+from ..engine.generalised import GeneralisedFit
 from ..engine.results import Fit
 from ..schema import Schema
 
@@ -65,8 +66,19 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
         ("local_r2", "Local R²", fit.local_r2),
         ("cond_num", "Local condition number", fit.condition_numbers),
     ]
-    return term_columns(fit, fit.p_values, schema) + [
-        Column(role, None, alias, np.where(fit.starved, np.nan, values))
+    columns = term_columns(fit, fit.p_values, schema)
+    if isinstance(fit, GeneralisedFit):
+        ratio = "Rate ratio" if fit.settings.family == "poisson" else "Odds ratio"
+        columns += [
+            Column("ratio", t, f"{ratio} of {t}", r) for t, r in zip(fit.names, fit.ratios.T)
+        ]
+        overall.append(("dev_resid", "Deviance residual", fit.deviance_residuals))
+    if fit.robust_weights is not None:
+        overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
+    if fit.ridge_penalties is not None:
+        overall.append(("ridge", "Ridge penalty", fit.ridge_penalties))
+    return columns + [
+        Column(role, None, alias, np.where(fit.lacking, np.nan, values))
         for role, alias, values in overall
     ]
 
@@ -104,7 +116,7 @@ def prediction_columns(
     columns = term_columns(found, p_values, schema)
     if found.predicted is not None and found.predicted_standard_errors is not None:
         lower, upper = found.intervals(level)
-        interval = f"bound of the {100 * level:g}% prediction interval"
+        interval = f"bound of the {100 * level:g}% interval"
         columns += [
             Column("predicted", None, f"Predicted {schema.response}", found.predicted),
             Column(
@@ -124,7 +136,7 @@ def prediction_gaps(
 ) -> dict[str, Array]:
     gaps = input_gaps | estimate_gaps(found, schema)
     if found.predicted is not None:
-        explained = np.any([found.starved, *input_gaps.values()], axis=0)
+        explained = np.any([found.lacking, *input_gaps.values()], axis=0)
         gaps["the window has no observations like this one"] = (
             np.isnan(found.predicted) & ~explained
         )
@@ -133,8 +145,11 @@ def prediction_gaps(
 
 def estimate_gaps(found: Estimates, schema: Schema) -> dict[str, Array]:
     """For each reason why estimates can be NULL, the rows that it applies to."""
-    fed = ~found.starved
-    gaps = {"too few observations in reach": found.starved}
+    fed = ~found.lacking
+    gaps = {
+        "too few observations in reach": found.starved,
+        "no finite estimate: the window's outcomes are alike or separated": found.unbounded,
+    }
     unknown = np.isnan(found.coefficients)
     for term, column in zip(found.names, unknown.T):
         gaps[f"cannot estimate {term} in this window"] = column & fed
@@ -157,5 +172,5 @@ def fit_gaps(fit: Fit, schema: Schema, extras: Sequence[Column]) -> dict[str, Ar
     }
     others |= {f"the window cannot give {column.name}": column.values for column in extras}
     return estimate_gaps(fit, schema) | {
-        why: np.isnan(x) & ~fit.starved for why, x in others.items()
+        why: np.isnan(x) & ~fit.lacking for why, x in others.items()
     }

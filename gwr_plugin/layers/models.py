@@ -50,6 +50,8 @@ def _schema(layer: dict[str, Any]) -> Schema:
         tuple(variables),
         Ground(**layer["ground"]),
         tuple(Axis(**axis) for axis in layer["axes"]),
+        layer["exposure"],
+        layer["event"],
     )
 
 
@@ -58,4 +60,10 @@ def _bare_schema(fit: Fit) -> Schema:
     crs = QgsCoordinateReferenceSystem("EPSG:4326" if fit.settings.great_circle else "")
     variables = tuple(Variable(name, (name,)) for name in fit.names[1:])
     axes = tuple(Axis(str(k), f"axis{k}", "number") for k in range(1, len(fit.scales) - 1))
-    return Schema(fit.data.response_name, variables, ground_of(crs), axes)
+    return Schema(
+        fit.data.response_name,
+        variables,
+        ground_of(crs),
+        axes,
+        None if fit.data.exposure is None else "exposure",
+    )

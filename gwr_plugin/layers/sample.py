@@ -16,6 +16,7 @@ from . import terms
 from .axes import AxisChoice
 from .ground import ground_of, ground_warnings, transformed, working_crs
 from .locations import Locations, Locator
+from .outcomes import event_of, outcome_labels
 from .table import Table, field_named, read_table
 from .values import Values, no_data_code
 
@@ -62,6 +63,8 @@ class Sample:
     coords: Array
     predictors: Array
     response: Array
+    exposure: Array | None
+    weights: Array | None
     warnings: list[str]
 
 
@@ -118,25 +121,39 @@ def _read(
     return Located(rows, ground_of(crs), located, columns, tuple(along), warnings)
 
 
+@dataclass(frozen=True)
+class Roles:
+    """The fields chosen. With an `event`, even an empty one, the response is yes/no."""
+
+    response: str
+    predictors: Sequence[str]
+    categorical: Sequence[str]
+    axes: AxisChoice = AxisChoice()  # noqa: RUF009
+    exposure: str = ""
+    weights: str = ""
+    event: str | None = None
+
+
 def read_sample(
-    source: QgsProcessingFeatureSource,
-    locator: Locator,
-    response: str,
-    predictors: Sequence[str],
-    categorical: Sequence[str],
-    axes: AxisChoice,
-    runner: Runner,
+    source: QgsProcessingFeatureSource, locator: Locator, roles: Roles, runner: Runner
 ) -> Sample:
-    response = field_named(source, response)
-    codes = [field_named(source, name) for name in categorical]
-    fields = list(dict.fromkeys([*(field_named(source, name) for name in predictors), *codes]))
+    response = field_named(source, roles.response)
+    codes = [field_named(source, name) for name in roles.categorical]
+    fields = list(
+        dict.fromkeys([*(field_named(source, name) for name in roles.predictors), *codes])
+    )
     if response in fields:
         raise InputError(
             f"The response “{response}” is among the predictors. Remove it from the predictors."
         )
+    exposure, weights = (
+        name and field_named(source, name) for name in (roles.exposure, roles.weights)
+    )
 
     def column_of(values: Values, field: str) -> Array:
-        if field == response:
+        if field == response and roles.event is not None:
+            return outcome_labels(values, field)
+        if field in (response, exposure, weights):
             return values.numbers(field)
         if field in codes or not values.holds_numbers(field):
             return values.labels(field)
@@ -144,8 +161,10 @@ def read_sample(
             field, ", or list the field among the categorical ones if it holds categories"
         )
 
-    found = _read(source, locator, [response, *fields], column_of, axes, runner)
+    wanted = [response, *fields, *filter(None, (exposure, weights))]
+    found = _read(source, locator, wanted, column_of, roles.axes, runner)
     columns, warnings = found.columns, found.warnings
+    event = None if roles.event is None else event_of(response, columns[response], roles.event)
     variables = terms.describe({field: columns[field] for field in fields})
     design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
     for variable in variables:
@@ -153,10 +172,12 @@ def read_sample(
             warnings += terms.category_warnings(variable.field, columns[variable.field])
     return Sample(
         rows=found.rows,
-        schema=Schema(response, variables, found.ground, found.axes),
+        schema=Schema(response, variables, found.ground, found.axes, exposure or None, event),
         coords=found.coords,
         predictors=np.hstack([np.empty((len(found.coords), 0)), *design]),
-        response=columns[response],
+        response=columns[response] if event is None else 1.0 * (columns[response] == event),
+        exposure=columns.get(exposure),
+        weights=columns.get(weights),
         warnings=warnings,
     )
 
@@ -183,7 +204,8 @@ def _no_data_notes(columns: dict[str, Array], coords: Array) -> list[Note]:
 
 
 def reference_levels(schema: Schema) -> list[str]:
-    return [
+    event = [f"The model is of the chance that “{schema.response}” is “{schema.event}”."]
+    return event * (schema.event is not None) + [
         f"“{variable.field}” is a category: {quoted(variable.levels)} compared with the "
         f"reference level “{variable.reference}”."
         for variable in schema.variables

@@ -30,6 +30,7 @@ class Targets:
     rows: Rows
     coords: Array
     predictors: Array | None
+    exposure: Array | None
     gaps: dict[str, Array]  # why some have no prediction
     warnings: list[str]
 
@@ -49,7 +50,11 @@ def read_targets(
     variables = model.schema.variables
     from_fields = [a for a in model.schema.axes if a not in positions and a.kind != "height"]
     fields = _matched(
-        source, [v.field for v in variables] + [a.field for a in from_fields], renamed
+        source,
+        [v.field for v in variables]
+        + [a.field for a in from_fields]
+        + [name for name in [model.schema.exposure] if name],
+        renamed,
     )
     for axis in from_fields:
         if axis.field not in fields:
@@ -88,7 +93,7 @@ def read_targets(
             "predictions. If the fields have other names, match them under “Fields with other "
             "names”."
         )
-        return Targets(rows, coords[used], None, {}, warnings + values.warnings)
+        return Targets(rows, coords[used], None, None, {}, warnings + values.warnings)
     design, gaps = [np.empty((len(used), 0))], {}
     for variable in variables:
         field = fields[variable.field]
@@ -102,7 +107,18 @@ def read_targets(
                 f"The model has not seen {quoted(sorted(set(column[unseen])))} in “{field}”, so "
                 f"{unseen.sum():,} features have no prediction."
             )
-    return Targets(rows, coords[used], np.hstack(design), gaps, warnings + values.warnings)
+    exposure = None
+    if model.schema.exposure in fields:
+        exposure = values.numbers(fields[model.schema.exposure])[used]
+        gaps["no exposure above zero"] = ~(exposure > 0)
+    elif model.schema.exposure:
+        warnings.append(
+            f"The layer has no field for the exposure “{model.schema.exposure}”, so the "
+            "predictions are rates for one unit of it."
+        )
+    return Targets(
+        rows, coords[used], np.hstack(design), exposure, gaps, warnings + values.warnings
+    )
 
 
 def _column(values: Values, field: str, variable: Variable) -> Array:

@@ -26,6 +26,14 @@ _SCHEME_NAMES = {
 
 def method_name(fit: Fit) -> str:
     name = "local linear GWR" if fit.settings.degree else "basic GWR"
+    kinds = {
+        "robust": fit.robust_weights is not None,
+        "weighted": fit.data.weights is not None,
+        "ridge": fit.settings.ridge is not None,
+        "Poisson": fit.settings.family == "poisson",
+        "logistic": fit.settings.family == "logistic",
+    }
+    name = " ".join([*(kind for kind, used in kinds.items() if used), name])
     return f"{_SCHEME_NAMES[fit.scheme]} {name}" if isinstance(fit, MultiscaleFit) else name
 
 
@@ -41,8 +49,9 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
         )
     else:
         verdict = "Their AICc is about the same, so there is little sign that relationships vary."
+    measure = "variation" if fit.settings.family == "gaussian" else "deviance"
     explained = (
-        f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the variation in "
+        f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the {measure} in "
         f"{schema.response}, against {percent(fit.ols.r2)} for one ordinary regression over the "
         f"whole area. {verdict}"
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..engine.criteria import Goodness
+from ..engine.generalised import GeneralisedFit
 from ..engine.results import Fit, MultiscaleFit
 from ..engine.significance import Significance
 from ..maps.classes import classify
@@ -22,6 +23,13 @@ from .small_maps import Backdrop, small_map
 from .time_report import axis_sections
 
 _MOST_MAPS = 24
+_CHANGED = {"gaussian": "the response", "poisson": "the log rate", "logistic": "the log odds"}
+_GENERALISED = {
+    "R²": "Deviance explained",
+    "Adjusted R²": "Deviance explained, adjusted",
+    "CV (sum of squared leave-one-out errors)": "CV (approximate leave-one-out deviance)",
+    "Error variance σ²": "Dispersion used in the standard errors",
+}
 _SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
 
 
@@ -75,12 +83,34 @@ def _coefficients(fit: Fit, significance: Significance) -> Section:
         ]
         for j, name in enumerate(fit.names)
     ]
-    header = ["Term", "OLS ± standard error", *_SPREAD, "Corrected level", "Significant"]
+    header = [
+        "Term",
+        f"{_global_name(fit)} ± standard error",
+        *_SPREAD,
+        "Corrected level",
+        "Significant",
+    ]
     key = (
-        "A coefficient is the change in the response for one more unit of the predictor. It "
-        "counts as significant at a place where its p value is at most the corrected level."
+        f"A coefficient is the change in {_CHANGED[fit.settings.family]} for one more unit of the "
+        "predictor. It counts as significant at a place where its p value is at most the corrected "
+        "level."
     )
-    return Section("Coefficients", [key, Table(header, rows)])
+    blocks: list[Block] = [key, Table(header, rows)]
+    if significance.correction == "da-silva":
+        blocks.append(
+            "This correction is mild. In simulations at the 5% level, a predictor with no effect "
+            "still had a significant place somewhere on 9% to 23% of the maps. Distrust small "
+            "patches, or choose a stricter correction."
+        )
+    if isinstance(fit, GeneralisedFit):
+        ratios = [[name, *spread_cells(own)] for name, own in zip(fit.names[1:], fit.ratios.T[1:])]
+        what = "rate" if fit.settings.family == "poisson" else "odds"
+        blocks += [f"As {what} ratios, where 1 means no effect:", Table(["Term", *_SPREAD], ratios)]
+    return Section("Coefficients", blocks)
+
+
+def _global_name(fit: Fit) -> str:
+    return "GLM" if isinstance(fit, GeneralisedFit) else "OLS"
 
 
 def _rates(fit: Fit, schema: Schema) -> list[Section]:
@@ -116,9 +146,20 @@ def goodness_cells(scores: Goodness) -> dict[str, str]:
 
 def _comparison(fit: Fit) -> Section:
     ols, local = goodness_cells(fit.ols), goodness_cells(fit)
-    table = Table(["", "OLS", "GWR"], [[name, ols[name], local[name]] for name in local])
-    key = "R² always rises with a more flexible model. AICc and CV allow for that: lower is better."
-    return Section("One regression (OLS) beside GWR", [key, table])
+    rows = [[name, ols[name], local[name]] for name in local]
+    if isinstance(fit, GeneralisedFit):
+        rows = [
+            [_GENERALISED.get(name, name), *cells]
+            for name, *cells in rows
+            if name != "Residual sum of squares"
+        ]
+        rows.insert(
+            0, ["Deviance", fixed(fit.ols.aic - 2 * fit.ols.enp, 2), fixed(fit.deviance, 2)]
+        )
+        rows.append(["Pearson's dispersion", "", number(fit.dispersion, 3)])
+    table = Table(["", _global_name(fit), "GWR"], rows)
+    key = "A more flexible model always explains more. AICc and CV allow for that: lower is better."
+    return Section(f"One regression ({_global_name(fit)}) beside GWR", [key, table])
 
 
 def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:

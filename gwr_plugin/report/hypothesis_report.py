@@ -53,8 +53,16 @@ _TESTS = {
     "bandwidth": ("Monte Carlo test of the bandwidth", "", _SHUFFLE.format("the best bandwidth")),
 }
 CAUTIONS = {
-    "leung": "LEUNG",
-    "spread": "SPREAD",
+    "leung": (
+        "These tests ignore that the bandwidth was searched. In simulations at the 5% level, F1 "
+        "almost never rejected and had little power, and F3 on a basic model rejected 8% of true "
+        "hypotheses when another coefficient varied. The bootstrap test is more reliable."
+    ),
+    "spread": (
+        "Shuffling tests the hypothesis that no coefficient varies, so it cannot cleanly tell "
+        "which one does. In simulations it found real variation much less often than the bootstrap "
+        "test."
+    ),
 }
 
 

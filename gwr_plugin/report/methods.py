@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..engine.messages import listing
 from ..engine.results import Fit, MultiscaleFit
+from ..engine.robust import FULL_UP_TO, NONE_FROM
 from ..engine.significance import Significance
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
@@ -14,6 +15,11 @@ _CORRECTIONS = {
     "by": "corrected for the false discovery rate by Benjamini and Yekutieli's rule, term by term",
     "bonferroni": "corrected for the number of places by Bonferroni's rule",
     "none": "not corrected for multiple testing",
+}
+_ERRORS = {
+    "gaussian": "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
+    "poisson": "Each location maximises its own weighted Poisson likelihood, with a log link.",
+    "logistic": "Each location maximises its own weighted binomial likelihood, with a logit link.",
 }
 _SCHEMES = {
     "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting.",
@@ -46,12 +52,24 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
     if fit.search is not None:
         sentences.append(f"The bandwidth minimises {CRITERION_NAMES[settings.criterion]}.")
     sentences += [
-        "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
+        _ERRORS[settings.family],
         f"Local t tests at the {100 * significance.alpha:g}% level were "
         f"{_CORRECTIONS[significance.correction]}.",
     ]
     if settings.heteroscedastic:
         sentences.append(
             "Standard errors are sandwich estimates, robust to unequal error variances."
+        )
+    if settings.quasi:
+        sentences.append("Standard errors are scaled by Pearson's dispersion (quasi-Poisson).")
+    if fit.robust_weights is not None:
+        sentences.append(
+            f"Observations lost weight from {FULL_UP_TO:g} robust standard deviations, and all of "
+            f"it at {NONE_FROM:g}."
+        )
+    if fit.ridge_penalties is not None:
+        sentences.append(
+            f"A ridge penalty was added at the {(fit.ridge_penalties > 0).sum():,} places where "
+            f"the condition number is above {settings.ridge:g}."
         )
     return [" ".join(sentences)]

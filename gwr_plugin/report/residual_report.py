@@ -23,11 +23,17 @@ def residual_section(fit: Fit) -> Section:
         if checks.morans_p < 0.05
         else "There is no sign that residuals cluster in space."
     )
+    morans = (
+        f"Moran's I over the {NEIGHBOURS} nearest neighbours is {fixed(checks.morans_i, 3)} "
+        f"({p_words(checks.morans_p)}, one-sided). {clustered}"
+    )
     normal = (
         "They are not normal, so p values are approximate; a transformed response may help."
         if checks.normality_p < 0.05
         else "They are consistent with a normal distribution."
     )
+    if fit.settings.family != "gaussian":
+        return Section("Residuals", [morans])
     known = np.isfinite(fit.standardised_residuals)
     residuals, fitted = fit.standardised_residuals[known], fit.fitted[known]
 
@@ -40,8 +46,7 @@ def residual_section(fit: Fit) -> Section:
     return Section(
         "Residuals",
         [
-            f"Moran's I over the {NEIGHBOURS} nearest neighbours is {fixed(checks.morans_i, 3)} "
-            f"({p_words(checks.morans_p)}, one-sided). {clustered}",
+            morans,
             f"Skewness is {fixed(checks.skewness, 2)} and excess kurtosis "
             f"{fixed(checks.excess_kurtosis, 2)} (Jarque-Bera {p_words(checks.normality_p)}). "
             f"{normal} Standardised residuals beyond ±{OUTLYING}: {checks.outliers:,}, where about "

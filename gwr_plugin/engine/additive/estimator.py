@@ -84,7 +84,9 @@ class Additive:
         model = Model(old.data, old.settings, structure, old.places, degree=2)
         split = model.split(old.data.response[:, None], Accuracy(1e-7, False), runner.part(0, 0.3))
         curved = Additive(model, split.partials, self.error_variances)
-        return curved.at(old.places, old.data.terms, runner.part(0.3, 1))
+        windows, terms = [part.windows for part in model.parts], old.data.terms
+        solution = curved.values(windows, terms, runner.part(0.3, 0.4))
+        return with_variances(solution, curved.measure(windows, terms, runner.part(0.4, 1)))
 
     def values(self, windows: list[Windows], terms: Array, runner: Runner) -> Solution:
         model, centred = self.model, terms - self.model.means

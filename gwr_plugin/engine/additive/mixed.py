@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..criteria import criteria
-from ..regression import Problem
+from ..problem import Problem
 from ..runner import Runner
 from ..search import Bounds, Search, search, unless_starved
 from ..solver import Detail, solve

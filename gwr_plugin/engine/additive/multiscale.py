@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..criteria import FULL_LEVERAGE, goodness, own_variances
+from ..criteria import FULL_LEVERAGE, goodness_of, own_variances
 from ..data import Data, checked_data
 from ..design_checks import check_design
 from ..doubts import doubts
@@ -53,6 +53,7 @@ def fit_multiscale(
     damping: float = 0.0,
     probes: int | None = None,
     seed: int = 0,
+    family: str = "gaussian",
     great_circle: bool = False,
     scales: Sequence[float] | None = None,
     product: bool = False,
@@ -90,6 +91,7 @@ def fit_multiscale(
     Leong and Yue (2017), A modification to geographically weighted regression.
     """
     check_choice("scheme", scheme, SCHEMES)
+    check_choice("With a bandwidth for each term, family", family, ["gaussian"])
     published = scheme in PUBLISHED
     settings = Settings(
         int(not published) if degree is None else degree,
@@ -189,11 +191,9 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
     measured = estimator.measure(windows, data.terms, runner.part(0.05, 0.6))
     solution = with_variances(solution, measured)
     fitted, leverage = solution.fitted[:, 0], solution.leverage
-    trace_sts = float(solution.fitted_variance.sum())
-    excused = solution.starved | (leverage >= FULL_LEVERAGE)
-    scores = goodness(data.response, fitted, leverage, trace_sts, excused)
+    scores = goodness_of(data, solution, solution.starved | (leverage >= FULL_LEVERAGE))
     if request.settings.heteroscedastic:
-        variances = own_variances(data.response - fitted, leverage, scores.sigma2)
+        variances = own_variances(data, fitted, leverage, scores.sigma2)
         estimator = Additive(model, split.partials, variances)
         solution = with_variances(
             solution, estimator.measure(windows, data.terms, runner.part(0.6, 1))
@@ -219,6 +219,7 @@ def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
         fitted=fitted,
         leverage=leverage,
         term_enp=measured.term_leverage.mean(axis=0).sum(axis=0),
+        ridge_penalties=None,
         search=None,
         warnings=tuple(notes),
         _estimator=estimator,

@@ -12,7 +12,7 @@ from ..data import Data
 from ..equations import Design
 from ..limits import Limits, check_work, core_seconds
 from ..messages import InputError, Note, quoted
-from ..regression import Problem
+from ..problem import Problem
 from ..runner import Runner
 from ..search import EXACT_UP_TO, Bounds, Search
 from ..settings import Settings

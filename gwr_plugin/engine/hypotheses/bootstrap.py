@@ -14,17 +14,19 @@ from ..additive.model import Model
 from ..additive.parts import Part
 from ..additive.profile import Profile
 from ..arrays import Array
-from ..limits import Limits
+from ..limits import Limits, resized, roomy_bandwidth
 from ..messages import InputError
 from ..minimise import spaced
 from ..results import Fit, MultiscaleFit
 from ..runner import Progress, Runner
 from ..settings import check_choice, checked_count
+from .applies import check_least_squares
 from .outcome import Outcome, simulated_p
 
 NULLS = ("constant", "plane", "no-x", "no-y")
 _ACCURACY = Accuracy(1e-3, quick=True)
 _RUNGS = 6
+_UNDERSMOOTHING = 0.6
 _MOST_CURVE_DEGREE = 20
 
 Residuals = Callable[[Array, Runner], Array]
@@ -70,6 +72,7 @@ def bootstrap_test(
 
 
 def _check_applies(fit: Fit, null: str) -> None:
+    check_least_squares(fit, "The bootstrap tests")
     if isinstance(fit, MultiscaleFit) and fit.scheme == "two-stage":
         raise InputError(
             "The bootstrap does not apply to a two-stage model. Fit a multiscale model and use "
@@ -133,8 +136,17 @@ def _nested_test(
         return None
     constant = np.delete(fit.data.terms, local, axis=1)
     shaped = fit.data.terms[:, [term]] * _shapes(fit, null)
-    full = _mixed(fit, local, constant, runner)
-    reduced = _mixed(fit, [k for k in local if k != term], np.hstack([constant, shaped]), runner)
+    # At the bandwidth that the search chose, other terms' bias and the choice itself both make
+    # the test reject too often. Narrower windows shed most of that.
+    weighting = fit._estimator.windows.weighting
+    narrower = roomy_bandwidth(
+        weighting, resized(weighting, fit.bandwidth, _UNDERSMOOTHING), runner
+    )
+    bandwidth = min(fit.bandwidth, max(narrower, Limits(weighting, runner).smallest))
+    full = _mixed(fit, bandwidth, local, constant, runner)
+    reduced = _mixed(
+        fit, bandwidth, [k for k in local if k != term], np.hstack([constant, shaped]), runner
+    )
 
     def statistic(responses: Array, residuals: Array, runner: Runner) -> Array:
         return (_squares(residuals) / _squares(full(responses, runner)) - 1)[:, None]
@@ -168,13 +180,13 @@ def _unit_range(values: Array) -> Array:
     return (2 * values - low - high) / np.maximum(high - low, 1e-300)
 
 
-def _mixed(fit: Fit, local: list[int], columns: Array, runner: Runner) -> Residuals:
-    """The `local` terms at the fit's bandwidth, beside global `columns`."""
+def _mixed(
+    fit: Fit, bandwidth: float, local: list[int], columns: Array, runner: Runner
+) -> Residuals:
+    """The `local` terms beside global `columns`."""
     places, settings = fit._estimator.windows.targets, fit.settings
     part = (
-        Part(places, settings, fit.data.terms, local, settings.degree, fit.bandwidth)
-        if local
-        else None
+        Part(places, settings, fit.data.terms, local, settings.degree, bandwidth) if local else None
     )
 
     def smooth(responses: Array, runner: Runner) -> Array:

@@ -11,10 +11,11 @@ from ..additive.estimator import index_blocks
 from ..additive.probes import USUAL_PROBES, Probes, probes_for
 from ..arrays import Array
 from ..messages import InputError
-from ..regression import SingleBandwidth
 from ..results import Fit
 from ..runner import Progress, Runner
+from ..single import SingleBandwidth
 from ..solver import Detail, solve
+from .applies import check_least_squares, single_bandwidth
 from .outcome import FTest, LeungOutcome
 
 EXACT_UP_TO = 1000
@@ -26,6 +27,7 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
     Above 1,000 rows, the traces that the tests need come from seeded random probes.
     """
     estimator = single_bandwidth(fit, "Leung's tests")
+    check_least_squares(fit, "Leung's tests")
     if math.isinf(fit.bandwidth) and not fit.settings.degree:
         raise InputError(
             "This model is the ordinary regression, which Leung's tests would compare with itself. "
@@ -66,15 +68,6 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
         f2=FTest(f2, (f2_df, ols_df), float(special.fdtrc(f2_df, ols_df, max(f2, 0.0)))),
         exact=probes.exact,
     )
-
-
-def single_bandwidth(fit: Fit, test: str) -> SingleBandwidth:
-    if not isinstance(fit._estimator, SingleBandwidth):
-        raise InputError(
-            f"{test} apply only to a model with one bandwidth for all terms. For this model, use "
-            "the bootstrap test of constancy."
-        )
-    return fit._estimator
 
 
 def _responses_to(

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
-from ..regression import Problem
+from ..regression import problem_for
 from ..results import Fit
 from ..runner import Progress, Runner
 from ..settings import check_choice, checked_count
-from ..solver import Detail, solve
-from .leung import single_bandwidth
+from ..solver import Detail
+from .applies import single_bandwidth
 from .outcome import Outcome, simulated_p
 
 
@@ -37,19 +35,13 @@ def monte_carlo_test(
     replicates = checked_count("replicates", replicates, least=19)
     estimator, data = single_bandwidth(fit, "The Monte Carlo tests"), fit.data
     runner, rng = Runner(fit._threads, progress), np.random.default_rng(seed)
+    problem = problem_for(data, fit.settings, runner.part(0, 0))
 
     def measure(order: Array, runner: Runner) -> Array:
-        shuffled = replace(data, terms=data.terms[order], response=data.response[order])
+        shuffled = problem.with_data(data.shuffled(order))
         if statistic == "bandwidth":
-            best = (
-                Problem(shuffled, fit.settings, runner.part(0, 0)).search((None, None), runner).best
-            )
-            return np.array([best], dtype=float)
-        design, responses = (
-            replace(estimator.design, terms=shuffled.terms),
-            shuffled.response[:, None],
-        )
-        solution = solve(estimator.windows, design, responses, runner, Detail.PARAMETERS)
+            return np.array([shuffled.search((None, None), runner).best], dtype=float)
+        solution = shuffled.estimator(estimator.windows).solution(runner, Detail.PARAMETERS)
         spread = np.ma.masked_invalid(solution.parameters[:, 0, :, 0]).std(axis=0)
         return np.ma.filled(spread, np.nan)
 

@@ -1,0 +1,99 @@
+"""gwr:generalised"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from . import parameters
+from .base import Algorithm
+from .translation import tr
+
+if TYPE_CHECKING:
+    from .job import Job
+
+FAMILIES = ("poisson", "logistic")
+
+
+class Generalised(Algorithm):
+    ID = "generalised"
+    GROUP = "fit"
+
+    def displayName(self) -> str:
+        return tr("GWR for counts and yes/no outcomes")
+
+    def tags(self) -> list[str]:
+        return tr("gwr,gwpr,gwlr,poisson,logistic,binary,count,disease,presence,glm").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Geographically weighted Poisson regression for counts, such as cases of a disease, "
+            "and logistic regression for yes/no outcomes, such as the presence of a species.\n"
+            "For counts, give the population at risk or the expected count as the exposure.\n"
+            "<b>b_</b> is on the log scale. <b>ratio_</b> is easier to read: the factor by which "
+            "one more unit of the predictor multiplies the rate or the odds.\n"
+            "Yes/no data hold little information, so they need wide windows. Where a window's "
+            "outcomes are all alike, or the predictors separate them, there is no estimate and "
+            "<b>status</b> says so."
+        )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        self.add(
+            *parameters.variables(),
+            parameters.choice(
+                "FAMILY",
+                tr("The response is"),
+                [tr("A count (Poisson)"), tr("Yes or no (logistic)")],
+                tr("Yes or no can be 0 and 1, a boolean field, or two labels."),
+            ),
+            parameters.field(
+                "EXPOSURE",
+                tr("Exposure (counts only)"),
+                tr("Population or expected count, not its logarithm."),
+            ),
+            parameters.method(),
+            parameters.bandwidth_type(),
+            parameters.bandwidth(),
+            *parameters.advanced(
+                parameters.switch(
+                    "QUASI",
+                    tr("Quasi-Poisson standard errors"),
+                    tr("For counts that vary more than a Poisson model allows."),
+                ),
+                parameters.text(
+                    "EVENT",
+                    tr("The label that means yes"),
+                    tr("For two labels. By default the rarer one."),
+                ),
+                parameters.kernel(),
+                *parameters.search(),
+                *parameters.inference_and_input(heteroscedastic=False),
+            ),
+        )
+        self.add_fit_outputs(tr("Generalised GWR results"))
+        self.addOutput(QgsProcessingOutputNumber("DEVIANCE", tr("Deviance")))
+        self.addOutput(QgsProcessingOutputNumber("DISPERSION", tr("Dispersion")))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin import engine
+        from . import fitting
+        from .job import value
+
+        family = job.choice("FAMILY", FAMILIES)
+        event = job.text("EVENT") if family == "logistic" else None
+        sample = fitting.sample_of(job, exposure=job.text("EXPOSURE"), event=event)
+        fit = engine.fit(
+            sample.coords,
+            sample.predictors,
+            sample.response,
+            family=family,
+            exposure=sample.exposure,
+            quasi=job.switch("QUASI"),
+            bandwidth=fitting.bandwidth_of(job),
+            progress=job.progress(tr("Searching and fitting"), 5, 75),
+            **fitting.keywords(job, sample),
+        )
+        assert isinstance(fit, engine.GeneralisedFit)
+        values = fitting.finish(job, sample, fit)
+        return {**values, "DEVIANCE": value(fit.deviance), "DISPERSION": value(fit.dispersion)}

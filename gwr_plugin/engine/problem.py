@@ -1,0 +1,142 @@
+"""Checked data and settings, ready to be fitted at any one bandwidth."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .axis_scales import panel_notes
+from .criteria import FULL_LEVERAGE, Goodness, criteria, goodness_of, own_variances
+from .data import Data
+from .doubts import doubts
+from .estimates import estimates
+from .limits import Limits, check_work, core_seconds
+from .messages import Note
+from .results import Fit
+from .runner import Runner
+from .search import Bounds, Search, bound_notes, search, unless_starved
+from .settings import Settings
+from .single import SingleBandwidth, design_of
+from .solver import Detail, Solution
+from .space import Places
+from .windows import Windows
+
+
+class Problem:
+    def __init__(
+        self, data: Data, settings: Settings, runner: Runner, intercept: bool = True
+    ) -> None:
+        self.data, self.settings = data, settings
+        self.design = design_of(data, settings, intercept)
+        places = Places(settings.space(data.coords.shape[1]), data.coords)
+        self.weighting = settings.weighting(places, self.design)
+        self.limits = Limits(self.weighting, runner)
+        self._runner = runner
+        self._excused: Array | None = None
+
+    def with_data(self, data: Data) -> Problem:
+        """Other values at the same places."""
+        other = copy.copy(self)
+        other.data, other.design, other._excused = data, design_of(data, self.settings), None
+        return other
+
+    def estimator(self, windows: Windows) -> SingleBandwidth:
+        return SingleBandwidth(self.data, self.design, windows, self.settings.family)
+
+    def excused(self, leverage: Array) -> Array:
+        """Rows that CV leaves out, because no window could predict them from the others."""
+        if (leverage < FULL_LEVERAGE).all() and not self.limits.isolated.any():
+            return np.zeros(len(self.data.response), dtype=bool)
+        if self._excused is None:
+            everything = self.estimator(Windows(self.weighting, [math.inf]))
+            least = everything.solution(self._runner, Detail.FITTED).leverage
+            self._excused = (least >= FULL_LEVERAGE) | self.limits.isolated
+        return self._excused
+
+    def scores(self, windows: Windows, runner: Runner) -> Array:
+        solution = self.estimator(windows).solution(runner, Detail.FITTED)
+        fitted, leverage = (
+            a.reshape(len(windows.bandwidths), -1) for a in (solution.fitted, solution.leverage)
+        )
+        return unless_starved(
+            self._criteria(fitted, leverage)[self.settings.criterion], solution, self.limits
+        )
+
+    def _criteria(self, fitted: Array, leverage: Array) -> dict[str, Array]:
+        return criteria(
+            self.data.response, fitted, leverage, self.excused(leverage), self.data.fit_weights
+        )
+
+    def search(self, bounds: Bounds, runner: Runner, near: float | None = None) -> Search:
+        return search(self.limits, self.scores, self.settings.criterion, runner, bounds, near)
+
+    def fit(self, bandwidth: float | None, bounds: Bounds, runner: Runner) -> Fit:
+        data, found, notes = self.data, None, []
+        if bandwidth is None:
+            check_work(30 * core_seconds(self.weighting, math.inf, self.design))
+            found = self.search(bounds, runner.part(0, 0.8))
+            bandwidth, runner = found.best, runner.part(0.8, 1)
+            notes = bound_notes(found, bounds) or _global_notes(found, self.settings.degree)
+            notes += self.limits.held_up_notes(bandwidth)
+        check_work(core_seconds(self.weighting, bandwidth, self.design))
+        windows, passes = Windows(self.weighting, [bandwidth]), 1 + self.settings.heteroscedastic
+        estimator = self.estimator(windows)
+        solution = estimator.solution(runner.step(0, passes))
+        notes = self.limits.check_fed(bandwidth, solution.starved) + notes
+        fitted, scores = self._judged(solution)
+        if self.settings.heteroscedastic:
+            variances = own_variances(data, fitted, solution.leverage, scores.sigma2)
+            estimator = replace(estimator, error_variances=variances)
+            solution = estimator.solution(runner.step(1, passes))
+        local = estimates(data.names, solution, self.settings.variance_factor(scores.sigma2))
+        return self._result(
+            **vars(local),
+            **vars(scores),
+            data=data,
+            settings=self.settings,
+            bandwidth=bandwidth,
+            fitted=fitted,
+            leverage=solution.leverage,
+            term_enp=np.full(len(data.names), scores.enp / len(data.names)),
+            ridge_penalties=None if self.settings.ridge is None else solution.penalties,
+            search=found,
+            warnings=(
+                *notes,
+                *doubts(local, scores, windows),
+                *panel_notes(windows, runner.part(1, 1)),
+            ),
+            _estimator=estimator,
+            _threads=runner.threads,
+        )
+
+    def _judged(self, solution: Solution) -> tuple[Array, Goodness]:
+        return solution.fitted[:, 0], goodness_of(
+            self.data, solution, self.excused(solution.leverage)
+        )
+
+    def _result(self, **fields: Any) -> Fit:
+        return Fit(**fields)
+
+
+def _global_notes(found: Search, degree: int) -> list[Note]:
+    if found.on_bound != "upper":
+        return []
+    simplest = "changes as a plane across the map" if degree else "is the same everywhere"
+    if math.isinf(found.best):
+        return [
+            Note(
+                "The best bandwidth is infinite, the upper bound of the search: no local model "
+                f"beats the global one, in which each coefficient {simplest}."
+            )
+        ]
+    return [
+        Note(
+            "The best bandwidth lies on the upper bound: every window takes in all the data, so "
+            f"the fit is close to one in which each coefficient {simplest}."
+        )
+    ]

@@ -1,0 +1,278 @@
+"""Counts and yes/no outcomes; weights, robust fitting and the ridge."""
+
+import math
+
+import dense
+import numpy as np
+import pytest
+from dense import close
+from gwr_toolbox import engine
+from known import DATA, cases
+from osgeo import gdal
+from qgis.core import QgsProcessingException
+from running import XY, edited_houses, house_arrays, house_parameters, houses, run
+from scipy import optimize, special, stats
+
+COORDS, X, Y = dense.simulated(300)
+TERMS = dense.with_ones(X)
+_rng = np.random.default_rng(0)
+EXPOSURE = _rng.uniform(1, 9, 300)
+OUTCOMES = {
+    "poisson": {"y": _rng.poisson(EXPOSURE * np.exp(Y / 4)), "exposure": EXPOSURE},
+    "logistic": {"y": _rng.random(300) < special.expit(Y / 2 - 0.5)},
+}
+
+
+def glm(design, weights, family, y, exposure=1):
+    """By a general root finder on the score, with the sandwich covariance."""
+
+    def mean(theta):
+        return (
+            exposure * np.exp(design @ theta)
+            if family == "poisson"
+            else special.expit(design @ theta)
+        )
+
+    theta = optimize.root(
+        lambda t: design.T @ (weights * (y - mean(t))), np.zeros(design.shape[1]), tol=1e-13
+    ).x
+    variances = mean(theta) * (1 - mean(theta) * (family == "logistic"))
+    bread = np.linalg.inv(design.T * weights * variances @ design)
+    return theta, np.sqrt(np.diag(bread @ (design.T * weights**2 * variances @ design) @ bread))
+
+
+@cases("poisson", "logistic")
+def test_known_values(case):
+    exposure = case.table[case.spec["offset"]] if "offset" in case.spec else None
+    model = {"family": case.spec["method"], "exposure": exposure, "bandwidth": case.bandwidth}
+    case.check(case.values_of(engine.fit(*case.arrays, **case.settings, **model)), 1e-6)
+
+
+@pytest.mark.parametrize("family", OUTCOMES)
+def test_an_infinite_bandwidth_is_the_ordinary_glm(family):
+    fit = engine.fit(COORDS, X, **OUTCOMES[family], family=family, degree=0, bandwidth=math.inf)
+    theta, errors = glm(TERMS, 1, family, **OUTCOMES[family])
+    close(fit.coefficients, np.tile(theta, (300, 1)))
+    close(fit.ols.standard_errors, errors)
+    close(fit.p_values[0], 2 * stats.norm.sf(abs(theta / errors)), 1e-6)
+    close(fit.enp, 3)
+
+
+@pytest.mark.parametrize("family", OUTCOMES)
+@pytest.mark.parametrize("great_circle", [False, True])
+def test_local_linear_equals_a_weighted_glm(family, great_circle):
+    window = {"bandwidth": 200, "great_circle": great_circle}
+    fit, unit = (
+        engine.fit(COORDS, X, **OUTCOMES[family], family=family, **window),
+        1e5 if great_circle else 1,
+    )
+    for row in (0, 150, 299):
+        design = dense.local_design(COORDS, TERMS, COORDS[row], 1, great_circle)
+        design[:, 3:] /= unit
+        theta, errors = glm(
+            design, dense.weights(COORDS, COORDS[row], **window), family, **OUTCOMES[family]
+        )
+        close(np.append(fit.coefficients[row], unit * fit.gradients[row].T), theta, 1e-7)
+        close(
+            np.append(fit.standard_errors[row], unit * fit.gradient_standard_errors[row].T),
+            errors,
+            1e-7,
+        )
+
+
+def test_the_search_minimises_aicc():
+    model = {**OUTCOMES["poisson"], "family": "poisson", "degree": 0}
+    scores = {k: engine.fit(COORDS, X, **model, bandwidth=k).aicc for k in range(20, 130)}
+    assert engine.fit(COORDS, X, **model).bandwidth == min(scores, key=scores.get)
+
+
+@pytest.mark.parametrize("family", OUTCOMES)
+def test_empty_or_separated_windows_spoil_nothing_else(family):
+    data = dict(OUTCOMES[family])
+    data["y"] = np.where(COORDS[:, 0] < 5, 0 if family == "poisson" else X[:, 0] > 1, data["y"])
+    fit = engine.fit(COORDS, X, **data, family=family, degree=0, bandwidth=50)
+    western = np.array([COORDS[dense.weights(COORDS, u, 50) > 0, 0].max() < 5 for u in COORDS])
+    assert western.sum() > 30
+    assert fit.unbounded[western].all()
+    assert (np.isnan(fit.coefficients[:, 1]) == fit.unbounded).all()
+    assert "no estimate is finite" in str(fit.warnings[-1]) + str(fit.warnings[0])
+    row = COORDS[:, 0].argmax()
+    close(
+        fit.coefficients[row],
+        glm(TERMS, dense.weights(COORDS, COORDS[row], 50), family, **data)[0],
+        1e-7,
+    )
+    assert engine.fit(COORDS, X, **data, family=family, degree=0).aicc <= fit.aicc
+
+
+def test_overdispersion_is_warned_of_and_quasi_errors_allow_for_it():
+    model = {"family": "poisson", "exposure": EXPOSURE, "bandwidth": 150}
+    y = OUTCOMES["poisson"]["y"]
+    single, plain, quasi = (
+        engine.fit(COORDS, X, k * y, **model, quasi=q)
+        for k, q in ((1, False), (4, False), (4, True))
+    )
+    assert [len(fit.warnings) for fit in (single, plain, quasi)] == [0, 1, 0]
+    close(plain.dispersion, np.sum((4 * y - plain.fitted) ** 2 / plain.fitted) / plain.residual_df)
+    close(quasi.standard_errors, single.standard_errors * np.sqrt(single.dispersion))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"family": "poisson", "y": np.arange(300) - 1}, "negative.*row 0"),
+        (
+            {"family": "poisson", "y": np.arange(300), "exposure": np.arange(300)},
+            "exposure must be above zero.*row 0",
+        ),
+        ({"family": "logistic", "y": np.arange(300) % 299 // 298 * 2}, "0 or 1.*row 298"),
+        ({"family": "logistic", "y": Y > 1, "robust": True}, "“robust” cannot be used"),
+        ({"y": Y, "exposure": EXPOSURE}, "Only a Poisson"),
+        ({"y": Y, "weights": -EXPOSURE}, "weights must be above zero"),
+    ],
+)
+def test_refusals(keywords, message):
+    with pytest.raises(engine.InputError, match=message):
+        engine.fit(COORDS, X, **keywords)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {**OUTCOMES["poisson"], "family": "poisson", "quasi": True},
+        {**OUTCOMES["logistic"], "family": "logistic"},
+        {
+            "y": Y + 9 * (np.arange(300) < 9),
+            "weights": EXPOSURE,
+            "robust": True,
+            "ridge": 3,
+            "heteroscedastic": True,
+        },
+    ],
+)
+def test_saved_models_predict_their_fit_and_have_a_test(keywords, tmp_path):
+    fit = engine.fit(COORDS, X, **keywords, bandwidth=200)
+    engine.save(fit, tmp_path / "m.gwr")
+    loaded = engine.load(tmp_path / "m.gwr")
+    new = loaded.predict(COORDS, X, exposure=keywords.get("exposure"))
+    close(new.predicted, fit.fitted)
+    close(new.standard_errors, fit.standard_errors)
+    lower, upper = new.intervals()
+    assert ((lower < new.predicted) & (new.predicted < upper)).all()
+    with pytest.raises(engine.InputError, match="Use the Monte Carlo test"):
+        engine.bootstrap_test(loaded)
+    close(engine.monte_carlo_test(loaded, replicates=19).statistics, fit.coefficients.std(axis=0))
+
+
+def test_weights_equal_a_fit_to_rescaled_rows():
+    weights = EXPOSURE / EXPOSURE.mean()
+    roots, fit = np.sqrt(weights), engine.fit(COORDS, X, Y, weights=EXPOSURE, bandwidth=80)
+    operators = np.array(
+        [dense.operator(COORDS, TERMS, u, prior=weights, bandwidth=80) for u in COORDS]
+    )
+    known = dense.results(operators / roots, TERMS * roots[:, None], Y * roots)
+    known.fitted /= roots
+    dense.assert_same(fit, known)
+    close(fit.ols.coefficients, np.linalg.lstsq(TERMS * roots[:, None], Y * roots, rcond=None)[0])
+
+
+def test_a_robust_fit_is_nearly_as_good_as_one_to_clean_data():
+    errors = []
+    for seed in range(3):
+        coords, x, y = dense.simulated(400, seed=seed)
+        truth = np.column_stack([np.sin(coords[:, 0] / 2), np.cos(coords[:, 1] / 3), np.ones(400)])
+        spoiled = y + np.random.default_rng(seed).choice([-6, 6, 12], 400) * (np.arange(400) < 20)
+        fits = (
+            engine.fit(coords, x, y),
+            engine.fit(coords, x, spoiled, robust=True),
+            engine.fit(coords, x, spoiled),
+        )
+        errors.append([np.mean((fit.coefficients - truth) ** 2) for fit in fits])
+        assert np.flatnonzero(fits[1].robust_weights == 0).tolist() == list(range(20))
+    clean, robust, plain = np.mean(errors, axis=0)
+    assert robust < 1.5 * clean < plain / 3
+
+
+@pytest.mark.parametrize("degree", [0, 1])
+def test_the_ridge_acts_only_above_the_threshold(degree):
+    x = np.column_stack([X[:, 0], np.where(COORDS[:, 0] < 5, X[:, 0] + X[:, 1] / 50, X[:, 1])])
+    plain, fit = (
+        engine.fit(COORDS, x, Y, bandwidth=60, degree=degree, ridge=r) for r in (None, 30)
+    )
+    used = fit.ridge_penalties > 0
+    assert (used == (plain.condition_numbers > 30)).all()
+    close(fit.coefficients[~used], plain.coefficients[~used])
+    row = fit.ridge_penalties.argmax()
+    weights, terms = dense.weights(COORDS, COORDS[row], 60), dense.with_ones(x)
+    scaled = terms * weights[:, None] / np.linalg.norm(terms * weights[:, None], axis=0)
+    close(np.linalg.cond(scaled.T @ scaled + fit.ridge_penalties[row] * np.eye(3)), 900)
+    design = dense.local_design(COORDS, terms, COORDS[row], degree)
+    normal = design.T * weights @ design
+    penalty = fit.ridge_penalties[row] * np.diag(np.diag(normal) * (np.arange(len(normal)) % 3 > 0))
+    operator = np.linalg.solve(normal + penalty, design.T * weights)[:3]
+    close(fit.coefficients[row], operator @ Y)
+    close(fit.standard_errors[row], np.sqrt(fit.sigma2) * np.linalg.norm(operator, axis=1))
+
+
+TOKYO = {"INPUT": DATA / "tokyo.csv", "X_FIELD": "x", "Y_FIELD": "y", "RESPONSE": "db2564"}
+
+
+def test_counts_from_a_layer_to_predictions_and_surfaces(plugin, tmp_path):
+    model = {"PREDICTORS": ["OCC_TEC", "OWNH", "POP65", "UNEMP"], "EXPOSURE": "eb2564", "METHOD": 1}
+    files = {"MODEL": tmp_path / "m.gwr", "REPORT": tmp_path / "r.html"}
+    result = run(
+        "gwr:generalised", {**TOKYO, **model, **files, "BANDWIDTH": 100, "INTERVALS": True}
+    )
+    assert result["DEVIANCE"] == pytest.approx(311.2453007)
+    close(np.sum(result.numbers("dev_resid") ** 2), 311.2453007)
+    close(result.numbers("ratio_OWNH"), np.exp(result.numbers("b_OWNH")))
+    assert "Deviance explained" in result.text()
+    close(
+        run("gwr:predict", {**TOKYO, "MODEL": result["MODEL"]}).numbers("predicted"),
+        result.numbers("fitted"),
+    )
+    raster = run("gwr:surfaces", {"MODEL": result["MODEL"], "CELL_SIZE": 5000})["OUTPUT"]
+    assert np.nanmedian(gdal.Open(raster).ReadAsArray()[3]) < 0  # professionals die later
+
+
+@pytest.mark.parametrize(
+    ("labels", "event"), [(("0", "1,0"), ""), (("no", "Yes"), ""), (("cheap", "dear"), "Dear")]
+)
+def test_yes_and_no_however_written(plugin, labels, event, tmp_path):
+    coords, x, price = house_arrays()
+    source = edited_houses(tmp_path, dear=lambda row: labels[float(row["price"]) > 2100])
+    result = run(
+        "gwr:generalised",
+        house_parameters(source, RESPONSE="dear", FAMILY=1, EVENT=event, METHOD=1, BANDWIDTH=110),
+    )
+    close(
+        result.numbers("b_income"),
+        engine.fit(
+            coords, x, price > 2100, family="logistic", degree=0, bandwidth=110
+        ).coefficients[:, 1],
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"RESPONSE": "odd"}, r"negative.*\(id 9\)"),
+        ({"EXPOSURE": "odd"}, r"above zero.*\(id 9\)"),
+        ({"RESPONSE": "odd", "FAMILY": 1}, r"it has 3.*“-1” \(1 rows\)"),
+    ],
+)
+def test_bad_counts_name_the_feature(plugin, changes, message, tmp_path):
+    source = edited_houses(
+        tmp_path, odd=lambda row: -1 if row["id"] == "9" else 1 + int(row["id"]) % 2
+    )
+    with pytest.raises(QgsProcessingException, match=message):
+        run("gwr:generalised", house_parameters(source, **changes, **XY))
+
+
+def test_the_regressions_options_write_what_they_did(plugin, tmp_path):
+    source = edited_houses(tmp_path, price=lambda row: 9999 if row["id"] == "9" else row["price"])
+    result = houses(source, ROBUST=True, RIDGE=12, WEIGHTS="income", REPORT=tmp_path / "r.html")
+    assert result.values("robust_w")[8] == 0
+    assert "(id 9)" in result.warnings
+    assert 0 == result.numbers("ridge").min() < result.numbers("ridge").max()
+    assert "robust weighted ridge local linear GWR" in result.text()
