@@ -65,8 +65,11 @@ class Multiscale(Algorithm):
             ),
             parameters.switch(
                 "STANDARDISE",
-                tr("Standardised coefficients (as in mgwr and ArcGIS)"),
-                tr("In standard deviations, so that predictors can be compared."),
+                tr("Standardised coefficients"),
+                tr(
+                    "In standard deviations, as in mgwr and ArcGIS, so that predictors can be "
+                    "compared."
+                ),
             ),
             *parameters.advanced(
                 parameters.bandwidth_type(),

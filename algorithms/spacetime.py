@@ -46,8 +46,11 @@ class Spacetime(Algorithm):
             ),
             parameters.number(
                 "TIME_SCALE",
-                tr("One year counts as this many km (empty finds the best)"),
-                tr("For times that are plain numbers, one unit of them. Without a CRS, map units."),
+                tr("One year counts as (km)"),
+                tr(
+                    "Empty finds the best. For times that are plain numbers, one unit of them. "
+                    "Without a CRS, map units."
+                ),
                 minValue=0,
             ),
             parameters.method(),

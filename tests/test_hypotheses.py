@@ -7,6 +7,7 @@ from dense import close
 from gwr_toolbox import engine
 from gwr_toolbox.gwr_plugin.engine.hypotheses import leung
 from known import cases
+from scipy import stats
 
 COORDS, X, Y = dense.simulated(120)
 
@@ -50,22 +51,36 @@ def test_probed_leung_tests_are_close_to_exact_ones(monkeypatch):
     assert probed.df == pytest.approx(exact.df, rel=0.1)
 
 
-def test_at_infinity_the_bootstrap_agrees_with_the_exact_f_test():
-    from scipy import stats
+def test_the_bootstrap_equals_a_dense_one():
+    fit, terms = engine.fit(COORDS, X, Y, bandwidth=60), dense.with_ones(X)
 
-    rng = np.random.default_rng(3)
-    y = X[:, 0] * COORDS[:, 0] / 25 + rng.normal(size=120)
-    design = dense.local_design(COORDS, dense.with_ones(X), COORDS[0], 1)
-    full, reduced = (
-        np.linalg.lstsq(d, y, rcond=None)[1][0] for d in (design, np.delete(design, [4, 7], axis=1))
+    def remainder(columns, **window):
+        operators = np.array([dense.operator(COORDS, columns, u, **window) for u in COORDS])
+        return np.eye(120) - dense.results(operators, columns, Y).hat
+
+    local = remainder(terms[:, :2], bandwidth=60)
+    null = local - local @ X[:, 1:] @ np.linalg.pinv(local @ X[:, 1:]) @ local
+    rng, centred = (
+        np.random.default_rng(np.random.SeedSequence(7).spawn(3)[2]),
+        fit.residuals - fit.residuals.mean(),
     )
-    test = engine.bootstrap_test(
-        engine.fit(COORDS, X, y, bandwidth=math.inf), replicates=4999, seed=1
+    errors = (
+        np.column_stack([rng.choice(centred / centred.std(), 120) for _ in range(99)])
+        * fit.sigma2**0.5
     )
-    close(test.statistics[1], reduced / full - 1)
-    assert test.p_values[1] == pytest.approx(
-        stats.f.sf((reduced / full - 1) * 111 / 2, 2, 111), abs=0.025
-    )
+    left = null @ np.column_stack([Y, (Y - null @ Y)[:, None] + errors])
+    rungs = [{"bandwidth": math.inf}] + [
+        {"bandwidth": round(k), "degree": 0} for k in np.geomspace(20, 120, 6)
+    ]
+    alone = X[:, 1:] - X[:, 1].mean()
+    falls = [
+        (left**2).sum(axis=0) / ((remainder(alone, **rung) @ left) ** 2).sum(axis=0)
+        for rung in rungs
+    ]
+    largest = stats.zscore(falls, axis=1).max(axis=0)
+    test = engine.bootstrap_test(fit, replicates=99, seed=7)
+    close(test.statistics[2], largest[0], 1e-6)
+    assert test.p_values[2] == (largest >= largest[0]).mean()
 
 
 @pytest.fixture(scope="module")
@@ -123,10 +138,10 @@ def test_monte_carlo_equals_refitting_shuffled_data():
     )
 
 
-def test_nothing_to_reject_when_the_model_is_the_null():
+def test_an_ols_fit_has_no_spread_but_can_still_be_shown_to_vary():
     ols = engine.fit(COORDS, X, Y, degree=0, bandwidth=math.inf)
-    for test in (engine.bootstrap_test, engine.monte_carlo_test):
-        assert test(ols, replicates=19).p_values.tolist() == [1, 1, 1]
+    assert engine.monte_carlo_test(ols, replicates=19).p_values.tolist() == [1, 1, 1]
+    assert engine.bootstrap_test(ols, replicates=99, seed=0).p_values[1] == 0.01
 
 
 def test_a_seed_repeats_and_progress_cancels():

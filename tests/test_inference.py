@@ -72,6 +72,12 @@ def test_multiscale_intervals():
     close(fit.intervals(), [curved.coefficients - margin, curved.coefficients + margin], 1e-5)
 
 
+def test_intervals_of_an_oversized_model_are_refused():
+    fit = engine.fit(*dense.simulated(predictors=70), degree=0, bandwidth=math.inf)
+    with pytest.raises(engine.InputError, match="the limit is 400"):
+        fit.intervals()
+
+
 def test_intervals_exist_where_the_window_is_too_small_for_a_quadratic():
     assert np.isfinite(engine.fit(COORDS, X, Y, degree=0, bandwidth=10).intervals()).all()
 

@@ -18,6 +18,7 @@ from .solver import Detail, solve
 from .windows import Weighting, Windows
 
 MOST_CORE_HOURS = 24
+_MOST_QUADRATIC = 400
 _ISOLATED = 3  # times the window that all but the loneliest 1% need
 _QUERY_ROWS = 50_000
 
@@ -150,7 +151,7 @@ def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
 
 
 def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
-    """The bandwidth, widened if it leaves this weighting's model hardly any data to spare."""
+    """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
     count, fewest = len(weighting.observations), weighting.fewest
     if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
         return bandwidth

@@ -13,8 +13,8 @@ from .run import Run
 
 _BOOTSTRAP = (
     "Residual bootstrap: responses are drawn from a model in which this coefficient {} while the "
-    "others stay as fitted, and the statistic is the fall in the residual sum of squares when it "
-    "is freed."
+    "others stay as fitted, and the statistic is the best fall, over several bandwidths, in the "
+    "residual sum of squares when it is freed."
 )
 _SHUFFLE = (
     "Monte Carlo test (Brunsdon, Fotheringham and Charlton 1996): the observations are shuffled "

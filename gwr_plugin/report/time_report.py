@@ -50,9 +50,8 @@ def axis_sections(fit: Fit, schema: Schema) -> list[Section]:
 def _courses(fit: Fit, positions: Array, label: str) -> list[Picture]:
     levels, period = np.unique(positions, return_inverse=True)
     if len(levels) > 2 * _PERIODS:
-        period = np.digitize(
-            positions, np.quantile(positions, np.linspace(0, 1, _PERIODS + 1)[1:-1])
-        )
+        cuts = min(_PERIODS, max(4, fit.n // 30))
+        period = np.digitize(positions, np.quantile(positions, np.linspace(0, 1, cuts + 1)[1:-1]))
     pictures = []
     for name, values in list(zip(fit.names, fit.coefficients.T))[:_MOST_PLOTS]:
         known = np.isfinite(values)

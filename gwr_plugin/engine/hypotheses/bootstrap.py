@@ -10,11 +10,11 @@ import numpy as np
 
 from ..additive.backfitting import Accuracy
 from ..additive.estimator import Additive, index_blocks
-from ..additive.model import Model
+from ..additive.model import Model, term_means
 from ..additive.parts import Part
 from ..additive.profile import Profile
 from ..arrays import Array
-from ..limits import Limits, resized, roomy_bandwidth
+from ..limits import Limits
 from ..messages import InputError
 from ..minimise import spaced
 from ..results import Fit, MultiscaleFit
@@ -26,14 +26,10 @@ from .outcome import Outcome, simulated_p
 NULLS = ("constant", "plane", "no-x", "no-y")
 _ACCURACY = Accuracy(1e-3, quick=True)
 _RUNGS = 6
-_UNDERSMOOTHING = 0.6
 _MOST_CURVE_DEGREE = 20
 
 Residuals = Callable[[Array, Runner], Array]
 """A model's residuals for (n, r) responses."""
-
-Statistic = Callable[[Array, Array, Runner], Array]
-"""(r, k) measures of misfit, from the responses and the null model's residuals."""
 
 
 def bootstrap_test(
@@ -60,13 +56,16 @@ def bootstrap_test(
     statistics, p_values = np.full((2, terms), np.nan)
     for term in range(terms):
         step = runner.step(term, terms)
-        multiscale = isinstance(fit, MultiscaleFit) and fit.scheme != "mixed"
-        test = (_ladder_test if multiscale else _nested_test)(fit, term, null, step.part(0, 0))
-        if test is not None:
-            found = _replicated(fit, *test, replicates, np.random.default_rng(seeds[term]), step)
-            if found.shape[1] > 1:
-                found = (found - found.mean(axis=0)) / found.std(axis=0).clip(min=1e-300)
-            largest = found.max(axis=1)
+        null_residuals = _null_model(fit, term, null, step.part(0, 0))
+        if null_residuals is not None:
+            ladder, rng = (
+                _ladder(fit, term, null, step.part(0, 0)),
+                np.random.default_rng(seeds[term]),
+            )
+            falls = _replicated(fit, null_residuals, ladder, replicates, rng, step)
+            largest = ((falls - falls.mean(axis=0)) / falls.std(axis=0).clip(min=1e-300)).max(
+                axis=1
+            )
             statistics[term], p_values[term] = largest[0], simulated_p(largest[0], largest[1:])
     return Outcome(fit.names, statistics, p_values, replicates)
 
@@ -90,24 +89,54 @@ def _check_applies(fit: Fit, null: str) -> None:
         )
 
 
+def _ladder(fit: Fit, term: int, null: str, runner: Runner) -> list[Part]:
+    """Smoothers of the term alone, from narrow to wide.
+
+    The fit's own bandwidth was picked for making the data look local, so a test at that
+    bandwidth rejects too often. The bootstrap can allow for taking the best of a set ladder.
+    """
+    places, settings = fit._estimator.windows.targets, fit.settings
+    centred = fit.data.terms - term_means(fit.data, centre=True)
+
+    def rung(degree: int, bandwidth: float) -> Part:
+        return Part(places, settings, centred, [term], degree, bandwidth)
+
+    plane = rung(1, math.inf)
+    widest = fit.n if settings.adaptive else places.diameter / 2 / settings.shape.width
+    usable = Limits(plane.weighting, runner).smallest * (4 if settings.adaptive else 2)
+    narrowest = min(max(usable, widest / (256 if settings.adaptive else 16)), widest)
+    local = [rung(0, b) for b in spaced(narrowest, widest, _RUNGS, settings.adaptive)]
+    return local if null == "plane" else [plane, *local]
+
+
+def _falls(ladder: list[Part], residuals: Array, runner: Runner) -> Array:
+    """(r, rungs): the relative fall in the RSS when each smoother takes what it can."""
+    left = [
+        _squares(residuals - part.smooth(residuals, runner.step(k, len(ladder)), quick=True))
+        for k, part in enumerate(ladder)
+    ]
+    return _squares(residuals)[:, None] / np.column_stack(left) - 1
+
+
 def _replicated(
     fit: Fit,
     null_residuals: Residuals,
-    statistic: Statistic,
+    ladder: list[Part],
     replicates: int,
     rng: np.random.Generator,
     runner: Runner,
 ) -> Array:
-    """The statistic for the data, and then for each replicate."""
+    """The falls for the data, and then for each replicate."""
     response = fit.data.response[:, None]
     residuals = null_residuals(response, runner.part(0, 0.05))
-    found = [statistic(response, residuals, runner.part(0.05, 0.1))]
+    found = [_falls(ladder, residuals, runner.part(0.05, 0.1))]
     blocks = index_blocks(replicates, fit.n * len(fit.names))
     for index, block in enumerate(blocks):
         step = runner.part(0.1, 1).step(index, len(blocks))
         responses = response - residuals + np.column_stack(list(_errors(fit, len(block), rng)))
-        left = null_residuals(responses, step.part(0, 0.5))
-        found.append(statistic(responses, left, step.part(0.5, 1)))
+        found.append(
+            _falls(ladder, null_residuals(responses, step.part(0, 0.5)), step.part(0.5, 1))
+        )
     return np.vstack(found)
 
 
@@ -126,32 +155,17 @@ def _squares(residuals: Array) -> Array:
     return np.einsum("nr,nr->r", residuals, residuals).clip(min=1e-300)
 
 
-def _nested_test(
-    fit: Fit, term: int, null: str, runner: Runner
-) -> tuple[Residuals, Statistic] | None:
-    """The relative fall in RSS from a mixed model, in which the term has the null's shape."""
+def _null_model(fit: Fit, term: int, null: str, runner: Runner) -> Residuals | None:
+    """The fit, but with the null's shape for this term. None if a mixed model holds it constant."""
+    if isinstance(fit._estimator, Additive) and fit._estimator.model.structure.scheme != "mixed":
+        return _backfitted(fit._estimator.model, term)
     forms = fit.forms if isinstance(fit, MultiscaleFit) else ["local"] * len(fit.names)
     local = [k for k, form in enumerate(forms) if form != "constant"]
     if term not in local:
         return None
-    constant = np.delete(fit.data.terms, local, axis=1)
     shaped = fit.data.terms[:, [term]] * _shapes(fit, null)
-    # At the bandwidth that the search chose, other terms' bias and the choice itself both make
-    # the test reject too often. Narrower windows shed most of that.
-    weighting = fit._estimator.windows.weighting
-    narrower = roomy_bandwidth(
-        weighting, resized(weighting, fit.bandwidth, _UNDERSMOOTHING), runner
-    )
-    bandwidth = min(fit.bandwidth, max(narrower, Limits(weighting, runner).smallest))
-    full = _mixed(fit, bandwidth, local, constant, runner)
-    reduced = _mixed(
-        fit, bandwidth, [k for k in local if k != term], np.hstack([constant, shaped]), runner
-    )
-
-    def statistic(responses: Array, residuals: Array, runner: Runner) -> Array:
-        return (_squares(residuals) / _squares(full(responses, runner)) - 1)[:, None]
-
-    return reduced, statistic
+    columns = np.hstack([np.delete(fit.data.terms, local, axis=1), shaped])
+    return _mixed(fit, [k for k in local if k != term], columns, runner)
 
 
 def _shapes(fit: Fit, null: str) -> Array:
@@ -180,58 +194,27 @@ def _unit_range(values: Array) -> Array:
     return (2 * values - low - high) / np.maximum(high - low, 1e-300)
 
 
-def _mixed(
-    fit: Fit, bandwidth: float, local: list[int], columns: Array, runner: Runner
-) -> Residuals:
-    """The `local` terms beside global `columns`."""
+def _mixed(fit: Fit, local: list[int], columns: Array, runner: Runner) -> Residuals:
+    """The `local` terms at the fit's bandwidth, beside global `columns`."""
     places, settings = fit._estimator.windows.targets, fit.settings
     part = (
-        Part(places, settings, fit.data.terms, local, settings.degree, bandwidth) if local else None
+        Part(places, settings, fit.data.terms, local, settings.degree, fit.bandwidth)
+        if local
+        else None
     )
 
     def smooth(responses: Array, runner: Runner) -> Array:
         return 0 * responses if part is None else part.smooth(responses, runner, quick=True)
 
-    if not columns.shape[1]:
-        return lambda responses, runner: responses - smooth(responses, runner)
     profile = Profile(columns, smooth(columns, runner))
     return lambda responses, runner: profile.residuals(responses - smooth(responses, runner))
 
 
-def _ladder_test(fit: Fit, term: int, _: str, runner: Runner) -> tuple[Residuals, Statistic]:
-    """For a term with its own bandwidth, which was picked for making the term look local.
-
-    Testing at that bandwidth would reject too often. Instead the null's residuals are smoothed
-    at a ladder of bandwidths, and the bootstrap judges the best of those falls in RSS.
-    """
-    assert isinstance(fit._estimator, Additive)
-    model, settings = fit._estimator.model, fit.settings
-    bandwidths = tuple(
-        math.inf if k == term else b for k, b in enumerate(model.structure.bandwidths)
+def _backfitted(model: Model, constant: int) -> Residuals:
+    old = model.structure
+    bandwidths = tuple(math.inf if k == constant else b for k, b in enumerate(old.bandwidths))
+    structure = replace(old, bandwidths=bandwidths, constant=(*old.constant, constant))
+    reduced = Model(model.data, model.settings, structure, model.places, model.degree)
+    return lambda responses, runner: (
+        responses - reduced.split(responses, _ACCURACY, runner).shares.sum(axis=0)
     )
-    structure = replace(
-        model.structure, bandwidths=bandwidths, constant=(*model.structure.constant, term)
-    )
-    reduced = Model(fit.data, settings, structure, model.places, settings.degree)
-
-    def rung(degree: int, bandwidth: float) -> Part:
-        return Part(model.places, settings, model.terms, [term], degree, bandwidth)
-
-    plane = rung(1, math.inf)
-    limits = Limits(plane.weighting, runner)
-    widest = fit.n if settings.adaptive else model.places.diameter / 2 / settings.shape.width
-    usable = limits.smallest * (4 if settings.adaptive else 2)
-    narrowest = min(max(usable, widest / (256 if settings.adaptive else 16)), widest)
-    ladder = [plane, *(rung(0, b) for b in spaced(narrowest, widest, _RUNGS, settings.adaptive))]
-
-    def null_residuals(responses: Array, runner: Runner) -> Array:
-        return responses - reduced.split(responses, _ACCURACY, runner).shares.sum(axis=0)
-
-    def statistic(_: Array, residuals: Array, runner: Runner) -> Array:
-        left = [
-            _squares(residuals - part.smooth(residuals, runner.step(k, len(ladder)), quick=True))
-            for k, part in enumerate(ladder)
-        ]
-        return _squares(residuals)[:, None] / np.column_stack(left) - 1
-
-    return null_residuals, statistic
