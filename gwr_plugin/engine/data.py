@@ -52,7 +52,7 @@ def numbers(values: Any, name: str) -> Array:
         if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
             raise TypeError("it holds dates or complex numbers")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(

@@ -56,7 +56,7 @@ def _gap_notes(found: Estimates) -> list[Note]:
         if column.any()
     ]
     if found.gradients is not None:
-        flat = np.isnan(found.gradients).all(axis=1).any(axis=1) & fed
+        flat = found.unknown_axes.any(axis=1) & fed
         if flat.any():
             notes.append(
                 Note(

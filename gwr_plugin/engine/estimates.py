@@ -37,6 +37,13 @@ class Estimates:
         """(m,): the places that have no estimates at all."""
         return self.starved | self.unbounded
 
+    @property
+    def unknown_axes(self) -> Array:
+        """(m, d): the axes along which no term has a derivative. No columns at degree 0."""
+        if self.gradients is None:
+            return np.zeros((len(self.starved), 0), dtype=bool)
+        return np.asarray(np.isnan(self.gradients).all(axis=1))
+
     @cached_property
     def t_values(self) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):

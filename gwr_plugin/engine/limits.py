@@ -153,6 +153,11 @@ def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
 def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
     """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
     count, fewest = len(weighting.observations), weighting.fewest
+    if fewest > _MOST_QUADRATIC + 1:
+        raise InputError(
+            f"Intervals and bias need a local quadratic fit, which would have {fewest - 1} "
+            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
+        )
     if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
         return bandwidth
     if count < 1.5 * fewest:

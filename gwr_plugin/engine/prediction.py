@@ -36,7 +36,7 @@ def predict(
     given = np.zeros((len(located), terms - 1))
     if predictors is not None:
         given = _checked_predictors(predictors, data.names[1:], len(located))
-    complete = np.isfinite(given).all(axis=1)
+    complete = np.asarray(np.isfinite(given).all(axis=1))
     solution = fit._estimator.at(places, with_ones(np.where(complete[:, None], given, 0.0)), runner)
     extrapolated = fit.hull.outside(places)
     factor = fit.settings.variance_factor(fit.sigma2)

@@ -154,7 +154,7 @@ def estimate_gaps(found: Estimates, schema: Schema) -> dict[str, Array]:
     for term, column in zip(found.names, unknown.T):
         gaps[f"cannot estimate {term} in this window"] = column & fed
     if found.gradients is not None:
-        flat = np.isnan(found.gradients).all(axis=1)
+        flat = found.unknown_axes
         for (axis, _, _), column in zip(schema.rates, flat.T):
             why = "lie on one line" if axis in "xy" else "do not differ along it"
             gaps[f"d{axis} unknown: the window's observations {why}"] = column & fed

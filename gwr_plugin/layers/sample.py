@@ -20,8 +20,6 @@ from .outcomes import event_of, outcome_labels
 from .table import Table, field_named, read_table
 from .values import Values, no_data_code
 
-NO_LOCATION = "no location"
-
 
 @dataclass(frozen=True)
 class Rows:
@@ -48,6 +46,10 @@ class Rows:
         """A note about the engine's rows, with the features named."""
         used = self.used
         return note.worded(lambda row: self.table.feature_name(used[row]))
+
+
+def unlocated(coords: Array) -> dict[str, Array]:
+    return {"no location": ~np.isfinite(coords.sum(axis=1))}
 
 
 def no_value_in(field: str) -> str:
@@ -104,7 +106,7 @@ def _read(
     gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
     along = axes.read(values)
     gaps |= {no_value_in(axis.field): np.isnan(column) for axis, column in along.items()}
-    rows = Rows(values.table, locations, {NO_LOCATION: ~np.isfinite(coords).all(axis=1), **gaps})
+    rows = Rows(values.table, locations, unlocated(coords) | gaps)
     used = rows.used
     if not len(used):
         raise InputError(f"{rows.summary()} Fill in those values, or choose other fields.")

@@ -18,7 +18,7 @@ from .axes import axis_column
 from .ground import transformed
 from .locations import Locator
 from .models import SavedModel
-from .sample import NO_LOCATION, Rows, no_value_in
+from .sample import Rows, no_value_in, unlocated
 from .table import field_named, read_table
 from .values import FALSE, Values
 
@@ -74,7 +74,7 @@ def read_targets(
             f"The {'layer' if model.crs.isValid() else 'model'} has no CRS, so the layer's "
             "coordinates were taken to be of the same kind as the model's."
         )
-    unplaced = {NO_LOCATION: ~np.isfinite(coords).all(axis=1)}
+    unplaced = unlocated(coords)
     for axis in model.schema.axes:
         along = np.full(len(coords), positions.get(axis, np.nan))
         if axis not in positions:
