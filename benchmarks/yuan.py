@@ -2,6 +2,7 @@
 
 import numpy as np
 from common import engine, header, row
+from scipy.optimize import minimize_scalar
 
 SIZES, DRAWS = (500, 1000, 2000, 4000), 4
 
@@ -38,18 +39,17 @@ def true_mse(data, bandwidth, **settings):
 
 
 def best_bandwidth(n, d):
-    """Of the exact expected squared error over the map, by a parabola through a grid's best."""
-    grid, errors = np.geomspace(0.1, 0.3, 7), np.zeros(7)
-    for seed in range(2):
-        coords, x, mean, _, truth = draw(n, d, seed)
-        for k, h in enumerate(grid):
-            fit = engine.fit(coords, x, mean, kernel="gaussian", adaptive=False, bandwidth=h)
-            errors[k] += np.mean(
-                (fit.coefficients - truth) ** 2 + fit.standard_errors**2 / fit.sigma2
-            )
-    near = slice(max(errors.argmin() - 1, 0), errors.argmin() + 2)
-    a, b, _ = np.polyfit(np.log(grid[near]), np.log(errors[near]), 2)
-    return np.exp(-b / 2 / a)
+    """The one with the least expected squared error over the map."""
+    coords, x, mean, _, truth = draw(n, d, 0)
+
+    def error(log_h):
+        fit = engine.fit(coords, x, mean, adaptive=False, bandwidth=np.exp(log_h))
+        return np.mean((fit.coefficients - truth) ** 2 + fit.standard_errors**2 / fit.sigma2)
+
+    best = minimize_scalar(
+        error, bounds=np.log([0.2 * d - 0.2, 1.2]), method="bounded", options={"xatol": 0.01}
+    )
+    return np.exp(best.x)
 
 
 def main():

@@ -73,7 +73,7 @@ def test_multiscale_intervals():
 
 
 def test_intervals_of_an_oversized_model_are_refused():
-    fit = engine.fit(*dense.simulated(predictors=70), degree=0, bandwidth=math.inf)
+    fit = engine.fit(*dense.simulated(predictors=70), degree=0, bandwidth=150)
     with pytest.raises(engine.InputError, match="the limit is 400"):
         fit.intervals()
 
