@@ -72,8 +72,12 @@ class Problem:
             self.data.response, fitted, leverage, self.excused(leverage), self.data.fit_weights
         )
 
-    def search(self, bounds: Bounds, runner: Runner, near: float | None = None) -> Search:
-        return search(self.limits, self.scores, self.settings.criterion, runner, bounds, near)
+    def search(
+        self, bounds: Bounds, runner: Runner, near: float | None = None, rough: bool = False
+    ) -> Search:
+        return search(
+            self.limits, self.scores, self.settings.criterion, runner, bounds, near, rough
+        )
 
     def fit(self, bandwidth: float | None, bounds: Bounds, runner: Runner) -> Fit:
         data, found, notes = self.data, None, []

@@ -183,7 +183,7 @@ def _with_best_scales(data: Data, settings: Settings, bounds: Bounds, runner: Ru
 
     def profile(scales: tuple[float, ...], near: float | None, runner: Runner) -> Search:
         problem = problem_for(data, replace(settings, scales=scales), runner.part(0, 0))
-        return problem.search(bounds, runner, near)
+        return problem.search(bounds, runner, near, rough=True)
 
     scales = search_scales(data, settings.great_circle, wanted, profile, runner)
     return replace(settings, scales=scales)

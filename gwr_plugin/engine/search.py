@@ -80,10 +80,12 @@ def search(
     runner: Runner,
     bounds: Bounds = (None, None),
     near: float | None = None,
+    rough: bool = False,
 ) -> Search:
     """Find the bandwidth with the least score. Without an upper bound, infinity competes.
 
-    With `near`, only that bandwidth's surroundings are searched.
+    With `near`, only that bandwidth's surroundings are searched. `rough` stops at the scan if
+    there are many observations.
     """
     weighting = limits.weighting
     count, whole = len(weighting.observations), weighting.adaptive
@@ -105,7 +107,8 @@ def search(
         scan = np.append(scan, math.inf)
     seen = dict(zip(scan.tolist(), curve.evaluate(scan, runner.part(0, 0.7)).tolist()))
     later = runner.part(0.7, 1)
-    refine(seen, lambda xs, turn: curve.evaluate(xs, later.open_step(turn, 3)), whole, effort)
+    if not (rough and uses_shortcuts(weighting)):
+        refine(seen, lambda xs, turn: curve.evaluate(xs, later.open_step(turn, 3)), whole, effort)
 
     usable = sorted(bandwidth for bandwidth, score in seen.items() if math.isfinite(score))
     if not usable:
