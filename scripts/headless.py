@@ -1,6 +1,7 @@
 """QGIS without a window: start it with the plugin, and draw a layer with its legend."""
 
 import atexit
+import os
 import shutil
 import sys
 import tempfile
@@ -26,6 +27,7 @@ _alive: list[object] = []
 
 
 def start() -> None:
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     profile = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, profile, ignore_errors=True)
     application = QgsApplication([], False, profile)
