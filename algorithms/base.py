@@ -98,8 +98,10 @@ class Algorithm(QgsProcessingAlgorithm):
         _check_packages()
         from .job import Job
 
-        self._job = Job(self, parameters, context, feedback)
-        return self._job.run()
+        job = Job(self, parameters, context, feedback)
+        results = job.run()
+        self._job = job  # only now: after a failure nothing would let go of its layers
+        return results
 
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: QgsProcessingFeedback

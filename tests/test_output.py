@@ -20,6 +20,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
 )
+from qgis.PyQt import sip
 from running import (
     CLEAN_RSS,
     GEORGIA,
@@ -259,3 +260,6 @@ def test_a_joined_table_counts_as_an_input(tmp_path):
     layer.addJoin(join)
     with pytest.raises(QgsProcessingException, match="also an input"):
         houses(layer, OUTPUT=tmp_path / "clean.csv")
+    # The failed run's frames outlive the test, and closing a file after QGIS has gone crashes.
+    sip.delete(layer)
+    sip.delete(table)
