@@ -6,6 +6,7 @@ Nothing that needs SciPy is imported until a run starts, so the toolbox loads wi
 from __future__ import annotations
 
 import importlib
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,32 +15,40 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..gwr_plugin.resources import ICON
-from ..gwr_plugin.wording import TEXT_FILE_HINT
+from ..gwr_plugin.layers.files import exists
+from ..gwr_plugin.resources import ICON, TEXT_EXTENSIONS
+from ..gwr_plugin.wording import without_passwords
 from . import parameters as shared
 from .translation import tr
 
 if TYPE_CHECKING:
     from .job import Job
 
-_NEEDED = {"numpy": "NumPy", "scipy": "SciPy", "jinja2": "Jinja2"}
+_NEEDED = {"numpy": ("NumPy", (1, 20)), "scipy": ("SciPy", (1, 5)), "jinja2": ("Jinja2", (2, 10))}
 
 
 def _check_packages() -> None:
-    for package, name in _NEEDED.items():
+    for package, (name, oldest) in _NEEDED.items():
         try:
-            importlib.import_module(package)
+            version = importlib.import_module(package).__version__
         except ImportError:
+            version = "0"
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
             message = tr(
-                "GWR Toolbox needs the Python package {name}, which this QGIS lacks. Install it "
-                "and restart QGIS. Debian or Ubuntu: sudo apt install python3-{package}. Windows: "
-                "run OSGeo4W Setup and add python3-{package}. Flatpak: flatpak run --command=pip3 "
-                "org.qgis.qgis install {package} --user. Conda: conda install {package}."
+                "GWR Toolbox needs the Python package {name}, version {oldest} or later, which "
+                "this QGIS lacks. Install it and restart QGIS. Debian or Ubuntu: sudo apt install "
+                "python3-{package}. Windows: run OSGeo4W Setup and add python3-{package}. macOS: "
+                "install the latest QGIS from qgis.org, which has it. Flatpak: flatpak run "
+                "--command=pip3 org.qgis.qgis install {package} --user. Conda: conda install "
+                "{package}."
             )
-            raise QgsProcessingException(message.format(name=name, package=package)) from None
+            raise QgsProcessingException(
+                message.format(name=name, package=package, oldest="{}.{}".format(*oldest))
+            )
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -47,7 +56,6 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID = ""
     GROUP = ""
-    _job: Job | None = None
 
     def work(self, job: Job) -> dict[str, Any]:
         """Do the run, and return its values. The job adds the files and layers."""
@@ -83,11 +91,14 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         valid, message = super().checkParameterValues(parameters, context)
-        path = parameters.get("INPUT")
-        # QGIS says "not found" of a file that it cannot make sense of.
-        if not valid and isinstance(path, str) and path in message and Path(path).is_file():
-            message = f"QGIS found no table in “{path}”. {TEXT_FILE_HINT}"
-        return valid, message
+        path, definition = parameters.get("INPUT"), self.parameterDefinition("INPUT")
+        reads_table = definition is not None and definition.type() == "source"
+        is_text = isinstance(path, str) and Path(path).suffix[1:].lower() in TEXT_EXTENSIONS
+        if not valid and reads_table and is_text and exists(str(path)):
+            # The run may read a table that QGIS cannot, so check the rest without it.
+            blank = {**parameters, "INPUT": QgsVectorLayer("None", "", "memory")}
+            valid, message = super().checkParameterValues(blank, context)
+        return valid, without_passwords(message)
 
     def processAlgorithm(
         self,
@@ -98,15 +109,4 @@ class Algorithm(QgsProcessingAlgorithm):
         _check_packages()
         from .job import Job
 
-        job = Job(self, parameters, context, feedback)
-        results = job.run()
-        self._job = job  # only now: after a failure nothing would let go of its layers
-        return results
-
-    def postProcessAlgorithm(
-        self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> dict[str, Any]:
-        job, self._job = self._job, None
-        if job is not None:
-            job.outputs.style(context, feedback)  # this is the main thread
-        return {}
+        return Job(self, parameters, context, feedback).run()

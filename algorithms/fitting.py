@@ -9,6 +9,7 @@ from typing import Any
 
 from ..gwr_plugin import engine
 from ..gwr_plugin.engine.results import Fit
+from ..gwr_plugin.engine.runner import Runner
 from ..gwr_plugin.layers.columns import (
     Column,
     bias_columns,
@@ -111,8 +112,8 @@ def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
         )
 
 
-def _backdrop(job: Job, sample: Sample) -> Backdrop:
-    shapes = outlines(sample.rows, job.runner(tr("Writing the report"), 96, 97))
+def _backdrop(sample: Sample, runner: Runner) -> Backdrop:
+    shapes = outlines(sample.rows, runner.part(0, 0.3))
     return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
 
 
@@ -144,14 +145,18 @@ def finish(
     levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
     extras += time_columns(sample.coords, schema)
     job.write_layer(
-        fit_columns(fit, schema) + extras, fit_gaps(fit, schema, extras), levels, (85, 96)
+        sample.rows,
+        fit_columns(fit, schema) + extras,
+        fit_gaps(fit, schema, extras),
+        levels,
+        (85, 96),
     )
-    if job.outputs.wanted("MODEL"):
-        SavedModel(fit, schema).save(job.outputs.file("MODEL"))
+    model = SavedModel(fit, schema)
+    job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))
     if job.outputs.wanted("REPORT"):
         fit.residual_checks(progress)  # here, where it can be cancelled
     make_page = page or partial(fit_page, fit, significance, schema)
-    job.write_report(lambda: make_page(_backdrop(job, sample), job.record()))
+    job.write_report(lambda runner: make_page(_backdrop(sample, runner), job.record()))
     kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
     return {
         "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,

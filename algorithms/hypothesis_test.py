@@ -79,7 +79,7 @@ class HypothesisTest(Algorithm):
         fit, test, alpha = job.model().fit, job.choice("TEST", TESTS), job.number("ALPHA")
         keywords: dict[str, Any] = {
             "seed": job.whole("SEED"),
-            "progress": job.progress(tr("Testing"), 0, 99),
+            "progress": job.progress(tr("Testing"), 0, 97),
         }
         outcome: Outcome
         if test != "leung" and job.given("REPLICATES"):
@@ -95,6 +95,6 @@ class HypothesisTest(Algorithm):
             job.warn(tr("Only the bootstrap tests use a cluster. This one ran on this computer."))
         job.tell(*outcome_findings(test, outcome, alpha))
         job.warn(*[CAUTIONS[test]] if test in CAUTIONS else [])
-        job.write_report(lambda: outcome_page(test, outcome, fit, alpha, job.record()))
+        job.write_report(lambda _: outcome_page(test, outcome, fit, alpha, job.record()))
         p_values = dict(zip(outcome.names, map(value, outcome.p_values)))
         return {"P_VALUES": json.dumps(p_values, ensure_ascii=False)}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -12,21 +13,23 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingUtils,
 )
 
+from ..gwr_plugin.destinations.files import FileWriter
 from ..gwr_plugin.engine.arrays import Array
 from ..gwr_plugin.engine.messages import Cancelled, InputError, Note
 from ..gwr_plugin.engine.runner import Progress, Runner
 from ..gwr_plugin.layers.columns import Column
 from ..gwr_plugin.layers.sample import Rows
+from ..gwr_plugin.layers.sources import Source
+from ..gwr_plugin.layers.writing.result_layer import ResultLayer
 from ..gwr_plugin.report.page import Page
 from ..gwr_plugin.report.run import Run
+from ..gwr_plugin.wording import without_passwords
 from .arguments import Arguments
 from .outputs import Outputs
 from .translation import tr
-
-# A database layer's source can hold one, and reports get passed on.
-_PASSWORD = re.compile(r"""password=(?:(\\?').*?(?<!\\)\1(?= )|[^\s'"]+)""")
 
 
 class Job(Arguments):
@@ -39,20 +42,23 @@ class Job(Arguments):
     ) -> None:
         super().__init__(algorithm, parameters, context)
         self.feedback = feedback
-        self.outputs = Outputs(algorithm, parameters, context)
+        self.outputs = Outputs(self, self.tell, self.warn)
         self.rows: Rows | None = None  # once known, messages name features instead of rows
         self.warnings: list[str] = []
         self.facts: list[tuple[str, str]] = []
+        self._call = ""
 
     def run(self) -> dict[str, Any]:
         try:
             self.outputs.reserve()
+            self._call = self._python_call()
+            self.tell(*filter(None, [self.tidy_input()]))
             values = self.algorithm.work(self)
-            if self.feedback.isCanceled() and self.outputs.can_be_withdrawn:
+            if self.feedback.isCanceled():
                 raise Cancelled
-            return {**values, **self.outputs.commit()}
+            return {**values, **self.outputs.deliver()}
         except Cancelled:
-            self.feedback.pushInfo(tr("Cancelled. Nothing was written."))
+            self.tell(tr("Cancelled. Nothing was written."))
             return {}
         except InputError as error:
             raise QgsProcessingException(self.worded(error.note)) from None
@@ -61,11 +67,13 @@ class Job(Arguments):
                 tr("There is not enough memory. Use fewer features or predictors.")
             ) from None
         except OSError as error:
-            raise QgsProcessingException(
+            text = (
                 f"A file could not be read or written ({error}). Check the path and the free space."
-            ) from None
+            )
+            raise QgsProcessingException(self.worded(text)) from None
         finally:
             self.outputs.clean_up()
+            del self.outputs  # it refers back, and such a cycle would keep the input's file open
 
     def progress(self, text: str, start: float, end: float) -> Progress:
         """Announce a step that takes the bar from `start` to `end` percent."""
@@ -73,7 +81,7 @@ class Job(Arguments):
 
         def report(fraction: float) -> bool:
             self.feedback.setProgress(start + fraction * (end - start))
-            return bool(self.feedback.isCanceled()) and self.outputs.can_be_withdrawn
+            return bool(self.feedback.isCanceled())
 
         return report
 
@@ -81,7 +89,8 @@ class Job(Arguments):
         return Runner(progress=self.progress(text, start, end))
 
     def worded(self, note: Note | str) -> str:
-        return self.rows.worded(note) if self.rows and isinstance(note, Note) else str(note)
+        text = self.rows.worded(note) if self.rows and isinstance(note, Note) else str(note)
+        return without_passwords(text)
 
     def warn(self, *notes: Note | str) -> None:
         for note in notes:
@@ -90,41 +99,58 @@ class Job(Arguments):
 
     def tell(self, *lines: str) -> None:
         for line in lines:
-            self.feedback.pushInfo(line)
+            self.feedback.pushInfo(self.worded(line))
 
     def use(self, rows: Rows, new_fields: int) -> None:
         """Take these as the features that the engine's rows stand for, and that OUTPUT gets."""
         self.rows = rows
-        if self.outputs.sink is not None:
-            self.outputs.sink.check_suits(rows, new_fields)
+        if self.outputs.layer is not None:
+            with self.outputs.layer.failing_by_name():
+                waiting = Runner(progress=lambda _: self.feedback.isCanceled())
+                self.outputs.layer.rehearse(rows, new_fields, waiting)
         if rows.left_out:
             self.warn(f"{rows.summary()} They have no results.")
 
     def write_layer(
         self,
+        rows: Rows,
         columns: Sequence[Column],
         gaps: dict[str, Array] | None,
         levels: Mapping[str, float],
         percents: tuple[float, float],
     ) -> None:
-        assert self.rows is not None
-        self.outputs.write_layer(
-            self.rows, columns, gaps, levels, self.runner(tr("Writing the layer"), *percents)
-        )
-        self.tell(
-            *(f"The field “{old}” is written as “{new}”." for old, new in self.outputs.renamed)
-        )
+        """Like the other outputs, it is written once the work has returned."""
+        runner = partial(self.runner, tr("Writing the layer"), *percents)
+        self.outputs.add("OUTPUT", ResultLayer(rows, columns, gaps, levels), runner)
 
-    def write_report(self, page: Callable[[], Page]) -> None:
-        if self.outputs.wanted("REPORT"):
-            self.outputs.file("REPORT").write_text(page().html(), encoding="utf-8")
+    def write_file(
+        self, name: str, writer: FileWriter, text: str, percents: tuple[float, float]
+    ) -> None:
+        self.outputs.add(name, writer, partial(self.runner, text, *percents))
+
+    def write_report(self, page: Callable[[Runner], Page]) -> None:
+        def write(path: Path, runner: Runner) -> None:
+            content = page(runner).html().encode()
+            path.write_bytes(content)
+            if path.read_bytes() != content:
+                raise OSError("it was cut short")
+
+        self.write_file("REPORT", write, tr("Writing the report"), (97, 100))
 
     def record(self) -> Run:
         """What the report says about this run."""
-        call = self.algorithm.asPythonCommand(self.parameters, self.context)
-        return Run(
-            self.facts, self.warnings, self.outputs.renamed, _PASSWORD.sub("password=…", call)
-        )
+        renamed = self.outputs.layer.renamed if self.outputs.layer else ()
+        facts = [(name, without_passwords(text)) for name, text in self.facts]
+        return Run(facts, self.warnings, renamed, without_passwords(self._call))
+
+    def _python_call(self) -> str:
+        call = str(self.algorithm.asPythonCommand(self.parameters, self.context))
+        spelled = QgsProcessingUtils.stringToPythonLiteral
+        for source in map(Source.of, self.input_layers()):  # QGIS 3.22 leaves the provider out
+            bare = QgsProcessingUtils.normalizeLayerSource(source.uri)
+            if source.address != source.uri:
+                call = call.replace(spelled(bare), spelled(source.address))
+        return call
 
 
 def value(number: float) -> float | None:

@@ -18,14 +18,6 @@ from qgis.core import QgsProcessingParameterDefinition as Parameter
 from .kinds import choice, explained, field, number, pairs, switch, text
 from .translation import tr
 
-# Other formats that QGIS writes drop features, reorder them or rename the file.
-LAYER_FORMATS = {
-    "gpkg": "GPKG",
-    "shp": "ESRI Shapefile",
-    "geojson": "GeoJSON",
-    "csv": "CSV",
-    "xlsx": "XLSX",
-}
 DEGREES = (1, 0)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
 ADAPTIVE, FIXED, GLOBAL = range(3)
@@ -245,7 +237,7 @@ def model_output() -> Parameter:
 
 def model_input() -> Parameter:
     made = QgsProcessingParameterFile(
-        "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*.*)")
+        "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*)")
     )
     return explained(made, tr("Written by any of the fitting algorithms."))
 

@@ -79,6 +79,7 @@ class Predict(Algorithm):
         )
         job.warn(*found.warnings)
         job.write_layer(
+            targets.rows,
             prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
             + time_columns(targets.coords, model.schema),
             prediction_gaps(found, model.schema, targets.gaps),

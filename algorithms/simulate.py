@@ -127,7 +127,7 @@ class Simulate(Algorithm):
         columns = simulated_columns(made)
         rows = rows_at(locations, job.context, job.runner(tr("Making the points"), 0, 30))
         job.use(rows, len(columns) + 1)
-        job.write_layer(columns, None, {}, (30, 100))
+        job.write_layer(rows, columns, None, {}, (30, 100))
         return {}
 
     def _area(self, job: Job) -> tuple[Box, QgsCoordinateReferenceSystem]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
+from ..gwr_plugin.wording import pairs_text
 from . import kinds, parameters
 from .base import Algorithm
 from .translation import tr
@@ -130,9 +131,11 @@ class Spacetime(Algorithm):
             product=job.switch("PRODUCT"),
             past_only=job.switch("PAST_ONLY"),
         )
-        km = [scale / schema.ground.rate_factor for scale in fit.scales[2:]]
+        km = [float(scale) / schema.ground.rate_factor for scale in fit.scales[2:]]
         return {
             **fitting.finish(job, sample, fit),
             "TIME_SCALE": km[-1] if axes.time else None,
-            "AXIS_SCALES": ",".join(f"{axis.field},{own!r}" for axis, own in zip(schema.axes, km)),
+            "AXIS_SCALES": pairs_text(
+                (axis.field, repr(own)) for axis, own in zip(schema.axes, km)
+            ),
         }

@@ -73,6 +73,7 @@ class Style(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin.engine.messages import InputError
+        from ..gwr_plugin.layers.sources import Source
         from ..gwr_plugin.layers.table import field_named
         from ..gwr_plugin.maps import style_files, styling
         from ..gwr_plugin.maps.recognition import look_for
@@ -90,7 +91,7 @@ class Style(Algorithm):
         job.warn(*notes)
         styling.show(look, theme, layer)
         if job.switch("SAVE"):
-            style_files.save(layer, keep_others=True)
+            style_files.save(layer)
         elif (
             job.context.temporaryLayerStore().mapLayer(layer.id())
             and layer.providerType() != "memory"
@@ -99,6 +100,6 @@ class Style(Algorithm):
                 tr("The layer is not in the project, so its new style lasts only if it is saved.")
             )
         return {
-            "OUTPUT": layer.id() if layer.providerType() == "memory" else layer.source(),
+            "OUTPUT": layer.id() if layer.providerType() == "memory" else Source.of(layer).address,
             "STYLE": theme.title,
         }

@@ -79,5 +79,7 @@ class Summary(Algorithm):
             f"{bandwidth_words(summary.bandwidth, window['adaptive'], numbers.ground)}."
         )
         job.warn(*summary.warnings)
-        job.write_layer(summary_columns(summary), summary_gaps(summary), {}, (80, 100))
+        job.write_layer(
+            numbers.rows, summary_columns(summary), summary_gaps(summary), {}, (80, 100)
+        )
         return {"BANDWIDTH": value(summary.bandwidth)}

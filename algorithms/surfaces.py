@@ -17,6 +17,10 @@ from .base import Algorithm
 from .translation import tr
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
+    from ..gwr_plugin.engine.runner import Runner
+    from ..gwr_plugin.maps.raster_look import RasterLook
     from .job import Job
 
 
@@ -85,20 +89,18 @@ class Surfaces(Algorithm):
             reading = job.runner(tr("Reading the mask"), 0, 2)
             mask = Mask(job.source("MASK"), model.crs, job.context.transformContext(), reading)
         if job.given("RASTERS"):
-            rasters = predictor_rasters(job.layers("RASTERS"), model.schema.variables)
-            job.tell(
-                *(
-                    f"“{r.variable.field}” is read from {r.dataset.GetDescription()}"
-                    for r in rasters
-                )
-            )
+            reading = job.runner(tr("Reading the rasters"), 2, 4)
+            rasters = predictor_rasters(job.layers("RASTERS"), model.schema.variables, reading)
+            job.tell(*(f"“{r.variable.field}” is read from {r.source}" for r in rasters))
         box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
         grid = surface_grid(model, box, cell, mask, rasters)
         job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_width:.6g}.")
         within_hull = mask is None and not job.switch("EXTRAPOLATE")
-        path, runner = job.outputs.file("OUTPUT"), job.runner(tr("Writing the surfaces"), 2, 100)
-        bands = write_surfaces(
-            path, model, grid, job.positions(model), mask, within_hull, rasters, runner
-        )
-        job.outputs.look = surface_look(model.fit, bands)
+        positions = job.positions(model)
+
+        def write(path: Path, runner: Runner) -> RasterLook:
+            bands = write_surfaces(path, model, grid, positions, mask, within_hull, rasters, runner)
+            return surface_look(model.fit, bands)
+
+        job.write_file("OUTPUT", write, tr("Writing the surfaces"), (4, 100))
         return {}

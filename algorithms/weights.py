@@ -66,5 +66,7 @@ class Weights(Algorithm):
             job.warn(
                 tr("No feature has any weight. Check the point's CRS, or widen the bandwidth.")
             )
-        job.write_layer([Column("weight", None, tr("Weight"), weights)], {}, {}, (40, 100))
+        job.write_layer(
+            numbers.rows, [Column("weight", None, tr("Weight"), weights)], {}, {}, (40, 100)
+        )
         return {"BANDWIDTH": value(bandwidth)}

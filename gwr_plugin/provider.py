@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
@@ -9,7 +11,6 @@ from ..algorithms.compare import Compare
 from ..algorithms.generalised import Generalised
 from ..algorithms.hypothesis_test import HypothesisTest
 from ..algorithms.multiscale import Multiscale
-from ..algorithms.parameters import LAYER_FORMATS
 from ..algorithms.predict import Predict
 from ..algorithms.regression import Regression
 from ..algorithms.simulate import Simulate
@@ -18,7 +19,8 @@ from ..algorithms.style import Style
 from ..algorithms.summary import Summary
 from ..algorithms.surfaces import Surfaces
 from ..algorithms.weights import Weights
-from .resources import ICON, RESOURCES
+from .layers.qt import raster_formats
+from .resources import ICON, LAYER_EXTENSIONS, RASTER_EXTENSIONS, RESOURCES
 
 ALGORITHMS = (
     Regression,
@@ -50,10 +52,14 @@ class Provider(QgsProcessingProvider):
         return str(ICON)
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
-        return list(LAYER_FORMATS)
+        return list(LAYER_EXTENSIONS)
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff"]
+        return list(RASTER_EXTENSIONS)
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
+        """QGIS 4 asks this instead."""
+        return raster_formats(list(RASTER_EXTENSIONS))
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

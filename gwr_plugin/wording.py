@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import math
+import re
+from collections.abc import Iterable
 
 from .schema import Ground
 
 CRITERION_NAMES = {"aicc": "AICc", "cv": "CV", "gcv": "GCV", "aic": "AIC", "bic": "BIC"}
 RELOAD = "add it with Layer ▸ Add Layer ▸ Add Delimited Text Layer"
-TEXT_FILE_HINT = (
-    "QGIS misreads a text file that has a title or empty lines above its header, an encoding other "
-    f"than UTF-8, or an unusual separator: save it as a plain UTF-8 CSV, or {RELOAD} and set those."
+_PASSWORD = re.compile(
+    r"""(?<=password=)(?:(\\?['"]).*?(?<!\\)\1(?=[\s'",)]|$)|[^\s'"&]+)"""  # in a connection string
+    r"""|(?<=pwd=)[^;\s]+""",
+    re.IGNORECASE,
 )
+_URL_PASSWORD = re.compile(r"(\w://[^\s/:@]*:)[^\s/]+(?=@)")
+
+
+def without_passwords(text: str) -> str:
+    """A database layer's source can hold one, and logs and reports get passed on."""
+    return _URL_PASSWORD.sub(r"\1…", _PASSWORD.sub("…", text))
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -45,3 +56,15 @@ def bandwidth_words(bandwidth: float, adaptive: bool, ground: Ground) -> str:
     if math.isinf(bandwidth):
         return "infinite (global)"
     return f"{bandwidth:,.0f} neighbours" if adaptive else f"{number(bandwidth)} {ground.unit}"
+
+
+def pairs_text(pairs: Iterable[tuple[str, str]]) -> str:
+    """A table of two columns as one line of CSV, so that a name may hold a comma."""
+    line = io.StringIO()
+    csv.writer(line).writerow(cell for pair in pairs for cell in pair)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def cells_of(text: str) -> list[str]:
+    """The inverse of `pairs_text`."""
+    return next(csv.reader([text]), [])

@@ -14,3 +14,40 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     instance.initProcessing()
     yield instance
     instance.unload()
+
+
+@pytest.fixture
+def opened(plugin):
+    """Open a source as the desktop does, into the project."""
+    from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+
+    def open_layer(source, provider="ogr", name="result"):
+        kind = QgsRasterLayer if provider == "gdal" else QgsVectorLayer
+        layer = kind(str(source), name, provider)
+        assert layer.isValid(), source
+        return QgsProject.instance().addMapLayer(layer)
+
+    yield open_layer
+    QgsProject.instance().clear()
+
+
+@pytest.fixture(params=["GDAL's exceptions off", "GDAL's exceptions on"])
+def either_gdal(request):
+    from osgeo import gdal, ogr
+
+    def switch(on):
+        for module in (ogr, gdal) if not on else (gdal, ogr):
+            module.UseExceptions() if on else module.DontUseExceptions()
+
+    before = gdal.GetUseExceptions()
+    switch(request.param.endswith("on"))
+    yield
+    switch(before)
+
+
+@pytest.fixture(scope="session")
+def postgis():
+    from postgis_server import started
+
+    with started() as server:
+        yield server

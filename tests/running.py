@@ -1,13 +1,24 @@
 """Run algorithms in real QGIS, and read what they wrote."""
 
 import csv
+import re
 import sqlite3
 import subprocess
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from qgis.core import NULL, QgsProcessingFeedback, QgsVectorLayer
+import pytest
+from qgis.core import (
+    NULL,
+    QgsExpression,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
 
 LAYERS = Path(__file__).parent / "data" / "layers"
 GEORGIA = {
@@ -37,14 +48,17 @@ class Result(dict):
     @property
     def layer(self):
         output = self["OUTPUT"]
-        return QgsVectorLayer(output) if isinstance(output, str) else output
+        if not isinstance(output, str):
+            return output
+        provider, _, uri = output.rpartition("://")
+        return QgsVectorLayer(uri, "result", provider or "ogr")
 
     @property
     def warnings(self):
         return "\n".join(self.log.warnings)
 
     def values(self, name):
-        return [None if f[name] == NULL else f[name] for f in self.layer.getFeatures()]
+        return column(self.layer, name)
 
     def numbers(self, name):
         return np.array(self.values(name), dtype=float)
@@ -81,7 +95,9 @@ def saved_styles(path):
 
 
 def house_parameters(source="clean.csv", **changes):
-    source = LAYERS / source if isinstance(source, str) and "|" not in source else source
+    source = (
+        LAYERS / source if isinstance(source, str) and not re.search(r"\||://", source) else source
+    )
     located = XY if str(source).endswith(".csv") else {}
     model = {"RESPONSE": "price", "PREDICTORS": ["income", "age"], "BANDWIDTH": 60}
     source = str(source) if isinstance(source, Path) else source
@@ -114,3 +130,80 @@ def edited_houses(folder, **columns):
     """The clean houses, with each named column made by a function of the row."""
     rows = [{**row, **{name: f(row) for name, f in columns.items()}} for row in house_rows()]
     return write_csv(folder / "edited.csv", rows)
+
+
+def mapped_fields(layer):
+    rules = layer.renderer().rootRule().descendants()
+    expressions = [QgsExpression(rule.filterExpression()) for rule in rules]
+    return {name for expression in expressions for name in expression.referencedColumns()}
+
+
+def heading(layer):
+    return layer.renderer().rootRule().children()[0].label()
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+def column(layer, name):
+    return [None if feature[name] == NULL else feature[name] for feature in layer.getFeatures()]
+
+
+class Watching(Log):
+    """Does something as each step whose text has the given words begins."""
+
+    def __init__(self, words, action):
+        super().__init__()
+        self._words, self._action = words, action
+
+    def setProgressText(self, text):
+        if self._words in text:
+            self._action()
+
+
+def refused_before_the_fit(message, source="clean.csv", **changes):
+    """The refusal's whole text."""
+    fits = []
+    with pytest.raises(QgsProcessingException, match=message) as refusal:
+        houses(source, Watching("Fitting", lambda: fits.append(1)), **changes)
+    assert not fits and "Traceback" not in str(refusal.value), refusal.value
+    return str(refusal.value)
+
+
+def kept_folder(error):
+    return Path(re.search("was kept in “(.*?)”", str(error))[1])
+
+
+def house_layer(**extra):
+    """The clean houses as points in memory. An extra field is a type and a row's function."""
+    kinds = {"id": "integer", "price": "double", "income": "double", "age": "double"}
+    kinds |= {name: kind for name, (kind, _) in extra.items()}
+    layer = QgsVectorLayer("Point?crs=EPSG:32632", "houses", "memory")
+    for name, kind in kinds.items():
+        field = QgsVectorLayer(f"None?field=a:{kind}", "", "memory").fields()[0]
+        field.setName(name)
+        layer.dataProvider().addAttributes([field])
+    layer.updateFields()
+    for row in house_rows():
+        feature = QgsFeature(layer.fields())
+        numbers = [int(row["id"]), *(float(row[name]) for name in ("price", "income", "age"))]
+        feature.setAttributes(numbers + [value(row) for _, value in extra.values()])
+        feature.setGeometry(QgsGeometry.fromWkt(f"POINT({row['x']} {row['y']})"))
+        assert layer.dataProvider().addFeature(feature)
+    return layer
+
+
+def save_as(layer, path, table=None):
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
+    options.layerName, options.fileEncoding = table or path.stem, "UTF-8"
+    if path.exists():
+        action = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+        options.actionOnExistingFile = action
+    elif path.suffix == ".sqlite":
+        options.datasourceOptions = ["SPATIALITE=YES", "INIT_WITH_EPSG=NO"]
+    context = layer.transformContext()
+    failed, why, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), context, options)
+    assert not failed, why
+    return path

@@ -178,27 +178,6 @@ def test_refusals(source, changes, message):
         houses(source, **changes)
 
 
-@pytest.mark.parametrize(
-    ("rewrite", "hint"),
-    [
-        (lambda text: b"House sales\n" + text.encode(), "title"),
-        (lambda text: text.encode("utf-16"), "encoding"),
-        (lambda text: text.replace(",", ":").encode(), "separator"),
-    ],
-)
-def test_a_file_that_qgis_misreads_gets_a_hint(rewrite, hint, tmp_path):
-    (tmp_path / "odd.csv").write_bytes(rewrite((LAYERS / "clean.csv").read_text()))
-    with pytest.raises(QgsProcessingException, match=f"QGIS found .*{hint}"):
-        houses(tmp_path / "odd.csv")
-
-
-def test_a_file_with_another_separator_gets_a_hint(tmp_path):
-    lines = (LAYERS / "decimal-commas.csv").read_text().replace(";", ":").splitlines()
-    (tmp_path / "odd.csv").write_text("\n".join(f"{line},note" for line in lines))
-    with pytest.raises(QgsProcessingException, match=r"“id:x:y:price.*separator seems"):
-        houses(tmp_path / "odd.csv")
-
-
 def test_a_no_data_code_is_warned_of():
     assert "“age” holds -9999" in houses("no-data-code.csv").warnings
 

@@ -15,7 +15,6 @@ from gwr_toolbox.gwr_plugin.layers.qt import new_field
 from hypothesis import given
 from hypothesis import strategies as st
 from qgis.core import (
-    QgsExpression,
     QgsFeatureRequest,
     QgsProcessingException,
     QgsVectorLayer,
@@ -29,9 +28,11 @@ from running import (
     XY,
     Log,
     call,
+    contents,
     edited_houses,
     house_rows,
     houses,
+    mapped_fields,
     run,
 )
 
@@ -41,15 +42,6 @@ AWKWARD = list(house_rows("names.csv")[0])
 MODEL = {"RESPONSE": AWKWARD[3], "PREDICTORS": AWKWARD[4:6]}
 
 
-def mapped_fields(layer):
-    rules = layer.renderer().rootRule().descendants()
-    return {
-        name
-        for rule in rules
-        for name in QgsExpression(rule.filterExpression()).referencedColumns()
-    }
-
-
 def test_a_spreadsheet_keeps_the_numbers_and_takes_text_as_text(tmp_path):
     source = edited_houses(tmp_path, note=lambda row: "=1+1")
     result = houses(source, OUTPUT=tmp_path / "out.xlsx")
@@ -57,10 +49,6 @@ def test_a_spreadsheet_keeps_the_numbers_and_takes_text_as_text(tmp_path):
     assert set(result.values("note")) == {"=1+1"}
     with zipfile.ZipFile(result["OUTPUT"]) as book:
         assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")
-
-
-def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize("suffix", [*FORMATS, "memory"])
@@ -110,7 +98,7 @@ def test_tiny_and_huge_values_keep_their_digits(suffix, tmp_path):
 def test_fields_named_like_a_geopackages_own_columns(table, tmp_path):
     source = QgsVectorLayer(str(LAYERS / "polygons.geojson")).materialize(QgsFeatureRequest())
     for name, value in {"fid": "same", "geom": "text", "AGE": "old"}.items():
-        source.addExpressionField(f"'{value}'", new_field(name, text=True))
+        source.addExpressionField(f"'{value}'", new_field(name, "text"))
     path = tmp_path / "out.gpkg"
     result = houses(source, OUTPUT=f"ogr:dbname='{path}' table=\"fit\" (geom)" if table else path)
     kept = result.layer.fields().names()[5:8]

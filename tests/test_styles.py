@@ -20,24 +20,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize
-from running import GEORGIA, LAYERS, edited_houses, houses, run, saved_styles, write_csv
+from running import GEORGIA, LAYERS, edited_houses, heading, houses, run, saved_styles, write_csv
 from scipy import ndimage
 
 pytestmark = pytest.mark.usefixtures("plugin")
 KINDS = "Coefficient", "Gradient", "Standard error"
 STYLES = {f"{kind} of {term}" for kind in KINDS for term in ("intercept", "income", "age")}
 STYLES |= {"Residual", "Local R²", "Local condition number"}
-
-
-@pytest.fixture
-def opened():
-    """Open a file as the desktop does, into the project."""
-    yield lambda path: QgsProject.instance().addMapLayer(QgsVectorLayer(str(path), "result"))
-    QgsProject.instance().clear()
-
-
-def heading(layer):
-    return layer.renderer().rootRule().children()[0].label()
 
 
 def labels(layer):
@@ -183,11 +172,6 @@ def test_styles_come_back_when_the_default_is_loaded_later_as_in_the_desktop(
     layer.loadDefaultStyle()
     qgis_app.processEvents()
     assert set(layer.styleManager().styles()) == STYLES
-
-
-def test_a_loaded_result_whose_file_is_replaced_is_named(tmp_path, opened):
-    opened(houses(OUTPUT=tmp_path / "out.gpkg")["OUTPUT"])
-    assert "“result” shows the file" in houses(OUTPUT=tmp_path / "out.gpkg", BANDWIDTH=90).warnings
 
 
 def test_style_keeps_edits_and_tells_two_fits_apart():

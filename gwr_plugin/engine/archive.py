@@ -25,7 +25,7 @@ _HEADER, _NUMBERS = "model.json", np.dtype("<f8")
 
 
 def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    """The file appears whole or not at all."""
+    """The file appears whole or not at all. Raises OSError."""
     if 8 * sum(np.size(array) for array in arrays.values()) > MOST_BYTES - _MOST_HEADER_BYTES:
         raise InputError("The model is too large to save: the limit is 4 GB. Use fewer rows.")
     shapes = {name: np.shape(array) for name, array in arrays.items()}
@@ -34,7 +34,7 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
         allow_nan=False,
         indent=1,
     )
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
     try:
         with draft.open("wb") as file:
             with zipfile.ZipFile(file, "w") as archive:
@@ -45,11 +45,6 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"The model cannot be written to “{path}” ({error.strerror}). Check that the folder "
-            "exists and has room."
-        ) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -17,7 +17,7 @@ from .arrays import Array
 from .criteria import Goodness, own_variances
 from .data import checked_data
 from .generalised import GeneralisedFit
-from .messages import Note
+from .messages import InputError, Note
 from .results import Fit, MultiscaleFit, ProbeError
 from .runner import Runner
 from .search import Search
@@ -43,7 +43,13 @@ _SCORES = [field.name for field in fields(Goodness) if field.name != "n"]
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write a fit to a model file, which contains its data."""
-    write_model(fit, Path(path), None)
+    try:
+        write_model(fit, Path(path), None)
+    except OSError as error:
+        raise InputError(
+            f"The model cannot be written to “{path}” ({error.strerror}). Check that the folder "
+            "exists and has room."
+        ) from None
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
@@ -19,7 +20,10 @@ from .table import field_named
 from .values import Values
 
 HEIGHT = "Z"
-_NUMBER_LIKE_DATE = re.compile(r"\d{8}|\d{4}[-/]\d\d?")
+_NUMBER_LIKE_DATE = re.compile(r"\d{8}|\d{4}[-/]\d\d?|(1[89]|2[01])\d{4}")
+_YEARS = 1000, 2300
+_SERIALS = 18_264, 73_051  # 1950 to 2100, in a spreadsheet's days
+_SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,10 @@ def times(values: Values, field: str) -> tuple[str, Array]:
     if len(texts) < len(set(map(str, present))) or (values.holds_numbers(field) and not compact):
         numbers = values.numbers(field)
         known = numbers[np.isfinite(numbers)]
-        return "year" if ((known > 1000) & (known < 2300)).all() else "number", numbers
+        if _all_between(known, _YEARS):
+            return "year", numbers
+        values.warnings += _coded_date_warnings(field, known)
+        return "number", numbers
     rows = {texts[value]: row for row, value in enumerate(column) if value in texts}
     moments_by_text = {}
     for text, moment in best.items():
@@ -89,7 +96,37 @@ def times(values: Values, field: str) -> tuple[str, Array]:
                 [rows[text]],
             )
         moments_by_text[text] = in_years(moment)
+    if compact and len(first := next(iter(best))) == len("YYYYMM") and first.isdigit():
+        values.warnings.append(
+            f"“{field}” was read as a year and a month, so {first} is {best[first]:%B %Y}. If it "
+            "means something else, write it as a date, such as 2024-12-31."
+        )
     return "date", np.array([moments_by_text[texts[v]] if v in texts else math.nan for v in column])
+
+
+def _all_between(numbers: Array, bounds: tuple[int, int]) -> bool:
+    return bool(((numbers > bounds[0]) & (numbers < bounds[1])).all())
+
+
+def _coded_date_warnings(field: str, numbers: Array) -> list[str]:
+    """For times that are used as plain numbers, but may stand for dates."""
+    first, used = numbers[0], "It was used as a plain number"
+    quarters = np.isin(numbers % 10, (1, 2, 3, 4)).all() and _all_between(numbers, (18_000, 22_000))
+    if _all_between(numbers, _SERIALS) and not quarters:
+        return [
+            f"“{field}” looks like a spreadsheet's serial dates, in which {first:.10g} is "
+            f"{_SERIAL_ZERO + timedelta(days=first):%Y-%m-%d}. {used}, so the time scale and the "
+            "rates of change are per day, not per year. To have it read as dates, format the "
+            "column as dates such as 2024-12-31, and save the file again."
+        ]
+    whole = (numbers % 1 == 0).all()
+    if whole and any(_all_between(numbers // 10**digits, (1799, 2200)) for digits in (1, 2, 3, 4)):
+        return [
+            f"“{field}” looks like a year followed by a quarter, month, week or day, as in "
+            f"{first:.0f}. {used}, so the turn of a year is a long jump. If it is a date, write it "
+            "as 2024-12-31, 2024-12 or 2024Q4."
+        ]
+    return []
 
 
 def axis_column(values: Values, axis: Axis, field: str) -> Array:
@@ -98,6 +135,8 @@ def axis_column(values: Values, axis: Axis, field: str) -> Array:
         return heights(values)
     if axis.key != "t":
         return values.numbers(field)
+    if not axis.in_years and values.holds_numbers(field):
+        return values.numbers(field)  # as the model took them, even if they look like dates
     kind, column = times(values, field)
     if (kind == "number") == axis.in_years and np.isfinite(column).any():
         wanted = "dates or years" if axis.in_years else "plain numbers"
@@ -122,7 +161,7 @@ def _position(axis: Axis, text: str) -> float:
     if axis.in_years and first is not None and second in (None, first):
         return in_years(first)
     number = Readings.of([text]).point.get(text)
-    if number is None:
+    if number is None or (axis.in_years and not _YEARS[0] < number < _YEARS[1]):
         form = "a date as 2024-12-31, or a year" if axis.in_years else "a number"
         raise InputError(f"“{text}” cannot be read as a value of “{axis.field}”. Give {form}.")
     return number

@@ -11,6 +11,7 @@ from osgeo import gdal
 
 from ..engine.arrays import Array
 from ..engine.messages import InputError
+from .gdal_calls import dataset_from
 
 BLOCK = 256
 MOST_CELLS = 100_000_000
@@ -60,11 +61,8 @@ class Grid:
     def create(
         self, driver: str, path: str, bands: int, kind: int, options: list[str]
     ) -> gdal.Dataset:
-        raster = gdal.GetDriverByName(driver).Create(
-            path, self.columns, self.rows, bands, kind, options
-        )
-        if raster is None:
-            raise OSError(gdal.GetLastErrorMsg())
+        create = gdal.GetDriverByName(driver).Create
+        raster = dataset_from(create, path, self.columns, self.rows, bands, kind, options)
         raster.SetGeoTransform((self.west, self.cell_width, 0, self.north, 0, -self.cell_height))
         raster.SetProjection(self.crs)
         return raster

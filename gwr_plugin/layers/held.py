@@ -9,6 +9,7 @@ from ..engine.data import INTERCEPT
 from ..engine.messages import InputError, quoted
 from ..engine.results import MultiscaleFit
 from ..schema import Schema
+from ..wording import pairs_text
 
 _CONSTANT, _GLOBAL = "constant", ("global", "plane", "inf", "infinite")
 
@@ -45,7 +46,7 @@ def held_terms(table: Mapping[str, str], schema: Schema) -> tuple[list[float | N
 
 def held_text(fit: MultiscaleFit) -> str:
     """The fit's bandwidths, as Processing writes the table that would hold them."""
-    return ",".join(
-        f"{name},{f'{bandwidth:.17g}' if form == 'local' else form}"
+    return pairs_text(
+        (name, f"{bandwidth:.17g}" if form == "local" else form)
         for name, bandwidth, form in zip(fit.names, fit.bandwidths, fit.forms)
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
+from ..engine.archive import read as read_archive
 from ..engine.archive import refusing_damage
 from ..engine.messages import InputError
 from ..engine.results import Fit
@@ -26,7 +27,12 @@ class SavedModel:
         return QgsCoordinateReferenceSystem.fromWkt(self.schema.ground.crs)
 
     def save(self, path: Path) -> None:
+        """Raises OSError unless the file reads back."""
         write_model(self.fit, path, asdict(self.schema))
+        try:
+            read_archive(path)
+        except InputError:
+            raise OSError("what was written does not open") from None
 
 
 def open_model(path: Path) -> SavedModel:

@@ -4,21 +4,54 @@ from __future__ import annotations
 
 from typing import Any
 
+from qgis import core
 from qgis.core import Qgis, QgsField
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
+_TYPES = QMetaType.Type
+_TYPE_NUMBERS = {
+    "text": [_TYPES.QString],
+    "real": [_TYPES.Double],
+    "whole": [_TYPES.LongLong, _TYPES.Int, _TYPES.UInt, _TYPES.ULongLong],
+    "binary": [_TYPES.QByteArray],
+    "list": [_TYPES.QVariantList, _TYPES.QStringList],
+    "map": [_TYPES.QVariantMap],
+}
+_UNSET = getattr(core, "QgsUnsetAttributeValue", ())
 
-def new_field(name: str, text: bool = False) -> QgsField:
+
+def _number(member: Any) -> int:
+    """Qt 5's enums are numbers, and Qt 6's have one."""
+    return int(getattr(member, "value", member))
+
+
+def new_field(name: str, kind: str = "real") -> QgsField:
+    member = _TYPE_NUMBERS[kind][0]
     if Qgis.QGIS_VERSION_INT >= 33800:
-        return QgsField(name, QMetaType.Type.QString if text else QMetaType.Type.Double)
-    return QgsField(name, QVariant.String if text else QVariant.Double)
+        return QgsField(name, member)
+    return QgsField(name, QVariant.Type(_number(member)))
 
 
-def holds_objects(field: QgsField) -> bool:
-    """Whether it is a JSON field, which QGIS cannot write back as one."""
-    return bool(field.type() == QVariant.Map)
+def kind_of(field: QgsField) -> str:
+    """One of "text", "real", "whole", "binary", "list", "map" and "other"."""
+    own = _number(field.type())
+    kinds = (kind for kind, types in _TYPE_NUMBERS.items() if own in map(_number, types))
+    return next(kinds, "other")
 
 
 def plain(value: Any) -> Any:
-    """None for NULL, which Qt 5 gives as a QVariant."""
-    return None if isinstance(value, QVariant) and value.isNull() else value
+    """None for NULL, which Qt 5 gives as a QVariant, and for a value that is not set yet."""
+    if isinstance(value, _UNSET) or (isinstance(value, QVariant) and value.isNull()):
+        return None
+    return value
+
+
+def raster_formats(extensions: list[str]) -> list[Any]:
+    """GeoTIFF under each extension, in the form that this release of QGIS 4 takes."""
+    pair = getattr(core, "QgsProcessingFormatExtensionPair", None)
+    if pair is None:
+        return [("GTiff", extension) for extension in extensions]
+    pairs = [pair() for _ in extensions]
+    for made, extension in zip(pairs, extensions):
+        made.format, made.extension = "GTiff", extension
+    return pairs

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,9 @@ from ..engine.arrays import Array
 from ..engine.messages import InputError, quoted
 from ..engine.runner import Runner
 from ..schema import Variable
+from .gdal_calls import dataset_from
 from .grid import Box, Grid, checked
+from .no_data import with_layers_no_data
 from .table import features
 from .terms import term_columns
 from .values import FALSE, TRUE
@@ -33,7 +36,9 @@ class Mask:
         context: QgsCoordinateTransformContext,
         runner: Runner,
     ) -> None:
-        self._store = ogr.GetDriverByName("Memory").CreateDataSource("")
+        # GDAL 3.11 merged its two drivers for data in memory.
+        driver = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
+        self._store = ogr.GetDriverByName(driver).CreateDataSource("")
         self._layer = self._store.CreateLayer("mask", osr.SpatialReference('LOCAL_CS["grid"]'))
         request = QgsFeatureRequest().setNoAttributes().setDestinationCrs(crs, context)
         for feature in features(source, runner, request):
@@ -62,6 +67,7 @@ class PredictorRaster:
     variable: Variable
     dataset: gdal.Dataset
     crs: QgsCoordinateReferenceSystem
+    source: str
 
     def own_grid(self, wkt: str) -> Grid | None:
         west, width, turn, north, tilt, height = self.dataset.GetGeoTransform()
@@ -75,25 +81,27 @@ class PredictorRaster:
         variable, band = self.variable, self.dataset.GetRasterBand(1)
         wkt = self.crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
         both = bool(wkt and grid.crs)
-        warped = gdal.Warp(
-            "",
-            self.dataset,
-            format="MEM",
-            outputBounds=grid.box,
-            width=grid.columns,
-            height=grid.rows,
-            srcSRS=wkt if both else None,
-            dstSRS=grid.crs if both else None,
-            outputType=gdal.GDT_Float64,
-            dstNodata=np.nan,
-            errorThreshold=0,
-            resampleAlg="bilinear" if variable.reference is None else "near",
-        )
-        if warped is None:
-            raise InputError(
-                f"The raster for “{variable.field}” cannot be read in the model's CRS "
-                f"({gdal.GetLastErrorMsg()}). Check the file and its CRS."
+        try:
+            warped = dataset_from(
+                gdal.Warp,
+                "",
+                self.dataset,
+                format="MEM",
+                outputBounds=grid.box,
+                width=grid.columns,
+                height=grid.rows,
+                srcSRS=wkt if both else None,
+                dstSRS=grid.crs if both else None,
+                outputType=gdal.GDT_Float64,
+                dstNodata=np.nan,
+                errorThreshold=0,
+                resampleAlg="bilinear" if variable.reference is None else "near",
             )
+        except OSError as error:
+            raise InputError(
+                f"The raster for “{variable.field}” cannot be read in the model's CRS ({error}). "
+                "Check the file and its CRS."
+            ) from None
         stored = np.frombuffer(warped.GetRasterBand(1).ReadRaster(), np.float64)
         values = stored * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
         if variable.reference is None:
@@ -105,7 +113,7 @@ class PredictorRaster:
 
 
 def predictor_rasters(
-    layers: Sequence[QgsRasterLayer], variables: Sequence[Variable]
+    layers: Sequence[QgsRasterLayer], variables: Sequence[Variable], runner: Runner
 ) -> list[PredictorRaster]:
     """Matched by name if every layer is named after a predictor, and otherwise by order."""
     fields = [variable.field for variable in variables]
@@ -114,21 +122,25 @@ def predictor_rasters(
             f"There are {len(layers)} predictor rasters, but the model needs one for each of "
             f"{quoted(fields)}, named so or in that order."
         )
-    by_name = {layer.name().casefold(): layer for layer in layers}
-    if by_name.keys() == {field.casefold() for field in fields}:
-        layers = [by_name[field.casefold()] for field in fields]
+    # Capitals count only where two predictors differ in nothing else.
+    key = str.casefold if len({*map(str.casefold, fields)}) == len(fields) else str
+    by_name, keys = {key(layer.name()): layer for layer in layers}, list(map(key, fields))
+    if by_name.keys() == set(keys):
+        layers = [by_name[own] for own in keys]
     for layer, field in zip(layers, fields):
-        own = layer.name().casefold()
-        if own != field.casefold() and own in map(str.casefold, fields):
+        if key(layer.name()) != key(field) and key(layer.name()) in keys:
             raise InputError(
                 f"The raster “{layer.name()}” is in the place of “{field}”. Put the rasters in the "
                 f"order {quoted(fields)}, or name each after its predictor."
             )
-    return [_opened(layer, variable) for layer, variable in zip(layers, variables)]
+    return [_opened(layer, variable, runner) for layer, variable in zip(layers, variables)]
 
 
-def _opened(layer: QgsRasterLayer, variable: Variable) -> PredictorRaster:
-    dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
+def _opened(layer: QgsRasterLayer, variable: Variable, runner: Runner) -> PredictorRaster:
+    dataset = None
+    if layer.providerType() == "gdal":
+        with suppress(OSError):
+            dataset = dataset_from(gdal.Open, layer.source())
     if dataset is None or dataset.RasterCount != 1:
         raise InputError(
             f"The raster for “{variable.field}” must be a file with one band. Save the band that "
@@ -142,4 +154,6 @@ def _opened(layer: QgsRasterLayer, variable: Variable) -> PredictorRaster:
             f"The categories of “{variable.field}” are words, which a raster cannot hold. Fit the "
             "model again with the raster's codes in that field, listed as categorical."
         )
-    return PredictorRaster(variable, dataset, layer.crs())
+    return PredictorRaster(
+        variable, with_layers_no_data(dataset, layer, runner), layer.crs(), layer.source()
+    )

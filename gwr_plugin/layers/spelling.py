@@ -12,6 +12,10 @@ MISSING_LABELS = frozenset(
 )
 """Spellings of "missing" that are not taken for the name of a category."""
 
+FORMULA_SIGNS = "=+-@"
+UNDECODED = "\ufffd"
+"""What QGIS gives for each byte that is not of the encoding that it expects."""
+
 _MISSING = MISSING_LABELS | {
     *("none", "nil", "missing", "unknown", "nodata", "no data", "nd", "n.d.", "n/d", "k.a."),
     *("-", "--", "---", "–", "—", ".", "..", "...", "…", "?", ":", "#nv", "#null!"),
@@ -34,6 +38,17 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def is_missing(text: str) -> bool:
     return text.strip().casefold() in _MISSING
+
+
+def defused(text: str) -> str:
+    """After an apostrophe, if a spreadsheet would take it for a formula."""
+    if not text.lstrip().startswith(tuple(FORMULA_SIGNS)) or is_missing(text):
+        return text
+    return text if Readings.of([text]).is_number(text) else f"'{text}"
+
+
+def undefused(text: str) -> str:
+    return text[1:] if text.startswith("'") and defused(text[1:]) == text else text
 
 
 def _cleaned(text: str) -> str:

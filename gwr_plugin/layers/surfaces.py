@@ -16,6 +16,7 @@ from ..engine.runner import Runner
 from ..engine.space import Places
 from ..schema import Axis
 from .columns import prediction_columns
+from .gdal_calls import close, dataset_from, gdal_checked
 from .grid import BLOCK, Box, Grid, data_box, grid_over
 from .models import SavedModel
 from .raster_inputs import Mask, PredictorRaster
@@ -82,13 +83,13 @@ def write_surfaces(
     example = fit.data.terms[:1, 1:] if rasters else None
     names = list(_bands(predict(fit, fit.data.coords[:1], example, runner.part(0, 0.1)), model))
     raster = grid.create("GTiff", str(path), len(names), gdal.GDT_Float32, _OPTIONS)
-    filled = np.zeros(len(names), dtype=bool)
+    filled = np.zeros(len(names), dtype=int)
     try:
         for number, name in enumerate(names, 1):
             raster.GetRasterBand(number).SetDescription(name)
             raster.GetRasterBand(number).SetNoDataValue(np.nan)
         for index, (column, row, block) in enumerate(blocks):
-            step = runner.part(0.1, 1).step(index, len(blocks))
+            step = runner.part(0.1, 0.95).step(index, len(blocks))
             step.report(0)
             coords = np.column_stack(
                 [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
@@ -103,14 +104,12 @@ def write_surfaces(
                 given = np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None
                 found = predict(fit, coords[inside], given, step)
                 values[:, inside] = list(_bands(found, model).values())
-            filled |= np.isfinite(values).any(axis=1)
-            gdal.ErrorReset()
-            raster.WriteRaster(column, row, block.columns, block.rows, values.tobytes())
-            raster.FlushCache()
-            if gdal.GetLastErrorType() >= gdal.CE_Failure:
-                raise OSError(gdal.GetLastErrorMsg())
+            filled += np.isfinite(values).sum(axis=1)
+            with gdal_checked():
+                raster.WriteRaster(column, row, block.columns, block.rows, values.tobytes())
+                raster.FlushCache()
     finally:
-        raster = None  # closes the file
+        close(raster)
     if not filled.any():
         raise InputError(
             "No cell of the raster has a value. Check that the extent and the mask lie over the "
@@ -121,4 +120,25 @@ def write_surfaces(
             "The predictor rasters have no usable values over the model's data. Check their "
             "extent and CRS, and that their category codes are the model's."
         )
+    _check_arrived(path, grid, names, filled, runner.part(0.95, 1))
     return names
+
+
+def _check_arrived(path: Path, grid: Grid, names: list[str], filled: Array, runner: Runner) -> None:
+    """A block that could not be written reads back as no data, without an error."""
+    raster, blocks = dataset_from(gdal.Open, str(path)), list(grid.blocks())
+    try:
+        bands = range(1, raster.RasterCount + 1)
+        if [raster.GetRasterBand(band).GetDescription() for band in bands] != names:
+            raise OSError("the bands' names did not arrive")
+        arrived = np.zeros_like(filled)
+        for index, (column, row, block) in enumerate(blocks):
+            runner.report(index / len(blocks))
+            with gdal_checked():
+                content = raster.ReadRaster(column, row, block.columns, block.rows)
+            values = np.frombuffer(content, np.float32).reshape(len(names), -1)
+            arrived += np.isfinite(values).sum(axis=1)
+    finally:
+        close(raster)
+    if (arrived != filled).any():
+        raise OSError("not all the cells arrived")

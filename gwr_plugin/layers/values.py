@@ -11,8 +11,8 @@ import numpy as np
 
 from ..engine.arrays import Array
 from ..engine.messages import InputError, listing
-from .spelling import MISSING_LABELS, Readings
-from .table import Table
+from .spelling import MISSING_LABELS, UNDECODED, Readings, undefused
+from .table import ENCODING_CURE, Table
 
 FALSE, TRUE = "false", "true"
 _TRUTH = {FALSE: FALSE, "no": FALSE, TRUE: TRUE, "yes": TRUE}
@@ -49,7 +49,7 @@ class Values:
     def numbers(self, field: str, cure: str = "") -> Array:
         """NaN for a missing or infinite value."""
         column, readings = self.table.columns[field], self._readings[field]
-        self._check_kind(field)
+        self._check_readable(field)
         if readings.point:
             decimal = self._decimal(field, cure)
             column = [readings.value(v, decimal) if isinstance(v, str) else v for v in column]
@@ -60,7 +60,7 @@ class Values:
 
     def labels(self, field: str, yes_no: bool | None = None) -> Array:
         """None for a missing value. In a yes/no field the labels become true and false."""
-        self._check_kind(field)
+        self._check_readable(field)
         column = self.table.columns[field]
         labels = {value: _label(value) for value in set(column)}
         if yes_no is None:
@@ -70,7 +70,7 @@ class Values:
             labels = {value: x and truth.get(x.casefold(), x) for value, x in labels.items()}
         return np.array([labels[value] for value in column], dtype=object)
 
-    def _check_kind(self, field: str) -> None:
+    def _check_readable(self, field: str) -> None:
         for value in self.table.columns[field]:
             if value is not None and not isinstance(value, (str, int, float)):
                 kind = self.table.source.fields().field(field).typeName() or type(value).__name__
@@ -78,6 +78,13 @@ class Values:
                     f"The field “{field}” holds values of type {kind}, which are neither numbers "
                     "nor categories. Make a number of it with the field calculator, for example "
                     "with year()."
+                )
+            if isinstance(value, str) and UNDECODED in value:
+                raise self.table.error(
+                    f"In the field “{field}”, “{value[:40]}” has letters that cannot be read, so "
+                    "different values could be taken for one. The file is not in the encoding "
+                    f"that QGIS expects. {ENCODING_CURE}",
+                    [self.table.columns[field].index(value)],
                 )
 
     def _decimal(self, field: str, cure: str) -> str:
@@ -132,7 +139,7 @@ def _label(value: Any) -> str | None:
         return TRUE if value else FALSE
     if isinstance(value, float):
         return f"{value:.15g}" if math.isfinite(value) else None
-    text = "" if value is None else " ".join(normalize("NFKC", str(value)).split())
+    text = "" if value is None else " ".join(normalize("NFKC", undefused(str(value))).split())
     return None if text.casefold() in MISSING_LABELS else text
 
 

@@ -9,9 +9,12 @@ from typing import Any
 
 from qgis.core import QgsVectorLayer
 
+from ..layers.columns import YEARS
+from ..layers.writing.layout import Layout
+from ..layers.writing.result_layer import ResultLayer
 from ..resources import LOOK_PROPERTY
 from .classes import Classes
-from .themes import Arrows, Reading, Theme
+from .themes import Arrows, Reading, Theme, themes_of
 
 _VERSION = 1
 
@@ -27,6 +30,16 @@ class Look:
         stored = {**asdict(self), "version": _VERSION}
         del stored["aliases"]
         layer.setCustomProperty(LOOK_PROPERTY, json.dumps(stored))
+
+
+def look_of(layer: ResultLayer, layout: Layout) -> Look:
+    names = layout.result_names
+    timing = None
+    for column, name in zip(layer.columns, names):
+        if column.role == YEARS:
+            timing = name, bool((column.values % 1 == 0).all())
+    status_field = None if layer.gaps is None else names[-1]
+    return Look(themes_of(layer.columns, names, layer.levels), status_field, timing, layout.aliases)
 
 
 def stored_look(layer: QgsVectorLayer) -> Look | None:

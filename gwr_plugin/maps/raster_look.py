@@ -1,4 +1,4 @@
-"""The look of a raster of surfaces. For the main thread only."""
+"""The look of a raster of surfaces."""
 
 from __future__ import annotations
 
@@ -12,10 +12,12 @@ from qgis.core import (
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from ..engine.results import Fit
 from .classes import Classes, classify
+from .style_files import save_beside
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,21 @@ class RasterLook:
         layer.setRenderer(QgsSingleBandPseudoColorRenderer(layer.dataProvider(), self.band, shader))
         layer.triggerRepaint()
 
+    def replace(self, layer: QgsRasterLayer) -> list[str]:
+        """For a layer that showed other bands. Styles go by a band's number, so none can stay."""
+        styles = layer.styleManager()
+        dropped = [name for name in styles.styles() if not styles.isDefault(name)]
+        styles.reset()
+        self.apply(layer)
+        return dropped
+
     def save_beside(self, path: Path) -> None:
         layer = QgsRasterLayer(str(path))
-        self.apply(layer)
-        layer.saveNamedStyle(str(path.with_suffix(".qml")))
+        try:
+            self.apply(layer)
+            save_beside(layer, path)
+        finally:
+            sip.delete(layer)
 
 
 def surface_look(fit: Fit, bands: list[str]) -> RasterLook:

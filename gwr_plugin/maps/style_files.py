@@ -1,25 +1,30 @@
-"""Keep a layer's styles with its file. For the main thread only."""
+"""Keep a layer's styles with its file. A failure raises OSError."""
 
 from __future__ import annotations
 
 import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from osgeo import ogr
-from qgis.core import QgsVectorLayer
+from osgeo import gdal
+from qgis.core import QgsMapLayer, QgsVectorLayer
 
 from ..engine.messages import InputError
-from ..layers.formats import GEOPACKAGE
-from ..layers.sources import layer_file, table_name
-from ..layers.staging import namesakes
-from ..resources import NAMED_PROPERTY
+from ..layers.files import namesakes
+from ..layers.gdal_calls import open_vector, query, schema_names
+from ..layers.sources import Source
+from ..layers.sql import literal, statement
+from ..layers.writing.formats import GEOPACKAGE
+from ..resources import LOOK_PROPERTY, NAMED_PROPERTY
 from .look import stored_look
+
+STYLE_TABLE = "layer_styles"
 
 
 def check_can_save(layer: QgsVectorLayer) -> None:
-    path, inside = layer_file(layer) or Path(), layer.storageType() == GEOPACKAGE
+    path, inside = Source.of(layer).path or Path(), layer.storageType() == GEOPACKAGE.driver
     if not path.is_file():
         raise InputError("The layer has no file to keep a style. Export it first, or do not save.")
     if not os.access(path if inside else path.parent, os.W_OK):
@@ -32,43 +37,66 @@ def check_can_save(layer: QgsVectorLayer) -> None:
         )
 
 
-def save(layer: QgsVectorLayer, keep_others: bool) -> None:
-    """All the styles inside a GeoPackage, with the current as its default; otherwise that alone."""
-    path, table = layer_file(layer) or Path(), table_name(layer)
-    if layer.storageType() != GEOPACKAGE:
+def save(layer: QgsVectorLayer) -> None:
+    """The current style as the file's default. A GeoPackage also gets the others that it lacks."""
+    source = Source.of(layer)
+    path = source.path or Path()
+    if layer.storageType() != GEOPACKAGE.driver:
         with _as_if_new(layer):
-            layer.saveNamedStyle(str(path.with_suffix(".qml")))
+            save_beside(layer, path)
         return
-    styles, look = layer.styleManager(), stored_look(layer)
+    table, styles, look = source.table_in_file(), layer.styleManager(), stored_look(layer)
     shown, ours = styles.currentStyle(), {own.title for own in (look.themes if look else ())}
-    names = [name for name in styles.styles() if name in ours and name != shown]
-    kept = _clear(str(path), table, shown if keep_others else None)
-    for name in [*(name for name in names if name not in kept), shown]:
+    # Saving under a name that is in use opens a dialog, which hangs a script.
+    _delete(open_vector(path, update=True), table, f"styleName = {literal(shown)}")
+    saved = _saved_names(path, table)
+    lacking = [name for name in styles.styles() if name in ours - {shown, *saved}]
+    for name in [*lacking, shown]:
         styles.setCurrentStyle(name)
         with _as_if_new(layer):
             layer.saveStyleToDatabase(name, "", name == shown, "")
+    if not {*lacking, shown} <= _saved_names(path, table):
+        raise OSError("its styles could not be saved")
+
+
+def save_beside(layer: QgsMapLayer, path: Path) -> None:
+    """The current style, as the .qml file of the data set at `path`."""
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.qml")
+    try:
+        layer.saveNamedStyle(str(draft))
+        if not draft.read_bytes().rstrip().endswith(b"</qgis>"):
+            raise OSError("its style was cut short")
+        draft.replace(path.with_suffix(".qml"))
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def _as_if_new(layer: QgsVectorLayer) -> Iterator[None]:
     layer.removeCustomProperty(NAMED_PROPERTY)
-    yield
-    layer.setCustomProperty(NAMED_PROPERTY, True)
+    try:
+        yield
+    finally:
+        layer.setCustomProperty(NAMED_PROPERTY, True)
 
 
-def _clear(path: str, table: str, only: str | None) -> list[str]:
-    """Delete a table's saved styles, or `only` one, and name the rest.
+def forget_results(package: gdal.Dataset, table: str) -> None:
+    """Delete the styles that were made for an earlier result in this table."""
+    _delete(package, table, f"instr(styleQML, {literal(LOOK_PROPERTY)})")
 
-    Saving under a name that is in use opens a dialog, which hangs a script. QGIS 3.22 can
-    crash later if it is asked to list the styles itself.
-    """
-    package = ogr.Open(path, update=True)
-    saved = package and package.GetLayerByName("layer_styles")
-    if not saved:
+
+def _on_styles(package: gdal.Dataset, template: str, **parts: str) -> list[list[str]]:
+    """QGIS 3.22 can crash later if it is asked to list the styles itself."""
+    if STYLE_TABLE not in schema_names(package):
         return []
-    table = table or package.GetLayer(0).GetName()
-    rows = {row.GetFID(): row["styleName"] for row in saved if row["f_table_name"] == table}
-    for key, name in rows.items():
-        if only in (None, name):
-            saved.DeleteFeature(key)
-    return [name for name in rows.values() if only not in (None, name)]
+    return query(package, statement(template, styles=STYLE_TABLE, **parts))
+
+
+def _delete(package: gdal.Dataset, table: str, condition: str) -> None:
+    template = "DELETE FROM {styles} WHERE f_table_name = {table} COLLATE NOCASE AND {condition}"
+    _on_styles(package, template, table=literal(table), condition=condition)
+
+
+def _saved_names(path: Path, table: str) -> set[str]:
+    template = "SELECT styleName FROM {styles} WHERE f_table_name = {table} COLLATE NOCASE"
+    return {row[0] for row in _on_styles(open_vector(path), template, table=literal(table))}

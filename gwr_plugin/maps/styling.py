@@ -1,8 +1,8 @@
-"""Give a result layer its named styles. For the main thread only."""
+"""Give a result layer its named styles. One that is in a project belongs to the main thread."""
 
 from __future__ import annotations
 
-from qgis.core import QgsMapLayerStyle, QgsVectorLayer
+from qgis.core import QgsMapLayerStyle, QgsRenderContext, QgsVectorLayer
 
 from ..resources import NAMED_PROPERTY
 from .arrows import labeling_for
@@ -26,6 +26,41 @@ def apply(look: Look, layer: QgsVectorLayer) -> None:
     if layer.isSpatial() and look.themes:
         _draw(look, look.themes[0], layer)
         _name_styles(look, layer)
+
+
+def replace(look: Look, layer: QgsVectorLayer) -> list[str]:
+    """Give a layer that showed other data this result's styles instead.
+
+    Styles that the user added stay, if their fields are still there. Gives the names of the rest.
+    """
+    styles, dropped = layer.styleManager(), []
+    titles = {theme.title for theme in look.themes}
+    for name in styles.styles():
+        styles.setCurrentStyle(name)
+        is_ours = name in titles or name == layer.customProperty(_SHOWN) or styles.isDefault(name)
+        if not is_ours and _can_be_drawn(layer):
+            look.store(layer)
+            continue
+        if not is_ours:
+            dropped.append(name)
+        if len(styles.styles()) == 1:
+            styles.reset()
+        else:
+            styles.removeStyle(name)
+    first = look.themes[0].title if look.themes and layer.isSpatial() else None
+    if first is not None and not styles.isDefault(styles.currentStyle()):
+        styles.addStyleFromLayer(first)
+        styles.setCurrentStyle(first)
+    for index in range(len(layer.fields())):
+        layer.removeFieldAlias(index)
+    layer.temporalProperties().setIsActive(False)
+    apply(look, layer)
+    return dropped
+
+
+def _can_be_drawn(layer: QgsVectorLayer) -> bool:
+    used = layer.renderer().usedAttributes(QgsRenderContext()) if layer.renderer() else ()
+    return set(used) <= set(layer.fields().names())
 
 
 def show(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:

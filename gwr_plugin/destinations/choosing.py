@@ -1,0 +1,139 @@
+"""The destination that an output parameter's text stands for."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from osgeo import gdal
+from qgis.core import QgsDataSourceUri, QgsProcessing, QgsProcessingContext
+
+from ..engine.messages import InputError, quoted
+from ..layers.files import exists
+from ..layers.gdal_calls import dataset_from, query, table_names
+from ..layers.sources import Source, Store, TableInFile, TableOnServer, WholeFile
+from ..layers.sql import POSTGRES
+from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX
+from ..maps.style_files import STYLE_TABLE
+from ..resources import LAYER_EXTENSIONS, RASTER_EXTENSIONS
+from .files import PlainFile
+from .layers import LayerDestination, LayerFile, table_for
+from .processing_sinks import OtherTable, SinkMaker, TemporaryLayer
+from .tables import PostgisTable, SqliteTable
+
+Warn = Callable[[str], None]
+_FORMATS = dict(zip(LAYER_EXTENSIONS, (GEOPACKAGE, SHAPEFILE, GEOJSON, CSV, XLSX)))
+_DATABASE_FORMATS = {".gpkg": GEOPACKAGE, ".sqlite": SQLITE, ".db": SQLITE}
+_PROVIDER = re.compile(r"([A-Za-z]\w+):(?://)?(.*)", re.DOTALL)  # not a Windows drive
+
+
+def _path(text: str, extension: str) -> Path:
+    """The whole path, with the usual extension if it has none."""
+    path = Path(os.path.abspath(text.rstrip(".") or text))  # noqa: PTH100 - links stay as typed
+    if os.path.isdir(path) and not path.suffix:  # noqa: PTH112 - any text will do
+        raise InputError(f"The output “{path}” is a folder. Add a file name.")
+    return path if path.suffix else path.with_suffix(f".{extension}")
+
+
+def file_destination(text: str, extension: str, warn: Warn) -> PlainFile:
+    return PlainFile(_path(text, extension), warn)
+
+
+def raster_destination(text: str, warn: Warn) -> PlainFile:
+    path = _path(text, RASTER_EXTENSIONS[0])
+    if path.suffix[1:].lower() not in RASTER_EXTENSIONS:
+        raise InputError(f"Surfaces are written as GeoTIFF. End “{path}” in .tif.")
+    return PlainFile(path, warn)
+
+
+def layer_destination(
+    text: str, appending: bool, make_sink: SinkMaker, context: QgsProcessingContext, warn: Warn
+) -> LayerDestination:
+    if text == QgsProcessing.TEMPORARY_OUTPUT or text.startswith("memory:"):
+        return TemporaryLayer(text.partition(":")[2] or "output", context, warn)
+    prefixed = _PROVIDER.fullmatch(text)
+    if prefixed is None and not appending:
+        return _layer_file(_path(text, LAYER_EXTENSIONS[0]), warn)
+    provider, uri = ("ogr", None) if prefixed is None else (prefixed[1], prefixed[2])
+    provider = POSTGRES if provider == "postgis" else provider
+    if uri is None:
+        source = Source(provider, text)
+        path = source.path or Path(text)
+        store: Store = TableInFile(path, source.table) if source.table else WholeFile(path)
+        return OtherTable(text, source, store, appending, make_sink, warn)
+    return _table(provider, QgsDataSourceUri(uri), appending, make_sink, warn)
+
+
+def _table(
+    provider: str, uri: QgsDataSourceUri, appending: bool, make_sink: SinkMaker, warn: Warn
+) -> LayerDestination:
+    in_file = provider in ("ogr", "spatialite")
+    if not uri.table() or (in_file and not uri.database()):
+        raise InputError(
+            f"The output starts with “{provider}:”, but names no database and table. Choose it "
+            "with the … button, or write it as ogr:dbname='results.gpkg' table=\"fit\" (geom)."
+        )
+    if provider == POSTGRES and not appending:
+        return PostgisTable(uri, warn)
+    source, store = Source(provider, uri.uri(False)), TableOnServer(provider, uri)
+    if not in_file:
+        return OtherTable(uri.table(), source, store, appending, make_sink, warn)
+    path = _path(uri.database(), "gpkg") if provider == "ogr" else Path(uri.database()).absolute()
+    uri.setDatabase(str(path))
+    format = _DATABASE_FORMATS.get(path.suffix.lower()) if provider == "ogr" else SQLITE
+    if path.suffix.lower() == ".xlsx":
+        raise InputError("A sheet cannot be added to a workbook. Give a new file's name instead.")
+    if provider == "ogr":
+        source = Source(provider, f"{path}|layername={uri.table()}")
+    if format is None or appending:
+        table = TableInFile(path, uri.table())
+        return OtherTable(uri.table(), source, table, appending, make_sink, warn)
+    if provider == "ogr" and not exists(path):
+        return LayerFile(path, format, warn, uri.table())
+    return SqliteTable(provider, uri, warn)
+
+
+def _layer_file(path: Path, warn: Warn) -> LayerDestination:
+    path = path.with_suffix(path.suffix.lower())
+    format = _FORMATS.get(path.suffix[1:])
+    if format is None:
+        raise InputError(
+            f"Results cannot be written as “{path.suffix}”. End the output's name in one of: "
+            f".{', .'.join(LAYER_EXTENSIONS)}."
+        )
+    own, held = table_for(path, format), []
+    if format in (GEOPACKAGE, XLSX) and exists(path):
+        held = _contents(path)
+    others = [
+        name for name in held if name.casefold() not in (own.casefold(), path.stem.casefold())
+    ]
+    if not others:
+        return LayerFile(path, format, warn)
+    if format is XLSX:
+        raise InputError(
+            f"The workbook “{path}” has other sheets, which would be lost: {quoted(others)}. "
+            "Choose another file name, or delete the workbook first."
+        )
+    warn(
+        f"“{path.name}” has other layers, which are kept: {quoted(others)}. The result is its "
+        f"table “{own}”."
+    )
+    uri = QgsDataSourceUri()
+    uri.setDatabase(str(path))
+    uri.setTable(own)
+    return SqliteTable("ogr", uri, warn, as_file=True)
+
+
+def _contents(path: Path) -> list[str]:
+    """A file's layers, rasters or sheets. Nothing, if it cannot be read as such a file."""
+    names = []
+    with suppress(OSError):
+        names = table_names(path)
+    if path.suffix == ".gpkg":
+        with suppress(OSError):
+            package = dataset_from(gdal.OpenEx, str(path))
+            names += [row[0] for row in query(package, "SELECT table_name FROM gpkg_contents")]
+    return [name for name in dict.fromkeys(names) if name != STYLE_TABLE]

@@ -1,0 +1,152 @@
+"""Layers that show what an output replaces. They let go of it, and then show the new output.
+
+A layer keeps its id, name and place, so that layouts and joins still find it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qgis import utils
+from qgis.core import (
+    QgsDataProvider,
+    QgsMapLayer,
+    QgsMapLayerStyle,
+    QgsProject,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..engine.messages import InputError
+from ..layers.sources import Source, close_idle_connections
+from ..maps import styling
+from ..maps.look import Look
+from ..maps.raster_look import RasterLook
+from ..maps.style_files import STYLE_TABLE
+from ..reopening import unfold_legend
+from .base import Destination
+from .main_thread import MainThreadBusy, on_main_thread, post
+
+_BLANK_RASTER = Source(
+    "gdal",
+    '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand dataType="Byte" band="1"/>'
+    "</VRTDataset>",
+)
+
+
+class LoadedLayers:
+    def __init__(self, destination: Destination[Any], project: QgsProject | None) -> None:
+        self._destination, self._project = destination, project or QgsProject.instance()
+
+    def _layers(self) -> list[QgsMapLayer]:
+        store = self._destination.store
+        layers = self._project.mapLayers().values()
+        return [layer for layer in layers if store and store.is_shown_by(Source.of(layer))]
+
+    def check_not_edited(self) -> None:
+        for layer in self._layers():
+            if isinstance(layer, QgsVectorLayer) and layer.isEditable():
+                raise InputError(
+                    f"The output “{self._destination.name}” is being edited as the layer "
+                    f"“{layer.name()}”. Stop editing it, or choose another output."
+                )
+
+    def while_closed(self, work: Callable[[], None]) -> None:
+        """Do the work with the layers closed, and leave the layers as they were."""
+        if not self._layers():
+            work()
+            return
+        try:
+            on_main_thread(partial(self._close_and_reopen, work, replacing=False))
+        except MainThreadBusy:
+            work()
+
+    def replace(self) -> list[str]:
+        """Put the output in place, and give the names of the listed layers that now show it."""
+        destination, layers = self._destination, self._layers()
+        tree = self._project.layerTreeRoot()
+        names = [layer.name() for layer in layers if tree.findLayer(layer.id())]
+        if not layers:
+            destination.put_in_place()
+            return []
+        self.check_not_edited()
+        try:
+            on_main_thread(
+                partial(self._close_and_reopen, destination.put_in_place, replacing=True)
+            )
+        except MainThreadBusy:
+            destination.put_in_place()
+            post(partial(self._close_and_reopen, lambda: None, replacing=True))
+        return names
+
+    def _close_and_reopen(self, work: Callable[[], None], replacing: bool) -> None:
+        if utils.iface is not None and hasattr(utils.iface.mapCanvas(), "waitWhileRendering"):
+            utils.iface.mapCanvas().waitWhileRendering()  # drawing holds the file too
+        closed = [_Closed(layer) for layer in self._layers()]
+        replaced = False
+        try:
+            work()
+            replaced = replacing and self._destination.look is not None
+        finally:
+            for layer in closed:
+                if replaced and layer.source.table != STYLE_TABLE:
+                    layer.show(self._destination)
+                else:
+                    layer.restore()
+
+
+class _Closed:
+    """A layer that has let go of its data."""
+
+    def __init__(self, layer: QgsMapLayer) -> None:
+        self._layer, self.source, self._crs = layer, Source.of(layer), layer.crs()
+        self._style = QgsMapLayerStyle()
+        self._style.readFromLayer(layer)
+        self._is_vector = isinstance(layer, QgsVectorLayer)
+        self._filter = layer.subsetString() if self._is_vector else ""
+        self._encoding = layer.dataProvider().encoding() if self._is_vector else ""
+        close_idle_connections(layer)
+        if self._is_vector:
+            geometry = QgsWkbTypes.displayString(layer.wkbType()) if layer.isSpatial() else "None"
+            self._open(Source("memory", geometry))
+        else:
+            self._open(_BLANK_RASTER)
+
+    def _open(self, source: Source) -> None:
+        options = QgsDataProvider.ProviderOptions()
+        options.transformContext = self._layer.transformContext()
+        self._layer.setDataSource(source.uri, self._layer.name(), source.provider, options)
+
+    def restore(self) -> None:
+        self._open(self.source)
+        if self._encoding:
+            self._layer.setProviderEncoding(self._encoding)
+        self._layer.setCrs(self._crs)
+        self._style.writeToLayer(self._layer)
+        self._layer.triggerRepaint()
+
+    def show(self, destination: Destination[Any]) -> None:
+        layer, look = self._layer, destination.look
+        self._open(destination.source_for(self.source))
+        layer.reload()  # other layers may share an open database, with its old tables
+        layer.setCrs(layer.dataProvider().crs())
+        if isinstance(look, Look) and self._is_vector:
+            layer.updateExtents(True)
+            if self._filter and not (
+                layer.setSubsetString(self._filter) and layer.featureCount() > 0
+            ):
+                layer.setSubsetString("")
+                destination.warn(f"The filter of “{layer.name()}” no longer fits, and was removed.")
+            dropped = styling.replace(look, layer)
+        elif isinstance(look, RasterLook) and not self._is_vector:
+            dropped = look.replace(layer)
+        else:
+            return
+        if dropped:
+            destination.warn(
+                f"The layer “{layer.name()}” lost the styles that do not fit the new result: "
+                f"{', '.join(dropped)}."
+            )
+        unfold_legend(layer)

@@ -1,0 +1,1 @@
+"""Results as the fields and features of an output layer."""

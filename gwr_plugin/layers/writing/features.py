@@ -1,0 +1,174 @@
+"""Copy every input feature to a sink, with its results, and check what arrived."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSink,
+    QgsFields,
+    QgsGeometry,
+    QgsPoint,
+    QgsVectorLayer,
+)
+
+from ...engine.arrays import Array
+from ...engine.messages import InputError, quoted
+from ...engine.runner import Runner
+from ..locations import has_geometry
+from ..qt import kind_of, plain
+from ..spelling import UNDECODED, defused
+from ..table import ENCODING_CURE, attribute_reader, features
+from .layout import Layout
+from .result_layer import ResultLayer
+
+
+class InputChanged(InputError):
+    def __init__(self) -> None:
+        super().__init__("The input layer changed during the run. Leave it unedited next time.")
+
+
+@dataclass
+class Written:
+    """What went into a sink."""
+
+    results: Array  # (features, result columns)
+    geometries: int = 0
+    defused: Counter[str] = field(default_factory=Counter)  # texts, by field
+    undecoded: Counter[str] = field(default_factory=Counter)
+
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self.defused:
+            warnings.append(
+                f"A spreadsheet would run {sum(self.defused.values()):,} texts in "
+                f"{quoted(self.defused)} as formulas, so each is written after an apostrophe. To "
+                "keep them as they are, choose another format."
+            )
+        if self.undecoded:
+            warnings.append(
+                f"The texts in {quoted(self.undecoded)} are garbled in the output, since QGIS "
+                f"reads the layer in the wrong encoding. The results are right. {ENCODING_CURE}"
+            )
+        return warnings
+
+
+def as_json(value: Any) -> str | None:
+    if plain(value) is None:
+        return None
+    return json.dumps(value, ensure_ascii=False, default=lambda _: None)
+
+
+def write_features(
+    sink: QgsFeatureSink, layer: ResultLayer, layout: Layout, runner: Runner
+) -> Written:
+    """Raises OSError if the sink refuses a feature."""
+    table, coords = layer.rows.table, layer.rows.locations.coords
+    results, statuses = layer.values(), layer.statuses()
+    complete: Array = np.asarray(np.isfinite(results).all(axis=1))
+    kinds = [kind_of(own) for own in table.source.fields()]
+    texts = {
+        index: layout.fields[index].name()
+        for index in range(len(kinds))
+        if kind_of(layout.fields[index]) == "text"
+    }
+    make_points, written, order = not has_geometry(table.source), Written(results), []
+    for row, feature, attributes in _read_again(layer, runner):
+        for index, name in texts.items():
+            text = attributes[index] if kinds[index] == "text" else as_json(attributes[index])
+            attributes[index] = _checked_text(text, name, layout, written)
+        attributes += results[row].tolist()  # a NumPy scalar would lose the feature
+        if not complete[row]:
+            attributes[len(kinds) :] = [
+                value if math.isfinite(value) else None for value in attributes[len(kinds) :]
+            ]
+        if layer.gaps is not None:
+            attributes.append(statuses.get(row))
+        copy = QgsFeature(layout.fields)
+        copy.setAttributes(attributes)
+        if not make_points:
+            copy.setGeometry(feature.geometry())
+        elif np.isfinite(coords[row]).all():
+            copy.setGeometry(QgsGeometry(QgsPoint(*coords[row].tolist())))
+        if not sink.addFeature(copy, QgsFeatureSink.Flag.FastInsert):
+            raise OSError(f"at or before {table.feature_name(row)}: {sink.lastError()}")
+        written.geometries += not copy.geometry().isEmpty()
+        order.append(row)
+    if not sink.flushBuffer():
+        raise OSError(sink.lastError())
+    written.results = results[order]
+    return written
+
+
+def _checked_text(text: Any, name: str, layout: Layout, written: Written) -> Any:
+    if not isinstance(text, str):
+        return text
+    if UNDECODED in text:
+        written.undecoded[name] += 1
+    if layout.format.formulas and defused(text) != text:
+        written.defused[name] += 1
+        return defused(text)
+    return text
+
+
+def _read_again(layer: ResultLayer, runner: Runner) -> Iterator[tuple[int, QgsFeature, list[Any]]]:
+    """Each feature with its row and attributes, if they are still the ones that were read."""
+    table, request = layer.rows.table, QgsFeatureRequest()
+    if layer.only is not None:
+        request.setFilterFids(list(layer.only))
+    fields, read = table.source.fields(), attribute_reader(table.source)
+    used = {fields.names().index(name): column for name, column in table.columns.items()}
+    virtual = [i for i in used if fields.fieldOrigin(i) == QgsFields.FieldOrigin.OriginExpression]
+    waiting = {key: row for row, key in enumerate(table.ids)}  # a database owes no order
+    for feature in features(table.source, runner, request):
+        row, attributes = waiting.pop(feature.id(), None), read(feature)
+        if row is None:
+            raise InputChanged
+        for index in virtual:  # one with rand() or now() differs every time
+            attributes[index] = used[index][row]
+        if any(_differ(attributes[index], column[row]) for index, column in used.items()):
+            raise InputChanged
+        yield row, feature, attributes
+    if waiting and layer.only is None:
+        raise InputChanged
+
+
+def _differ(now: Any, before: Any) -> bool:
+    return bool(now != before and plain(now) != before and now == now)  # NaN equals nothing
+
+
+def check_arrived(
+    reopened: QgsVectorLayer, layout: Layout, written: Written, runner: Runner
+) -> None:
+    """Raises OSError unless the layer is whole. Writers can fail on closing, and not say so."""
+    if not reopened.isValid():
+        raise OSError("what was written does not open")
+    names = reopened.fields().names()
+    lost = [name for name in layout.fields.names() if name not in names]
+    if lost:
+        raise OSError(f"what was written lacks the fields {quoted(lost)}")
+    # The last numbers in a row are the first to go when a file is cut short.
+    filled = np.flatnonzero(np.isfinite(written.results).any(axis=0))
+    last = int(filled[-1]) if len(filled) else 0
+    index = names.index(layout.result_names[last])
+    values, geometries = [], 0
+    for feature in features(reopened, runner, QgsFeatureRequest().setSubsetOfAttributes([index])):
+        value = feature.attribute(index)
+        values.append(value if isinstance(value, (int, float)) else math.nan)
+        geometries += not feature.geometry().isEmpty()
+    expected = written.results[:, last]
+    if len(values) != len(expected):
+        raise OSError(f"only {len(values):,} of {len(expected):,} features arrived")
+    if reopened.isSpatial() and geometries < written.geometries:
+        raise OSError(f"only {geometries:,} of {written.geometries:,} geometries arrived")
+    expected = np.where(np.isfinite(expected), expected, np.nan)
+    if not np.allclose(np.sort(values), np.sort(expected), 1e-12, 1e-14, equal_nan=True):
+        raise OSError(f"the values of “{names[index]}” did not all arrive")

@@ -1,0 +1,68 @@
+"""An output layer before it has a format: the input's features, and the results for them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
+
+from ...engine.arrays import Array
+from ..columns import Column
+from ..locations import has_geometry
+from ..naming import cut
+from ..sample import Rows
+
+STATUS_BYTES = 254
+
+
+@dataclass(frozen=True)
+class ResultLayer:
+    rows: Rows
+    columns: Sequence[Column]
+    gaps: dict[str, Array] | None  # why results are NULL; without them there is no status field
+    levels: Mapping[str, float]  # of significance, by term
+    only: Sequence[int] | None = None  # feature ids, for a trial
+
+    @property
+    def geometry_type(self) -> QgsWkbTypes.Type:
+        """A table gets a point at each location, so that it can be mapped."""
+        table = self.rows.table
+        if not has_geometry(table.source):
+            return QgsWkbTypes.Type.Point
+        if table.mixed_geometries:
+            return QgsWkbTypes.Type.Unknown
+        declared = table.source.wkbType()  # GeoJSON's is only that of its first feature
+        has_parts = any(map(QgsWkbTypes.isMultiType, table.first_ids))
+        return QgsWkbTypes.multiType(declared) if has_parts else declared
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        table, locations = self.rows.table, self.rows.locations
+        if has_geometry(table.source) and locations.coords is not table.centroids:
+            return table.source.sourceCrs()
+        return locations.crs
+
+    def values(self) -> Array:
+        """(features, columns), with NaN for the features that were left out."""
+        values = np.full((len(self.rows.table), len(self.columns)), np.nan)
+        values[self.rows.used] = np.column_stack([column.values for column in self.columns])
+        return values
+
+    def statuses(self) -> dict[int, str]:
+        """The reasons for each feature that has NULLs."""
+        used = self.rows.used
+        affected = [(why, np.flatnonzero(gap)) for why, gap in self.rows.gaps.items()]
+        affected += [(why, used[gap]) for why, gap in (self.gaps or {}).items()]
+        reasons: dict[int, list[str]] = {}
+        for why, rows in affected:
+            for row in rows.tolist():
+                reasons.setdefault(row, []).append(why)
+        return {row: cut("; ".join(whys), STATUS_BYTES) for row, whys in reasons.items()}
+
+
+def trial_layer(rows: Rows) -> ResultLayer:
+    """A few typical features with a blank result, to learn whether an output takes them."""
+    blank = Column("trial", None, "", np.zeros(len(rows.used)))
+    return ResultLayer(rows, [blank], {}, {}, list(rows.table.first_ids.values()))
