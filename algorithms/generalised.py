@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from qgis.core import QgsProcessingOutputNumber
 
@@ -88,6 +88,6 @@ class Generalised(Algorithm):
         fit = fitting.fit_one_bandwidth(
             job, sample, family=family, exposure=sample.exposure, quasi=job.switch("QUASI")
         )
-        assert isinstance(fit, engine.GeneralisedFit)
+        fit = cast(engine.GeneralisedFit, fit)
         values = fitting.finish(job, sample, fit)
         return {**values, "DEVIANCE": value(fit.deviance), "DISPERSION": value(fit.dispersion)}

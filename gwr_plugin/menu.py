@@ -34,7 +34,7 @@ class Menu:
 
 
 def _open_regression() -> None:
-    import processing
+    from qgis import processing
 
     processing.execAlgorithmDialog("gwr:regression")
 

@@ -21,9 +21,19 @@ need_packages() {
 need_venv() {
     cmp -s "$2" "$1/requirements.txt" && return 0
     # Only the system's Python can import qgis.
-    /usr/bin/python3 -m venv "${@:3}" "$1"
+    "${VENV_PYTHON:-/usr/bin/python3}" -m venv "${@:3}" "$1"
     "$1/bin/python" -m pip install --quiet -r "$2" >&2
     cp "$2" "$1/requirements.txt"
+}
+
+# python_of VERSION: that Python from pyenv or the PATH, or else the system's.
+python_of() {
+    local python
+    for python in "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python "python$1"; do
+        "$python" -c "import ensurepip" 2>/dev/null && echo "$python" && return
+    done
+    echo "There is no Python $1 here, so the system's stands in for it." >&2
+    echo /usr/bin/python3
 }
 
 need_packages qgis python3-qgis python3-scipy python3-matplotlib python3-jinja2 python3-venv \

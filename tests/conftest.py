@@ -1,3 +1,5 @@
+import gc
+
 import checkout
 import pytest
 from hypothesis import settings
@@ -14,6 +16,7 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     instance.initProcessing()
     yield instance
     instance.unload()
+    gc.collect()  # failed runs' frames hold layers, and closing one after QGIS has gone crashes
 
 
 @pytest.fixture
@@ -51,3 +54,11 @@ def postgis():
 
     with started() as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    from dask_cluster import connected
+
+    with connected(tmp_path_factory.mktemp("installed")) as own:
+        yield own

@@ -15,7 +15,7 @@ from gwr_toolbox.gwr_plugin.report import comparison_report, fit_report
 from gwr_toolbox.gwr_plugin.report.small_maps import Backdrop, small_map
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 from qgis.PyQt.QtCore import QCoreApplication, QTranslator
-from running import call
+from running import call, houses
 
 each_algorithm = pytest.mark.parametrize("kind", ALGORITHMS, ids=lambda kind: kind.ID)
 SYMBOLS = {"AICc", "GCV", "AIC", "BIC", "R²"}
@@ -115,6 +115,19 @@ def test_enums_are_named_as_qt_6_names_them(tmp_path):
     sources = [*ROOT.glob("algorithms/*.py"), *ROOT.glob("gwr_plugin/**/*.py")]
     assert [name for path in sources for name in unscoped_enums(path)] == []
     assert [path.name for path in sources if "PyQt5" in path.read_text(encoding="utf-8")] == []
+
+
+def test_qgis_4_is_declared_and_told_the_raster_formats(plugin, qgis_app):
+    assert "\nqgisMaximumVersion=4.99\n" in (ROOT / "metadata.txt").read_text()
+    provider = qgis_app.processingRegistry().providerById("gwr")
+    formats = provider.supportedOutputRasterLayerFormatAndExtensions()
+    assert formats == [("GTiff", "tif"), ("GTiff", "tiff")]
+
+
+def test_a_package_that_is_too_old_is_named(plugin, monkeypatch):
+    monkeypatch.setattr("scipy.__version__", "1.4.1")
+    with pytest.raises(qgis.core.QgsProcessingException, match=r"SciPy, version 1\.5.*macOS"):
+        houses()
 
 
 def test_the_most_speckled_maps_leave_a_report_under_5_mb():

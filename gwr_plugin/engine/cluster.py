@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import io
-import pickle
+import pickle  # only for what this run sends to the user's own workers  # nosec B403
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -32,15 +32,34 @@ _LOST = OSError, CancelledError, distributed.KilledWorker
 
 @contextmanager
 def connected(address: str) -> Iterator[distributed.Client]:
+    _check_scheme(address)
+    # In two steps, to close one that fails: left half made, it can hang the next connection.
+    client = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
+        client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception:  # what else may answer there is not known
+        with suppress(Exception):
+            client.close(timeout=_CONNECT_SECONDS)
         raise InputError(
             f"No Dask scheduler answered at “{address}”. Give an address such as "
             "tcp://host:8786 and check that the scheduler runs, or leave it empty to work here."
         ) from None
     with client:
         yield client
+
+
+def _check_scheme(address: str) -> None:
+    scheme = address.rpartition("://")[0]
+    if scheme in ("http", "https"):
+        raise InputError(
+            f"“{address}” is a web page, such as Dask's dashboard. Give the scheduler's own "
+            "address, such as tcp://host:8786."
+        )
+    if scheme == "tls" and not distributed.Security().tls_ca_file:
+        raise InputError(
+            f"“{address}” needs certificates. Name them under distributed.comm.tls in Dask's "
+            "configuration file, and restart QGIS."
+        )
 
 
 def _fingerprint() -> str:

@@ -33,7 +33,6 @@ def robust_fit(
         trial = problem.search(bounds, step.part(0, 0.7)).best if bandwidth is None else bandwidth
         problem, settled = _reweighted(problem, trial, step.part(0.7, 1))
     fit = problem.fit(bandwidth, bounds, runner.step(turns, turns + 1), exact)
-    assert problem.data.robust_weights is not None
     dropped = np.flatnonzero(problem.data.robust_weights == 0)
     notes = [Note.about(f"{len(dropped):,} outliers were given no weight.", dropped)] * bool(
         len(dropped)

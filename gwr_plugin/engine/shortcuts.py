@@ -53,16 +53,15 @@ class Shortcut:
         return bool((errors <= trial.weighting.kernel.tolerance * exact.sum(axis=1)).all())
 
 
-def with_own_radii(patch: Patch, squared_radii: Array) -> Patch:
+def with_own_radii(patch: Patch, spread: Array, squared_radii: Array) -> Patch:
     """Give each node a second, smaller window, which tells how its sums follow the radius.
 
     The distance to the k-th neighbour jitters from place to place, which no polynomial follows.
     """
-    assert patch.spread is not None
-    smaller = (1 - squared_radii / (patch.squared_radii[0] @ patch.spread)) / _RADIUS_STEP
+    smaller = (1 - squared_radii / (patch.squared_radii[0] @ spread)) / _RADIUS_STEP
     return replace(
         patch,
         nodes=np.tile(patch.nodes, 2),
-        spread=np.vstack([patch.spread * (1 - smaller), patch.spread * smaller]),
+        spread=np.vstack([spread * (1 - smaller), spread * smaller]),
         squared_radii=np.hstack([patch.squared_radii, patch.squared_radii * (1 - _RADIUS_STEP)]),
     )

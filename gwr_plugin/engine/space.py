@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -15,6 +16,7 @@ from .runner import Runner
 from .tiles import Tile
 
 EARTH_RADIUS = 6_371_000.0
+_THREADS_KEYWORD = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
 _QUERY_ROWS = 50_000  # between chances to cancel
 
 
@@ -95,7 +97,7 @@ class Places:
         found = []
         for points in np.array_split(self.points, 1 + len(self) // _QUERY_ROWS):
             runner.check()
-            found.append(self.tree.query(points, list(ranks), workers=runner.threads))
+            found.append(self.tree.query(points, list(ranks), **{_THREADS_KEYWORD: runner.threads}))
         distances, rows = map(np.concatenate, zip(*found))
         return distances, rows
 

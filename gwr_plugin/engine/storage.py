@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from . import archive
 from .additive.estimator import Additive
@@ -89,14 +89,14 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
 
 
 def _add_additive(fit: MultiscaleFit, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    assert isinstance(fit._estimator, Additive)
-    structure = asdict(fit._estimator.model.structure)
+    estimator = cast(Additive, fit._estimator)
+    structure = asdict(estimator.model.structure)
     header.update(kind="additive", structure=structure, converged=fit.converged)
     arrays.update(
         bandwidths=structure.pop("bandwidths"),
         bandwidth_intervals=fit.bandwidth_intervals,
         changes=fit.changes,
-        partials=fit._estimator.partials[..., 0],
+        partials=estimator.partials[..., 0],
     )
     if fit.correlations is not None:
         arrays["correlations"] = fit.correlations

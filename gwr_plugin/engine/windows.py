@@ -211,7 +211,7 @@ class Windows:
         if not shortcut.holds(patch, spread[:, checks]):
             return None
         patch = replace(patch, nodes=nodes, spread=spread, squared_radii=squared[:, : len(nodes)])
-        return with_own_radii(patch, self.squared_radii[0, rows]) if own_radii else patch
+        return with_own_radii(patch, spread, self.squared_radii[0, rows]) if own_radii else patch
 
     def _straddles(self, tile: Tile, near: Array, reach: float) -> bool:
         """Whether far more observations are near than an even spread would give."""

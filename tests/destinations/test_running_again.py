@@ -1,6 +1,7 @@
 """A layer that shows an output shows the new result, whole, after another run onto it."""
 
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -38,7 +39,8 @@ def load_results(**changes):
     parameters = house_parameters(
         **{name: str(v) if name == "OUTPUT" else v for name, v in changes.items()}
     )
-    processing.runAndLoadResults("gwr:regression", parameters, feedback=Log())
+    with mock.patch("processing.gui.Postprocessing.iface", None, create=True):  # as in a script
+        processing.runAndLoadResults("gwr:regression", parameters, feedback=Log())
     return list(QgsProject.instance().mapLayers().values())
 
 

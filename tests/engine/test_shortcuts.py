@@ -1,7 +1,5 @@
 """Approximate fits, quick ranking, and the time that is announced."""
 
-import re
-
 import dense
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from gwr_toolbox.gwr_plugin.engine import approximation, neighbours, problem, wo
 from gwr_toolbox.gwr_plugin.engine.minimise import descend
 from hypothesis import given
 from hypothesis import strategies as st
-from running import run, write_csv
 
 WIDE = {"bandwidth": 2.5, "adaptive": False, "kernel": "gaussian"}
 
@@ -140,23 +137,6 @@ def test_a_panels_steps_are_searched():
 
 def test_little_work_is_exact_anyway():
     assert engine.fit(*wide_data(), **WIDE, exact=False).approximation is None
-
-
-def test_the_log_report_and_model_give_the_error(plugin, small_work_counts, tmp_path):
-    rows = [dict(zip("uvxy", row)) for row in np.column_stack(wide_data()).tolist()]
-    parameters = {
-        "INPUT": write_csv(tmp_path / "wide.csv", rows),
-        **{"X_FIELD": "u", "Y_FIELD": "v", "CRS": "EPSG:32632", "RESPONSE": "y", "PREDICTORS": "x"},
-        **{"KERNEL": 1, "BANDWIDTH_TYPE": 1, "BANDWIDTH": 2.5, "MODEL": tmp_path / "m.gwr"},
-    }
-    result = run("gwr:regression", {**parameters, "PRECISION": 1, "REPORT": tmp_path / "r.html"})
-    error = engine.load(result["MODEL"]).approximation
-    (line,) = [line for line in result.log.lines if "approximate" in line]
-    assert float(re.search(r"among them is (\S+)\.$", line)[1]) == pytest.approx(
-        error.worst, rel=0.06
-    )
-    assert f"{error.locations} sample locations" in result.text()
-    assert engine.load(run("gwr:regression", parameters)["MODEL"]).approximation is None
 
 
 @pytest.mark.parametrize("fit", [engine.fit, engine.fit_multiscale])

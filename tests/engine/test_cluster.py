@@ -1,47 +1,18 @@
-"""A real Dask cluster of worker processes on loopback."""
+"""Fits and tests on a Dask cluster."""
 
 import os
 import signal
-import socket
-import sys
 
-import checkout
 import dense
 import distributed
 import numpy as np
 import pytest
+from dask_cluster import jobs_done, local_cluster
 from dense import close
 from gwr_toolbox import engine
 from gwr_toolbox.gwr_plugin.engine import approximation, cluster
-from qgis.core import QgsProcessingException
-from running import CLEAN_RSS, houses, run
 
 DATA = dense.simulated(3500, noise=3.0)
-
-
-def local_cluster(workers):
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        silence_logs=50,
-    )
-
-
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("installed")
-    (folder / "gwr_toolbox").symlink_to(checkout.ROOT)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(folder)  # the workers inherit it
-        with local_cluster(2) as workers, distributed.Client(workers, set_as_default=False) as own:
-            yield own
-
-
-def jobs_done(client):
-    return list(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
 def leftovers(client):
@@ -58,7 +29,7 @@ def test_a_search_and_fit_equal_the_local_ones_and_data_go_once(client, monkeypa
     dense.assert_same(there, here, 1e-10)
     close(there.search.scores, here.search.scores, 1e-10)
     close(there.local_r2, here.local_r2, 1e-10)
-    arrays = [plugin.array for plugin in sent[1:]]
+    arrays = [held.array for held in sent[1:]]
     assert sum(np.array_equal(array, DATA[0]) for array in arrays) == 1
     assert sum(array.size for array in arrays) < 3 * sum(array.size for array in DATA)
     assert all(now > then + 5 for now, then in zip(jobs_done(client), before))
@@ -129,32 +100,3 @@ def test_an_empty_or_closed_cluster_is_refused():
             engine.fit(*DATA, client=empty)
     with pytest.raises(engine.InputError, match="must be a dask"):
         engine.fit(*DATA, client="tcp://127.0.0.1:1")
-
-
-def test_the_algorithms_take_an_address(plugin, client, tmp_path):
-    address, before = client.scheduler.address, sum(jobs_done(client))
-    fitted = houses(SCHEDULER=address, MODEL=tmp_path / "m.gwr")
-    assert fitted["RSS"] == pytest.approx(CLEAN_RSS)
-    between, test = sum(jobs_done(client)), {"MODEL": fitted["MODEL"], "REPLICATES": 49}
-    assert run("gwr:test", {**test, "SCHEDULER": address}) == run("gwr:test", test)
-    assert before < between < sum(jobs_done(client))
-
-
-def test_an_unreachable_scheduler_is_named_and_nothing_is_written(plugin, tmp_path):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # held, but not listening
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.raises(
-            QgsProcessingException, match=f"No Dask scheduler answered at “{address}"
-        ):
-            houses(SCHEDULER=address, OUTPUT=tmp_path / "out.gpkg")
-    assert not list(tmp_path.iterdir())
-
-
-def test_without_dask_the_message_says_what_to_install(plugin, monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, cluster.__name__)
-    monkeypatch.delattr(engine, "cluster")
-    assert houses()["RSS"] == pytest.approx(CLEAN_RSS)
-    with pytest.raises(QgsProcessingException, match="needs the Python package distributed"):
-        houses(SCHEDULER="tcp://127.0.0.1:1")

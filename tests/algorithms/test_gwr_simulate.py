@@ -1,4 +1,4 @@
-"""gwr:simulate, and the surfaces that it shares with the benchmarks."""
+"""gwr:simulate"""
 
 import math
 

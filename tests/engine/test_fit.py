@@ -101,7 +101,10 @@ def test_an_infinite_bandwidth_is_ordinary_least_squares():
             found.coefficients,
             np.broadcast_to([line.intercept, line.slope], found.coefficients.shape),
         )
-        close(found.standard_errors.reshape(-1, 2)[0], [line.intercept_stderr, line.stderr])
+        close(
+            found.standard_errors.reshape(-1, 2)[0],
+            line.stderr * np.array([np.sqrt(np.mean(x**2)), 1]),
+        )
         close(found.r2, line.rvalue**2)
     assert fit.p_values[0, 1] == pytest.approx(line.pvalue, rel=1e-7)
     assert fit.gradients is None

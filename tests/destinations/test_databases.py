@@ -1,6 +1,7 @@
 """Tables in PostGIS, SpatiaLite and GeoPackages are replaced whole, or left as they were."""
 
 import html
+import json
 import re
 import sqlite3
 from contextlib import closing
@@ -288,14 +289,11 @@ def test_an_input_that_changes_during_the_fit_leaves_the_table_and_keeps_the_mod
 def test_names_and_texts_that_postgresql_would_refuse_are_made_to_fit(server, tmp_path):
     labels = [f"Жилая застройка многоэтажная {end}" for end in ("панельная", "кирпичная", "иная")]
     source = house_layer(
-        kind=("string(5)", lambda row: "x"),
+        kind=("string", lambda row: labels[int(row["id"]) % 3]),
         xmin=("double", lambda row: 1.5),
         geom=("string", lambda row: "mine"),
     )
     path = save_as(source, tmp_path / "in.geojson")
-    text = path.read_text(encoding="utf-8").split('"kind": "x"')
-    relabelled = [f'{part}"kind": "{labels[i % 3]}"' for i, part in enumerate(text[:-1])]
-    path.write_text("".join(relabelled) + text[-1], encoding="utf-8")
     result = houses(path, PREDICTORS=["income", "kind"], OUTPUT=server.output("fit"))
     expected = houses(path, PREDICTORS=["income", "kind"])
     names = [
@@ -396,10 +394,10 @@ def test_the_styled_layer_is_returned_in_a_form_that_opens(server, opened):
 
 
 def test_single_and_multipart_geometries_share_a_table(server, tmp_path):
-    text = save_as(house_layer(), tmp_path / "points.geojson").read_text()
-    start, _, end = text.rpartition('"Point", "coordinates": [')
-    parts = start + '"MultiPoint", "coordinates": [[' + end.replace("]", "]]", 1)
-    (tmp_path / "parts.geojson").write_text(parts)
+    collection = json.loads(save_as(house_layer(), tmp_path / "points.geojson").read_text())
+    last = collection["features"][-1]["geometry"]
+    last.update(type="MultiPoint", coordinates=[last["coordinates"]])
+    (tmp_path / "parts.geojson").write_text(json.dumps(collection))
     houses(tmp_path / "parts.geojson", OUTPUT=server.output("fit"))
     assert server.sql("SELECT count(geom) FROM work.fit") == ["120"]
 

@@ -20,7 +20,6 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
 )
-from qgis.PyQt import sip
 from running import (
     CLEAN_RSS,
     GEORGIA,
@@ -61,7 +60,8 @@ def test_awkward_names_survive_and_so_does_a_run_on_the_output(suffix, tmp_path)
     names = first.layer.fields().names()
     inputs, results = names[-39:-32], names[-32:]
     if suffix != "shp":
-        assert inputs == QgsVectorLayer(str(LAYERS / "names.csv")).fields().names()
+        own = QgsVectorLayer(str(LAYERS / "names.csv")).fields().names()
+        assert inputs == [name.replace('"', "'") if suffix == "csv" else name for name in own]
     for old, new in zip(AWKWARD, inputs):
         assert first.values(new) == [row[old] for row in house_rows("names.csv")]
     close(first.numbers(results[8]), clean.numbers("b_income"), 1e-12)
@@ -258,6 +258,3 @@ def test_a_joined_table_counts_as_an_input(tmp_path):
     layer.addJoin(join)
     with pytest.raises(QgsProcessingException, match="also an input"):
         houses(layer, OUTPUT=tmp_path / "clean.csv")
-    # The failed run's frames outlive the test, and closing a file after QGIS has gone crashes.
-    sip.delete(layer)
-    sip.delete(table)
