@@ -20,7 +20,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..gwr_plugin.layers.files import exists
-from ..gwr_plugin.resources import ICON, TEXT_EXTENSIONS
+from ..gwr_plugin.resources import ICON, TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS
 from ..gwr_plugin.wording import without_passwords
 from . import parameters as shared
 from .translation import tr
@@ -93,8 +93,9 @@ class Algorithm(QgsProcessingAlgorithm):
         valid, message = super().checkParameterValues(parameters, context)
         path, definition = parameters.get("INPUT"), self.parameterDefinition("INPUT")
         reads_table = definition is not None and definition.type() == "source"
-        is_text = isinstance(path, str) and Path(path).suffix[1:].lower() in TEXT_EXTENSIONS
-        if not valid and reads_table and is_text and exists(str(path)):
+        tables = *TEXT_EXTENSIONS, *WORKBOOK_EXTENSIONS
+        is_table = isinstance(path, str) and Path(path).suffix[1:].lower() in tables
+        if not valid and reads_table and is_table and exists(str(path)):
             # The run may read a table that QGIS cannot, so check the rest without it.
             blank = {**parameters, "INPUT": QgsVectorLayer("None", "", "memory")}
             valid, message = super().checkParameterValues(blank, context)

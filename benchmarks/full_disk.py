@@ -25,6 +25,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QEvent  # noqa: E402
 
 STEPS = 24
 DISK = Path(tempfile.mkdtemp())
+current = {}
 OUTPUTS = {
     "GeoPackage": ("OUTPUT", "o.gpkg", "{}"),
     "Shapefile": ("OUTPUT", "o.shp", "{}"),
@@ -50,7 +51,7 @@ def write(kind, count):
         "BANDWIDTH": 60,
         **temporary,
     }
-    output = {parameter: form.format(DISK / name)}
+    output = {parameter: form.format(DISK / current["folder"] / name)}
     if kind == "GeoTIFF":
         model = processing.run("gwr:regression", {**fit, "MODEL": "TEMPORARY_OUTPUT"})["MODEL"]
         processing.run("gwr:surfaces", {"MODEL": model, "CELL_SIZE": 2e5 / count, **output})
@@ -62,7 +63,7 @@ def content(kind):
     """All that a user would find, read by GDAL from a copy."""
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(DISK, folder, ignore=shutil.ignore_patterns("filler"), dirs_exist_ok=True)
+        shutil.copytree(DISK / current["folder"], folder, dirs_exist_ok=True)
         path = Path(folder) / OUTPUTS[kind][1]
         names = sorted(own.name for own in Path(folder).iterdir() if own.suffix[-4:-3] != "-")
         if kind in ("Report", "Model"):
@@ -86,9 +87,14 @@ def rows_of(layer):
 def start_with_earlier(kind):
     for path in DISK.iterdir():
         shutil.rmtree(path) if path.is_dir() else path.unlink()
+    current["folder"] = Path(tempfile.mkdtemp(dir=DISK)).name  # QGIS remembers databases by path
     if kind == "Table in SpatiaLite":
-        options = ["SPATIALITE=YES"]
-        ogr.GetDriverByName("SQLite").CreateDataSource(str(DISK / "d.sqlite"), options)
+        options = ["SPATIALITE=YES", "INIT_WITH_EPSG=NO"]
+        database = ogr.GetDriverByName("SQLite").CreateDataSource(
+            str(DISK / current["folder"] / "d.sqlite"), options
+        )
+        database.ReleaseResultSet(database.ExecuteSQL("SELECT InsertEpsgSrid(32631)"))
+        del database
     write(kind, 100)
     return content(kind)
 

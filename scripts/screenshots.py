@@ -2,11 +2,12 @@
 
 import os
 import sys
+import tempfile
 import traceback
 
 import processing
 import pyplugin_installer
-from qgis.core import QgsProject
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis.utils import iface
@@ -45,16 +46,27 @@ def start():
     iface.messageBar().clearWidgets()
 
 
-def tutorial():
-    dialog = processing.createAlgorithmDialog("gwr:regression", MODEL)
+def fit(folder, picture=None, **changes):
+    """Run the dialog, and give the one layer that shows the result."""
+    project = QgsProject.instance()
+    output = QgsProcessingOutputLayerDefinition(f"{folder}/poverty.gpkg", project)
+    files = {"INPUT": project.mapLayersByName("Georgia")[0], "MODEL": f"{folder}/poverty"}
+    parameters = {**MODEL, **files, "OUTPUT": output, **changes}
+    dialog = processing.createAlgorithmDialog("gwr:regression", parameters)
     dialog.resize(1000, 790)
     dialog.show()
-    save("dialog", dialog)
+    if picture:
+        save(picture, dialog)
     dialog.runAlgorithm()
-    while not QgsProject.instance().mapLayersByName("GWR results"):
+    while not dialog.wasExecuted():
         wait()
     dialog.close()
-    (layer,) = QgsProject.instance().mapLayersByName("GWR results")
+    (layer,) = [own for own in project.mapLayers().values() if "poverty" in own.source()]
+    return layer
+
+
+def tutorial(folder):
+    layer = fit(folder, "dialog")
     iface.setActiveLayer(layer)
     for dock in iface.mainWindow().findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
@@ -69,9 +81,14 @@ def tutorial():
     styles = next(a for a in context_menu.actions() if "Styles" in a.text().replace("&", ""))
     context_menu.setActiveAction(styles)
     save("styles")
+    context_menu.close()
+
+    again = fit(folder, PREDICTORS=["PctBach", "PctEld", "PctBlack"])
+    assert again is layer and layer.styleManager().currentStyle() == "Coefficient of PctBach"
 
 
 if __name__ == "__main__":
     start()
-    tutorial()
+    with tempfile.TemporaryDirectory() as scratch:
+        tutorial(scratch)
     os._exit(0)  # without the question about saving the project

@@ -16,7 +16,18 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     instance.initProcessing()
     yield instance
     instance.unload()
-    gc.collect()  # failed runs' frames hold layers, and closing one after QGIS has gone crashes
+    close_leaked_layers()
+
+
+def close_leaked_layers():
+    """QGIS never frees a failed run's frames, and closing their files after it has gone crashes."""
+    from qgis.core import QgsMapLayer, QgsProcessingContext
+    from qgis.PyQt import sip
+
+    for held in gc.get_objects():
+        leaked = type(held) is QgsProcessingContext or issubclass(type(held), QgsMapLayer)
+        if leaked and not sip.isdeleted(held) and sip.ispyowned(held):
+            sip.delete(held)
 
 
 @pytest.fixture

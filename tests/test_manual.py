@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from checkout import ROOT
+from gwr_toolbox.gwr_plugin.menu import load_sample
 from qgis.core import QgsProcessingModelAlgorithm
 from running import GEORGIA
 
@@ -17,8 +18,12 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_run(name, plugin, tmp_path, monkeypatch):
-    shutil.copy(GEORGIA["INPUT"], tmp_path)
+def test_examples_run(name, opened, tmp_path, monkeypatch):
+    if name == "tutorial.md":  # its reader has loaded the sample from the menu
+        load_sample()
+    else:
+        shutil.copy(GEORGIA["INPUT"], tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     variables = {}
     for block in EXAMPLES[name]:

@@ -46,6 +46,10 @@ class Destination(Generic[Content]):
     def prepare(self) -> None:
         """Fail now, if that can be foreseen without the data."""
 
+    def held_file(self) -> Path | None:
+        """One that is in use, and so cannot be replaced."""
+        return None
+
     def write(self, content: Content, runner: Runner) -> None:
         """Write aside, reopen and check. Nothing that is there is touched."""
         raise NotImplementedError

@@ -17,7 +17,6 @@ from ..engine.runner import Runner
 from ..layers.sources import Source
 from ..layers.writing.features import InputChanged
 from .base import Destination, Unwritable
-from .files import StagedFile
 from .loaded import LoadedLayers
 from .staging import random_tag
 
@@ -50,11 +49,7 @@ def check_destinations(
         loaded.check_not_edited()
         with destination.failing_by_name():
             destination.prepare()
-            if isinstance(destination, StagedFile):
-                try:
-                    destination.check_not_held()
-                except PermissionError:  # perhaps only by layers that can let go
-                    loaded.while_closed(destination.check_not_held)
+            loaded.check_not_held()
 
 
 def deliver(

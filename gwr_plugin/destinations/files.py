@@ -36,8 +36,8 @@ class StagedFile(Destination[Content]):
     def prepare(self) -> None:
         self.staging.open()
 
-    def check_not_held(self) -> None:
-        self.staging.check_not_held()
+    def held_file(self) -> Path | None:
+        return self.staging.held_file()
 
     def put_in_place(self) -> None:
         self.staging.move_in()

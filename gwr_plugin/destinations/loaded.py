@@ -5,11 +5,11 @@ A layer keeps its id, name and place, so that layouts and joins still find it.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qgis import utils
 from qgis.core import (
     QgsDataProvider,
     QgsMapLayer,
@@ -18,6 +18,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
 from ..engine.messages import InputError
 from ..layers.sources import Source, close_idle_connections
@@ -29,11 +30,7 @@ from ..reopening import unfold_legend
 from .base import Destination
 from .main_thread import MainThreadBusy, on_main_thread, post
 
-_BLANK_RASTER = Source(
-    "gdal",
-    '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand dataType="Byte" band="1"/>'
-    "</VRTDataset>",
-)
+_PATIENCE_SECONDS, _PAUSE_MILLISECONDS = 4, 50
 
 
 class LoadedLayers:
@@ -53,15 +50,20 @@ class LoadedLayers:
                     f"“{layer.name()}”. Stop editing it, or choose another output."
                 )
 
-    def while_closed(self, work: Callable[[], None]) -> None:
-        """Do the work with the layers closed, and leave the layers as they were."""
+    def check_not_held(self) -> None:
+        """Raises OSError if the file is held by anything but layers that can let go."""
+
+        def check() -> None:
+            if held := self._destination.held_file():
+                raise OSError(f"a program holds “{held.name}”")
+
         if not self._layers():
-            work()
-            return
-        try:
-            on_main_thread(partial(self._close_and_reopen, work, replacing=False))
-        except MainThreadBusy:
-            work()
+            check()
+        elif self._destination.held_file():
+            try:
+                on_main_thread(partial(self._close_and_reopen, check, replacing=False))
+            except MainThreadBusy:
+                check()
 
     def replace(self) -> list[str]:
         """Put the output in place, and give the names of the listed layers that now show it."""
@@ -82,11 +84,10 @@ class LoadedLayers:
         return names
 
     def _close_and_reopen(self, work: Callable[[], None], replacing: bool) -> None:
-        if utils.iface is not None and hasattr(utils.iface.mapCanvas(), "waitWhileRendering"):
-            utils.iface.mapCanvas().waitWhileRendering()  # drawing holds the file too
         closed = [_Closed(layer) for layer in self._layers()]
         replaced = False
         try:
+            self._wait_until_free()
             work()
             replaced = replacing and self._destination.look is not None
         finally:
@@ -95,6 +96,15 @@ class LoadedLayers:
                     layer.show(self._destination)
                 else:
                     layer.restore()
+
+    def _wait_until_free(self) -> None:
+        """A map that is being drawn, or an attribute table, lets go only as events are handled."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._destination.held_file() and time.monotonic() < deadline:
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+            pause = QEventLoop()
+            QTimer.singleShot(_PAUSE_MILLISECONDS, pause.quit)
+            pause.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
 
 
 class _Closed:
@@ -112,7 +122,10 @@ class _Closed:
             geometry = QgsWkbTypes.displayString(layer.wkbType()) if layer.isSpatial() else "None"
             self._open(Source("memory", geometry))
         else:
-            self._open(_BLANK_RASTER)
+            bands = '<VRTRasterBand dataType="Byte"/>' * layer.bandCount()
+            cell = "<GeoTransform>0, 1, 0, 1, 0, -1</GeoTransform>"
+            blank = f'<VRTDataset rasterXSize="1" rasterYSize="1">{cell}{bands}</VRTDataset>'
+            self._open(Source("gdal", blank))
 
     def _open(self, source: Source) -> None:
         options = QgsDataProvider.ProviderOptions()

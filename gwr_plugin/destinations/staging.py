@@ -46,13 +46,14 @@ class Staging:
         self.path.touch()  # the name may be one that the system refuses
         self.clear()
 
-    def check_not_held(self) -> None:
+    def held_file(self) -> Path | None:
         """Windows lets a file that is in use be written to, but not renamed."""
         for member in filter(exists, with_sidecars(self._destination)):
             try:
                 member.replace(member)
             except PermissionError:
-                raise PermissionError(errno.EACCES, f"a program holds “{member.name}”") from None
+                return member
+        return None
 
     def _written(self) -> list[Path]:
         return sorted(path for path in self._folder.iterdir() if path.is_file())

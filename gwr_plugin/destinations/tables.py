@@ -199,6 +199,10 @@ class SqliteTable(_Table):
     def _export_to(self, layout: Layout) -> tuple[Source, dict[str, Any]]:
         if self._provider != "ogr":
             return super()._export_to(layout)
+        # QGIS may reuse the open file of a loaded layer, and miss the new table. Closing any
+        # layer of that file makes it forget those.
+        with opened(Source("ogr", f"{self._path}|layername=gpkg_contents")):
+            pass
         return Source("ogr", str(self._path)), {
             "driverName": self.format.driver,
             "layerName": self._draft,
@@ -235,7 +239,9 @@ class SqliteTable(_Table):
         self._ballast.path.write_bytes(bytes(_BALLAST_BYTES))
 
     def _drop_draft(self) -> None:
-        _drop(open_vector(self._path, update=True), self._draft)
+        database = open_vector(self._path, update=True)
+        query(database, "PRAGMA secure_delete = OFF")  # wiping would need as much room again
+        _drop(database, self._draft)
 
     def _swap(self) -> None:
         self._ballast.close()

@@ -412,3 +412,10 @@ def test_rows_can_be_appended_to_a_layer(tmp_path):
     result = houses(OUTPUT=output)
     close(result.numbers("price")[120:], houses().numbers("fitted"))
     assert "written in place" in result.warnings
+
+
+def test_a_table_joins_a_loaded_file_that_names_no_layer(tmp_path, opened):
+    path = houses(OUTPUT=tmp_path / "a.gpkg")["OUTPUT"]
+    layer = opened(path)
+    assert houses(OUTPUT=Sqlite(path, "ogr").output("second")).layer.featureCount() == 120
+    assert len(column(layer, "b_age")) == 120

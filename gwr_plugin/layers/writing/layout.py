@@ -89,11 +89,19 @@ def _copied(field: QgsField, format: Format, table: Table, values: Array | None)
         copy.setAlias(field.alias())
     elif kind == "text" and format.widths_enforced:
         copy.setLength(0)  # the input's format may not have kept to it
-    elif values is not None:
+    elif values is not None and not _has_the_digits(field, values):
         _set_digits(copy, values)
     if table.has_unsaved_features:  # they have no key yet
         copy.setConstraints(QgsFieldConstraints())
     return copy
+
+
+def _has_the_digits(field: QgsField, values: Array) -> bool:
+    width, decimals = field.length(), field.precision()
+    texts = {
+        value: f"{value:.{max(decimals, 0)}f}" for value in values[np.isfinite(values)].tolist()
+    }
+    return all(len(text) <= width and float(text) == value for value, text in texts.items())
 
 
 def _set_digits(field: QgsField, values: Array) -> None:
