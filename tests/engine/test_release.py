@@ -1,0 +1,230 @@
+"""A script written for a released engine gets the same names, and the same numbers."""
+
+import inspect
+import math
+from functools import partial
+
+import numpy as np
+from gwr_toolbox import engine
+from known import table
+from pins import differences, each_case
+
+ESTIMATES = [
+    "names",
+    "coefficients",
+    "standard_errors",
+    "t_values",
+    "p_values",
+    "gradients",
+    "gradient_standard_errors",
+]
+SCORES = [
+    "n",
+    "rss",
+    "enp",
+    "trace_sts",
+    "residual_df",
+    "sigma2",
+    "r2",
+    "adjusted_r2",
+    "aicc",
+    "cv",
+    "gcv",
+    "aic",
+    "bic",
+]
+FIT = [
+    "fitted",
+    "residuals",
+    "standardised_residuals",
+    "leverage",
+    "cooks_distance",
+    "local_r2",
+    "condition_numbers",
+    "bandwidth",
+    "scales",
+    "approximation",
+    "robust_weights",
+    "ridge_penalties",
+]
+GENERALISED = [
+    "deviance",
+    "deviance_explained",
+    "deviance_residuals",
+    "dispersion",
+    "ratios",
+    "unbounded",
+]
+MULTISCALE = [
+    "bandwidths",
+    "bandwidth_intervals",
+    "forms",
+    "term_enp",
+    "converged",
+    "first_group",
+    "correlations",
+]
+CHECKS = ["morans_i", "morans_p", "skewness", "excess_kurtosis", "normality_p", "outliers"]
+PREDICTION = ["extrapolated", "predicted", "predicted_standard_errors", "prediction_variance"]
+SUMMARY = [
+    "means",
+    "standard_deviations",
+    "skewness",
+    "medians",
+    "interquartile_ranges",
+    "autocorrelations",
+    "correlations",
+]
+
+
+def arrays(file, response, predictors, axes=("x", "y")):
+    rows = table(file)
+    coords, x = (np.column_stack([rows[name] for name in names]) for names in (axes, predictors))
+    return coords, x, rows[response]
+
+
+GEORGIA = arrays("georgia.csv", "PctBach", ["PctRural", "PctFB"])
+ON_THE_GLOBE = arrays("georgia.csv", "PctBach", ["PctRural", "PctFB"], ("lon", "lat"))
+WITH_A_THIRD_AXIS = arrays("georgia.csv", "PctBach", ["PctFB"], ("x", "y", "PctPov"))
+COLUMBUS = arrays("columbus.csv", "CRIME", ["INC", "HOVAL"])
+TOKYO = arrays("tokyo.csv", "db2564", ["OWNH", "UNEMP"])
+EVENTS = arrays("simulated.csv", "event", ["v1", "v2"])
+EXPOSURE, WEIGHTS = table("tokyo.csv")["eb2564"], table("georgia.csv")["PctPov"]
+
+
+def large():
+    """Enough rows for probes, and for a search that interpolates."""
+    rng = np.random.default_rng(0)
+    coords, x = rng.random((1700, 2)), rng.normal(size=(1700, 1))
+    return coords, x, np.sin(4 * coords[:, 0]) * x[:, 0] + rng.normal(0, 0.5, 1700)
+
+
+def read(holder, names, prefix=""):
+    return {prefix + name: getattr(holder, name) for name in names}
+
+
+def fitted(function, data, **keywords):
+    fit = function(*data, **keywords)
+    found = {"type": type(fit).__name__, **read(fit, ESTIMATES + SCORES + FIT)}
+    found |= read(fit.ols, [*SCORES, "coefficients", "standard_errors"], "ols.")
+    found |= read(fit.residual_checks(), CHECKS, "checks.")
+    found |= {"intervals": fit.intervals(0.9), "bias": fit.bias(), "vif": fit.variance_inflation()}
+    found["warnings"] = all(
+        str(note) and isinstance(note.rows, tuple)
+        for note in (*fit.warnings, *fit.diagnostics().warnings)
+    )
+    for correction in ("da-silva", "bh", "by", "bonferroni", "none"):
+        found |= read(fit.significance(0.1, correction), ["levels", "significant"], correction)
+    found["search"] = fit.search and [
+        fit.search.on_bound,
+        fit.search.bandwidths[fit.search.scores.argmin()],
+        fit.search.scores.min(),
+    ]
+    if "family" in keywords:
+        found |= read(fit, GENERALISED)
+    if function is engine.fit_multiscale:
+        found |= read(fit, MULTISCALE)
+        found["sweeps"] = fit.sweeps == len(fit.changes)
+        found["probe_error"] = fit.probe_error and [fit.probe_error.typical, fit.probe_error.high]
+    new = fit.predict((data[0][:20] + data[0][20:40]) / 2, data[1][:20])
+    found |= read(new, ESTIMATES + PREDICTION, "new.")
+    return found | {"new.intervals": new.intervals(0.9), "new.warnings": len(new.warnings)}
+
+
+def outcome(test, function, data, fit_keywords, *arguments, **keywords):
+    found = test(function(*data, **fit_keywords), *arguments, **keywords)
+    values = read(found, ["names", "statistics", "p_values"])
+    if test is engine.leung_test:
+        values["df"] = found.df
+        for name in ("f1", "f2"):
+            values |= read(getattr(found, name), ["statistic", "df", "p_value"], name)
+    return values
+
+
+def compared():
+    found = engine.compare(*COLUMBUS)
+    scores = {name: fit.aicc for name, fit in found.fits.items()}
+    return {"recommended": found.recommended, "failures": list(found.failures), **scores}
+
+
+def selected():
+    found = engine.forward_selection(*COLUMBUS, degree=0)
+    return {"sets": [[one.predictors, one.aicc, one.bandwidth] for one in found]}
+
+
+def signatures():
+    """Positional arguments by their place, and the others by name."""
+    found = {}
+    for name in engine.__all__:
+        found[name] = inspect.isclass(getattr(engine, name))
+        if not found[name]:
+            arguments = inspect.signature(getattr(engine, name)).parameters.values()
+            for place, argument in enumerate(arguments):
+                key = argument.name if argument.kind >= argument.KEYWORD_ONLY else place
+                found[f"{name}({key})"] = [argument.name, repr(argument.default)]
+    return found
+
+
+single, multiscale = partial(fitted, engine.fit), partial(fitted, engine.fit_multiscale)
+bootstrap = partial(outcome, engine.bootstrap_test, replicates=49, seed=1)
+shuffled = partial(outcome, engine.monte_carlo_test, replicates=19, seed=1)
+HELD = {"bandwidth": 90}
+CASES = {
+    "signatures": signatures,
+    "local linear": partial(single, GEORGIA),
+    "basic, fixed Gaussian, CV": partial(
+        single, GEORGIA, degree=0, kernel="gaussian", adaptive=False, criterion="cv"
+    ),
+    "global": partial(single, GEORGIA, bandwidth=math.inf),
+    "great circle, BIC": partial(single, ON_THE_GLOBE, great_circle=True, criterion="bic"),
+    "bounded, GCV": partial(single, GEORGIA, bounds=(40, 70), criterion="gcv", kernel="tricube"),
+    "plug-in": partial(single, GEORGIA, bandwidth="plug-in"),
+    "searched scale": partial(single, WITH_A_THIRD_AXIS, scales=[1, 1, None], degree=0),
+    "past only, product": partial(
+        single, WITH_A_THIRD_AXIS, scales=[1, 1, 1e4], past_only=True, product=True, **HELD
+    ),
+    "heteroscedastic": partial(single, GEORGIA, heteroscedastic=True, **HELD),
+    "weighted": partial(single, GEORGIA, weights=WEIGHTS),
+    "robust": partial(single, GEORGIA, robust=True, degree=0),
+    "ridge": partial(single, GEORGIA, ridge=5, **HELD),
+    "large": partial(single, large()),
+    "poisson": partial(single, TOKYO, family="poisson", exposure=EXPOSURE, degree=0),
+    "quasi-poisson": partial(
+        single, TOKYO, family="poisson", exposure=EXPOSURE, quasi=True, bandwidth=150
+    ),
+    "logistic": partial(single, EVENTS, family="logistic", bandwidth=250),
+    "multiscale": partial(multiscale, GEORGIA),
+    "multiscale, standardised": partial(multiscale, COLUMBUS, degree=0, standardise=True),
+    "multiscale, heteroscedastic": partial(
+        multiscale, GEORGIA, bandwidths=[60, 120, math.inf], heteroscedastic=True
+    ),
+    "multiscale, probes": partial(multiscale, GEORGIA, bandwidths=[60, 120, 90], probes=64),
+    "mixed": partial(multiscale, GEORGIA, scheme="mixed", constant=["x1"], degree=0),
+    "conditional": partial(multiscale, COLUMBUS, scheme="conditional", bandwidths=[4, 9, 20]),
+    "two-stage": partial(multiscale, COLUMBUS, scheme="two-stage", damping=0.5),
+    "double": partial(multiscale, COLUMBUS, scheme="double", bandwidths=[4, 9, 20], damping=0.5),
+    **{
+        f"bootstrap, {null}": partial(bootstrap, engine.fit, GEORGIA, HELD, null)
+        for null in ("constant", "plane", "no-x", "no-y")
+    },
+    "bootstrap, wild": partial(bootstrap, engine.fit, GEORGIA, {**HELD, "heteroscedastic": True}),
+    "bootstrap, multiscale": partial(bootstrap, engine.fit_multiscale, GEORGIA, HELD),
+    "bootstrap, mixed": partial(
+        bootstrap, engine.fit_multiscale, GEORGIA, {**HELD, "scheme": "mixed", "constant": [1]}
+    ),
+    "leung": partial(outcome, engine.leung_test, engine.fit, GEORGIA, HELD),
+    "shuffled spread": partial(shuffled, engine.fit, GEORGIA, {**HELD, "weights": WEIGHTS}),
+    "shuffled counts": partial(
+        shuffled, engine.fit, TOKYO, {**HELD, "family": "poisson", "exposure": EXPOSURE}
+    ),
+    "shuffled bandwidth": partial(shuffled, engine.fit, COLUMBUS, {"degree": 0}, "bandwidth"),
+    "compare": compared,
+    "forward selection": selected,
+    "summary": lambda: read(engine.summarise(*GEORGIA[:2]), SUMMARY),
+}
+CORRECTED = {}
+
+
+@each_case("engine")
+def test_the_release_is_kept(case, released):
+    assert differences(CASES[case](), released, CORRECTED.get(case, ())) == {}
