@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputString, QgsProcessingParameterEnum
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Compare(Algorithm):
@@ -47,15 +47,15 @@ class Compare(Algorithm):
         )
         self.add(
             *parameters.variables(),
-            kinds.switch(
+            parameter_types.switch(
                 "SELECT",
                 tr("Rank sets of predictors too"),
                 tr(
                     "By forward selection. The estimators are still compared on all the predictors."
                 ),
             ),
-            *kinds.advanced(
-                kinds.explained(estimators, tr("The last two take longest.")),
+            *parameter_types.advanced(
+                parameter_types.explained(estimators, tr("The last two take longest.")),
                 parameters.bandwidth_type(with_global=False),
                 parameters.kernel(),
                 *parameters.search(),
@@ -69,7 +69,7 @@ class Compare(Algorithm):
         from ..gwr_plugin import engine
         from ..gwr_plugin.engine.comparison import ESTIMATORS
         from ..gwr_plugin.report.comparison_report import comparison_findings, comparison_page
-        from . import fitting
+        from .shared import fitting
 
         sample = fitting.sample_of(job)
         arrays, keywords = (

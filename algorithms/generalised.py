@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 from qgis.core import QgsProcessingOutputNumber
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 FAMILIES = ("poisson", "logistic")
 
@@ -41,13 +41,13 @@ class Generalised(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.add(
             *parameters.variables(),
-            kinds.choice(
+            parameter_types.choice(
                 "FAMILY",
                 tr("The response is"),
                 [tr("A count (Poisson)"), tr("Yes or no (logistic)")],
                 tr("Yes or no can be 0 and 1, a boolean field, or two labels."),
             ),
-            kinds.field(
+            parameter_types.field(
                 "EXPOSURE",
                 tr("Exposure (counts only)"),
                 tr("Population or expected count, not its logarithm."),
@@ -55,13 +55,13 @@ class Generalised(Algorithm):
             parameters.method(),
             parameters.bandwidth_type(),
             parameters.bandwidth(),
-            *kinds.advanced(
-                kinds.switch(
+            *parameter_types.advanced(
+                parameter_types.switch(
                     "QUASI",
                     tr("Quasi-Poisson standard errors"),
                     tr("For counts that vary more than a Poisson model allows."),
                 ),
-                kinds.text(
+                parameter_types.text(
                     "EVENT",
                     tr("The label that means yes"),
                     tr("For two labels. By default the rarer one."),
@@ -79,8 +79,8 @@ class Generalised(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from . import fitting
-        from .job import value
+        from .shared import fitting
+        from .shared.job import value
 
         family = job.choice("FAMILY", FAMILIES)
         event = job.text("EVENT") if family == "logistic" else None

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputString
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 BOOTSTRAP = ("constant", "plane", "no-x", "no-y")
 TESTS = (*BOOTSTRAP, "leung", "spread", "bandwidth")
@@ -50,9 +50,11 @@ class HypothesisTest(Algorithm):
         ]
         self.add(
             parameters.model_input(),
-            kinds.choice("TEST", tr("Test"), tests, tr("What to ask of each coefficient.")),
-            *kinds.advanced(
-                kinds.number(
+            parameter_types.choice(
+                "TEST", tr("Test"), tests, tr("What to ask of each coefficient.")
+            ),
+            *parameter_types.advanced(
+                parameter_types.number(
                     "REPLICATES",
                     tr("Replicates"),
                     tr(
@@ -74,7 +76,7 @@ class HypothesisTest(Algorithm):
         from ..gwr_plugin import engine
         from ..gwr_plugin.engine.hypotheses.outcome import Outcome
         from ..gwr_plugin.report.hypothesis_report import CAUTIONS, outcome_findings, outcome_page
-        from .job import value
+        from .shared.job import value
 
         fit, test, alpha = job.model().fit, job.choice("TEST", TESTS), job.number("ALPHA")
         keywords: dict[str, Any] = {

@@ -10,12 +10,12 @@ from qgis.core import (
     QgsProcessingOutputString,
 )
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 SCHEMES = ("multiscale", "mixed", "conditional", "two-stage", "double")
 
@@ -54,14 +54,16 @@ class Multiscale(Algorithm):
         self.add(
             *parameters.variables(),
             parameters.method(),
-            kinds.choice("SCHEME", tr("Kind of model"), schemes, tr("Multiscale suits most work.")),
-            kinds.field(
+            parameter_types.choice(
+                "SCHEME", tr("Kind of model"), schemes, tr("Multiscale suits most work.")
+            ),
+            parameter_types.field(
                 "CONSTANT",
                 tr("Predictors to hold constant"),
                 tr("They get one coefficient for the whole map. A mixed model needs at least one."),
                 many=True,
             ),
-            kinds.switch(
+            parameter_types.switch(
                 "STANDARDISE",
                 tr("Standardised coefficients"),
                 tr(
@@ -69,10 +71,10 @@ class Multiscale(Algorithm):
                     "compared."
                 ),
             ),
-            *kinds.advanced(
+            *parameter_types.advanced(
                 parameters.bandwidth_type(),
                 parameters.bandwidth(),
-                kinds.pairs(
+                parameter_types.pairs(
                     "BANDWIDTHS",
                     tr("Bandwidths to hold"),
                     [tr("Term"), tr("Bandwidth")],
@@ -83,19 +85,19 @@ class Multiscale(Algorithm):
                 ),
                 parameters.kernel(),
                 *parameters.search(),
-                kinds.switch(
+                parameter_types.switch(
                     "CENTRE",
                     tr("Centre the predictors while fitting"),
                     tr("Much more accurate. The results are in the original units either way."),
                     default=True,
                 ),
-                kinds.field(
+                parameter_types.field(
                     "FIRST_GROUP",
                     tr("Predictors of the first group (two stages or double iteration)"),
                     tr("If empty, the correlations between local coefficients propose them."),
                     many=True,
                 ),
-                kinds.number(
+                parameter_types.number(
                     "DAMPING",
                     tr("Damping (conditional schemes)"),
                     tr("The share of the old estimate kept in a sweep. Try 0.5 if a fit diverges."),
@@ -103,7 +105,7 @@ class Multiscale(Algorithm):
                     minValue=0,
                     maxValue=0.95,
                 ),
-                kinds.number(
+                parameter_types.number(
                     "PROBES",
                     tr("Random probes for standard errors"),
                     tr("By default exact up to 500 features, and 128 probes above that."),
@@ -121,8 +123,8 @@ class Multiscale(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.layers.held import held_terms, held_text, terms_of
-        from . import fitting
+        from ..gwr_plugin.layers.reading.fixed_bandwidths import held_terms, held_text, terms_of
+        from .shared import fitting
 
         sample, scheme = fitting.sample_of(job), job.choice("SCHEME", SCHEMES)
         keywords = {**fitting.keywords(job, sample), "centre": job.switch("CENTRE")}

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Predict(Algorithm):
@@ -37,14 +37,14 @@ class Predict(Algorithm):
         self.add(
             parameters.model_input(),
             parameters.source(tr("Features to predict at")),
-            *kinds.advanced(
-                kinds.pairs(
+            *parameter_types.advanced(
+                parameter_types.pairs(
                     "FIELD_MAP",
                     tr("Fields with other names"),
                     [tr("In the model"), tr("In this layer")],
                     tr("Fields are matched by name. List only those that differ."),
                 ),
-                kinds.number(
+                parameter_types.number(
                     "LEVEL",
                     tr("Level of the prediction interval"),
                     tr("The share of new observations that should fall inside it."),
@@ -59,8 +59,12 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.layers.columns import prediction_columns, prediction_gaps, time_columns
-        from ..gwr_plugin.layers.targets import read_targets
+        from ..gwr_plugin.layers.reading.targets import read_targets
+        from ..gwr_plugin.layers.writing.columns import (
+            prediction_columns,
+            prediction_gaps,
+            time_columns,
+        )
 
         model, reading = job.model(), job.runner(tr("Reading the layer"), 0, 15)
         targets = read_targets(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Regression(Algorithm):
@@ -46,20 +46,20 @@ class Regression(Algorithm):
             parameters.bandwidth_type(),
             parameters.bandwidth(),
             parameters.precision(),
-            *kinds.advanced(
+            *parameter_types.advanced(
                 parameters.kernel(),
                 *parameters.search(),
-                kinds.field(
+                parameter_types.field(
                     "WEIGHTS",
                     tr("Observation weights"),
                     tr("Larger for more precise values, such as the population behind a mean."),
                 ),
-                kinds.switch(
+                parameter_types.switch(
                     "ROBUST",
                     tr("Robust fit (down-weight outliers)"),
                     tr("The field robust_w has the weight that each feature kept."),
                 ),
-                kinds.number(
+                parameter_types.number(
                     "RIDGE",
                     tr("Add a ridge where the condition number is above"),
                     tr(
@@ -75,7 +75,7 @@ class Regression(Algorithm):
         self.add_fit_outputs(tr("GWR results"))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from . import fitting
+        from .shared import fitting
 
         sample = fitting.sample_of(job, weights=job.text("WEIGHTS"))
         fit = fitting.fit_one_bandwidth(

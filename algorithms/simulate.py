@@ -10,13 +10,13 @@ from qgis.core import (
     QgsProcessingParameterExtent,
 )
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from ..gwr_plugin.layers.grid import Box
-    from .job import Job
+    from ..gwr_plugin.layers.rasters.grid import Box
+    from .shared.job import Job
 
 # A 12 km square at sea, so that its kilometres are the units of Wang, Mei and Yan.
 _USUAL_BOX, _USUAL_CRS = (500_000.0, 0.0, 512_000.0, 12_000.0), "EPSG:32631"
@@ -61,14 +61,14 @@ class Simulate(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         names, labels = list(_surfaces()), list(_surfaces().values())
         self.add(
-            kinds.choice(
+            parameter_types.choice(
                 "INTERCEPT",
                 tr("Surface of the intercept"),
                 labels,
                 tr("Every surface lies between 0 and 4."),
                 names.index("arch"),
             ),
-            kinds.explained(
+            parameter_types.explained(
                 QgsProcessingParameterEnum(
                     "SLOPES",
                     tr("Surfaces of the slopes (one predictor each)"),
@@ -78,7 +78,7 @@ class Simulate(Algorithm):
                 ),
                 tr("Predictors are independent, and uniform between 0 and 2."),
             ),
-            kinds.number(
+            parameter_types.number(
                 "POINTS",
                 tr("Number of points"),
                 tr("A grid takes the nearest square number."),
@@ -87,21 +87,21 @@ class Simulate(Algorithm):
                 minValue=4,
                 maxValue=1_000_000,
             ),
-            kinds.choice(
+            parameter_types.choice(
                 "LAYOUT",
                 tr("Layout"),
                 list(_layouts().values()),
                 tr("Clustered puts most of the points in eight towns."),
             ),
-            kinds.number(
+            parameter_types.number(
                 "NOISE",
                 tr("Noise"),
                 tr("The standard deviation of the normal errors in the response."),
                 0.5,
                 minValue=0,
             ),
-            *kinds.advanced(
-                kinds.explained(
+            *parameter_types.advanced(
+                parameter_types.explained(
                     QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
                     tr("The output takes its CRS. Empty gives a 12 km square at sea."),
                 ),

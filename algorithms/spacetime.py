@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..gwr_plugin.wording import pairs_text
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Spacetime(Algorithm):
@@ -40,12 +40,12 @@ class Spacetime(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.add(
             *parameters.variables(),
-            kinds.field(
+            parameter_types.field(
                 "TIME",
                 tr("Time"),
                 tr("Dates, date-times, years or numbers, or text that spells them."),
             ),
-            kinds.number(
+            parameter_types.number(
                 "TIME_SCALE",
                 tr("One year counts as (km)"),
                 tr(
@@ -57,29 +57,31 @@ class Spacetime(Algorithm):
             parameters.method(),
             parameters.bandwidth_type(),
             parameters.bandwidth(),
-            *kinds.advanced(
-                kinds.switch("USE_Z", tr("Use the geometry's Z as an axis"), tr("Its name is Z.")),
-                kinds.field(
+            *parameter_types.advanced(
+                parameter_types.switch(
+                    "USE_Z", tr("Use the geometry's Z as an axis"), tr("Its name is Z.")
+                ),
+                parameter_types.field(
                     "AXES", tr("Other axes"), tr("Fields of numbers, such as depth."), many=True
                 ),
-                kinds.pairs(
+                parameter_types.pairs(
                     "SCALES",
                     tr("Scales of Z and other axes"),
                     [tr("Axis"), tr("km that one unit counts as")],
                     tr("Those not listed are searched."),
                 ),
-                kinds.switch(
+                parameter_types.switch(
                     "ANISOTROPIC",
                     tr("Search a scale for y against x"),
                     tr("For windows that are longer in one direction. Needs a projected CRS."),
                 ),
-                kinds.switch(
+                parameter_types.switch(
                     "PAST_ONLY",
                     tr("Use only the past"),
                     tr("No estimate sees later observations. The earliest features may get none."),
                 ),
                 parameters.kernel(),
-                kinds.switch(
+                parameter_types.switch(
                     "PRODUCT",
                     tr("One kernel for each axis (product kernel)"),
                     tr(
@@ -88,12 +90,12 @@ class Spacetime(Algorithm):
                     ),
                 ),
                 *parameters.search(),
-                kinds.switch(
+                parameter_types.switch(
                     "PLUG_IN",
                     tr("Plug-in bandwidth instead of a search"),
                     tr("From estimates of bias and variance. Needs given scales."),
                 ),
-                kinds.switch(
+                parameter_types.switch(
                     "BIAS",
                     tr("Add each coefficient's estimated bias"),
                     tr("What smoothing adds to it."),
@@ -109,8 +111,8 @@ class Spacetime(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.layers.axes import AxisChoice, scales_for
-        from . import fitting
+        from ..gwr_plugin.layers.reading.axes import AxisChoice, scales_for
+        from .shared import fitting
 
         axes = AxisChoice(job.text("TIME"), job.switch("USE_Z"), job.fields("AXES"))
         if not (axes.time or axes.height or axes.others or job.switch("ANISOTROPIC")):

@@ -12,12 +12,12 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from . import kinds
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Style(Algorithm):
@@ -45,21 +45,21 @@ class Style(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         drawn = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
         self.add(
-            kinds.explained(
+            parameter_types.explained(
                 QgsProcessingParameterVectorLayer("INPUT", tr("Result layer"), drawn),
                 tr("The output of any algorithm of this toolbox."),
             ),
-            kinds.field(
+            parameter_types.field(
                 "FIELD", tr("Field to map"), tr("Such as b_income or residual."), optional=False
             ),
-            kinds.number(
+            parameter_types.number(
                 "LEVEL",
                 tr("Fade a coefficient where p is above"),
                 tr("Empty keeps the fit's corrected level. It is in the fit's report."),
                 minValue=1e-300,
                 maxValue=1,
             ),
-            kinds.switch(
+            parameter_types.switch(
                 "SAVE",
                 tr("Save as the file's default style"),
                 tr(
@@ -72,9 +72,9 @@ class Style(Algorithm):
         self.addOutput(QgsProcessingOutputString("STYLE", tr("Name of the style")))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.engine.messages import InputError
-        from ..gwr_plugin.layers.sources import Source
-        from ..gwr_plugin.layers.table import field_named
+        from ..gwr_plugin.engine.base.messages import InputError
+        from ..gwr_plugin.layers.common.sources import Source
+        from ..gwr_plugin.layers.reading.table import field_named
         from ..gwr_plugin.maps import style_files, styling
         from ..gwr_plugin.maps.recognition import look_for
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Summary(Algorithm):
@@ -39,7 +39,7 @@ class Summary(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.add(
             parameters.source(),
-            kinds.field(
+            parameter_types.field(
                 "FIELDS",
                 tr("Fields"),
                 tr("Numbers. The first one is mapped."),
@@ -48,18 +48,18 @@ class Summary(Algorithm):
             ),
             parameters.bandwidth_type(),
             parameters.bandwidth(searched=False),
-            *kinds.advanced(parameters.kernel(), *parameters.location_fields()),
+            *parameter_types.advanced(parameters.kernel(), *parameters.location_fields()),
             parameters.sink(tr("Local statistics")),
         )
         self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.layers.sample import read_numbers
-        from ..gwr_plugin.layers.summary_columns import summary_columns, summary_gaps
+        from ..gwr_plugin.layers.reading.sample import read_numbers
+        from ..gwr_plugin.layers.writing.summary_columns import summary_columns, summary_gaps
         from ..gwr_plugin.wording import bandwidth_words
-        from . import fitting
-        from .job import value
+        from .shared import fitting
+        from .shared.job import value
 
         reading = job.runner(tr("Reading the layer"), 0, 10)
         numbers = read_numbers(job.source(), job.locator(), job.fields("FIELDS"), reading)

@@ -12,16 +12,16 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from ..gwr_plugin.engine.runner import Runner
+    from ..gwr_plugin.engine.base.runner import Runner
     from ..gwr_plugin.maps.raster_look import RasterLook
-    from .job import Job
+    from .shared.job import Job
 
 
 class Surfaces(Algorithm):
@@ -54,23 +54,23 @@ class Surfaces(Algorithm):
         )
         self.add(
             parameters.model_input(),
-            kinds.number(
+            parameter_types.number(
                 "CELL_SIZE",
                 tr("Cell size"),
                 tr("In the unit of the model's CRS. By default about 250 cells across."),
                 minValue=0,
             ),
-            kinds.explained(mask, tr("It takes the place of the data's hull.")),
-            kinds.explained(
+            parameter_types.explained(mask, tr("It takes the place of the data's hull.")),
+            parameter_types.explained(
                 rasters, tr("One for each predictor, named after it or in the model's order.")
             ),
-            *kinds.advanced(
+            *parameter_types.advanced(
                 *parameters.positions(),
-                kinds.explained(
+                parameter_types.explained(
                     QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
                     tr("By default that of the first predictor raster, the mask or the data."),
                 ),
-                kinds.switch(
+                parameter_types.switch(
                     "EXTRAPOLATE",
                     tr("Fill cells outside the data's hull too"),
                     tr("Values there can be far off."),
@@ -80,8 +80,8 @@ class Surfaces(Algorithm):
         )
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.layers.raster_inputs import Mask, predictor_rasters
-        from ..gwr_plugin.layers.surfaces import surface_grid, write_surfaces
+        from ..gwr_plugin.layers.rasters.inputs import Mask, predictor_rasters
+        from ..gwr_plugin.layers.rasters.surfaces import surface_grid, write_surfaces
         from ..gwr_plugin.maps.raster_look import surface_look
 
         model, mask, rasters = job.model(), None, []

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterPoint
 
-from . import kinds, parameters
-from .base import Algorithm
-from .translation import tr
+from .shared import parameter_types, parameters
+from .shared.base import Algorithm
+from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from .job import Job
+    from .shared.job import Job
 
 
 class Weights(Algorithm):
@@ -34,26 +34,26 @@ class Weights(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.add(
             parameters.source(),
-            kinds.explained(
+            parameter_types.explained(
                 QgsProcessingParameterPoint("POINT", tr("Point")),
                 tr("Pick it on the map with the … button."),
             ),
             parameters.bandwidth_type(),
             parameters.bandwidth(searched=False),
             parameters.kernel(),
-            *kinds.advanced(*parameters.location_fields()),
+            *parameter_types.advanced(*parameters.location_fields()),
             parameters.sink(tr("Weights")),
         )
         self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.engine.settings import Settings
+        from ..gwr_plugin.engine.model.settings import Settings
         from ..gwr_plugin.engine.summary import weights_at
-        from ..gwr_plugin.layers.columns import Column
-        from ..gwr_plugin.layers.ground import working_crs
-        from ..gwr_plugin.layers.sample import read_numbers
-        from . import fitting
-        from .job import value
+        from ..gwr_plugin.layers.common.crs import working_crs
+        from ..gwr_plugin.layers.reading.sample import read_numbers
+        from ..gwr_plugin.layers.writing.columns import Column
+        from .shared import fitting
+        from .shared.job import value
 
         reading = job.runner(tr("Reading the layer"), 0, 40)
         numbers = read_numbers(job.source(), job.locator(), [], reading)

@@ -10,7 +10,7 @@ from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
-from ..algorithms.translation import tr
+from ..algorithms.shared.translation import tr
 from .resources import ICON, SAMPLE
 
 _TITLE = "&GWR Toolbox"

@@ -19,7 +19,7 @@ from ..algorithms.style import Style
 from ..algorithms.summary import Summary
 from ..algorithms.surfaces import Surfaces
 from ..algorithms.weights import Weights
-from .layers.qt import raster_formats
+from .layers.common.qt import raster_formats
 from .resources import ICON, LAYER_EXTENSIONS, RASTER_EXTENSIONS, RESOURCES
 
 ALGORITHMS = (

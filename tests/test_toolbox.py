@@ -112,7 +112,7 @@ def unscoped_enums(path):
 def test_enums_are_named_as_qt_6_names_them(tmp_path):
     (tmp_path / "old.py").write_text("from qgis.PyQt.QtCore import Qt\nQt.NoPen, Qt.PenStyle.NoPen")
     assert list(unscoped_enums(tmp_path / "old.py")) == ["Qt.NoPen"]
-    sources = [*ROOT.glob("algorithms/*.py"), *ROOT.glob("gwr_plugin/**/*.py")]
+    sources = [*ROOT.glob("algorithms/**/*.py"), *ROOT.glob("gwr_plugin/**/*.py")]
     assert [name for path in sources for name in unscoped_enums(path)] == []
     assert [path.name for path in sources if "PyQt5" in path.read_text(encoding="utf-8")] == []
 

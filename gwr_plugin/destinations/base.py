@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ..engine.messages import InputError
-from ..engine.runner import Runner
-from ..layers.sources import Source, Store
+from ..engine.base.messages import InputError
+from ..engine.base.runner import Runner
+from ..layers.common.sources import Source, Store
 from ..maps.look import Look
 from ..maps.raster_look import RasterLook
 

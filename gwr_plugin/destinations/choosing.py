@@ -11,11 +11,11 @@ from pathlib import Path
 from osgeo import gdal
 from qgis.core import QgsDataSourceUri, QgsProcessing, QgsProcessingContext
 
-from ..engine.messages import InputError, quoted
-from ..layers.files import exists
-from ..layers.gdal_calls import dataset_from, query, table_names
-from ..layers.sources import Source, Store, TableInFile, TableOnServer, WholeFile
-from ..layers.sql import POSTGRES
+from ..engine.base.messages import InputError, quoted
+from ..layers.common.files import exists
+from ..layers.common.gdal_calls import dataset_from, query, table_names
+from ..layers.common.sources import Source, Store, TableInFile, TableOnServer, WholeFile
+from ..layers.common.sql import POSTGRES
 from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX
 from ..maps.style_files import STYLE_TABLE
 from ..resources import LAYER_EXTENSIONS, RASTER_EXTENSIONS

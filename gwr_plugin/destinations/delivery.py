@@ -12,9 +12,9 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 
-from ..engine.messages import InputError, listing
-from ..engine.runner import Runner
-from ..layers.sources import Source
+from ..engine.base.messages import InputError, listing
+from ..engine.base.runner import Runner
+from ..layers.common.sources import Source
 from ..layers.writing.features import InputChanged
 from .base import Destination, Unwritable
 from .loaded import LoadedLayers

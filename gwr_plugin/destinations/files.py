@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Optional
 
-from ..engine.runner import Runner
-from ..layers.files import namesakes
-from ..layers.sources import Source, WholeFile
+from ..engine.base.runner import Runner
+from ..layers.common.files import namesakes
+from ..layers.common.sources import Source, WholeFile
 from ..maps.raster_look import RasterLook
 from .base import Content, Destination
 from .staging import Staging

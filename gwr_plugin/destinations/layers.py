@@ -16,13 +16,13 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..engine.arrays import Array
-from ..engine.messages import InputError
-from ..engine.runner import Runner
-from ..layers.files import namesakes
-from ..layers.sample import Rows
-from ..layers.sources import Source, close_idle_connections
-from ..layers.table import Table
+from ..engine.base.arrays import Array
+from ..engine.base.messages import InputError
+from ..engine.base.runner import Runner
+from ..layers.common.files import namesakes
+from ..layers.common.sources import Source, close_idle_connections
+from ..layers.reading.sample import Rows
+from ..layers.reading.table import Table
 from ..layers.writing.features import Written, check_arrived, write_features
 from ..layers.writing.formats import CSV, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX, Format
 from ..layers.writing.layout import Layout, geopackage_columns, layout_for

@@ -20,8 +20,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
-from ..engine.messages import InputError
-from ..layers.sources import Source, close_idle_connections
+from ..engine.base.messages import InputError
+from ..layers.common.sources import Source, close_idle_connections
 from ..maps import styling
 from ..maps.look import Look
 from ..maps.raster_look import RasterLook

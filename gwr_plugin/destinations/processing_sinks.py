@@ -14,7 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..layers.sources import Source, Store
+from ..layers.common.sources import Source, Store
 from ..layers.writing.formats import MEMORY, OTHER
 from ..layers.writing.layout import Layout
 from ..layers.writing.result_layer import ResultLayer

@@ -10,7 +10,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from ..layers.files import exists, with_sidecars
+from ..layers.common.files import exists, with_sidecars
 
 # On Windows a virus scanner or a sync client holds a new file for a moment.
 _PATIENCE_SECONDS, _PAUSE_SECONDS = 2.0, 0.1

@@ -17,15 +17,15 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..engine.messages import InputError
-from ..engine.runner import Runner
-from ..layers.gdal_calls import gdal_checked, open_vector, query, schema_names
-from ..layers.naming import cut
-from ..layers.qt import plain
-from ..layers.sample import Rows
-from ..layers.sources import Source, TableInFile, TableOnServer, WholeFile
-from ..layers.sql import POSTGRES, identifier, literal, on_server, statement
-from ..layers.table import Table
+from ..engine.base.messages import InputError
+from ..engine.base.runner import Runner
+from ..layers.common.gdal_calls import gdal_checked, open_vector, query, schema_names
+from ..layers.common.naming import cut
+from ..layers.common.qt import plain
+from ..layers.common.sources import Source, TableInFile, TableOnServer, WholeFile
+from ..layers.common.sql import POSTGRES, identifier, literal, on_server, statement
+from ..layers.reading.sample import Rows
+from ..layers.reading.table import Table
 from ..layers.writing.formats import GEOPACKAGE, POSTGIS, SQLITE
 from ..layers.writing.layout import Layout, geopackage_columns
 from ..layers.writing.result_layer import ResultLayer

@@ -1,16 +1,16 @@
 """Geographically weighted regression on arrays. Needs NumPy and SciPy, and nothing of QGIS."""
 
-from .additive.multiscale import fit_multiscale
+from .base.messages import Cancelled, InputError
 from .comparison import compare, forward_selection
-from .estimates import Prediction
-from .generalised import GeneralisedFit
 from .hypotheses.bootstrap import bootstrap_test
 from .hypotheses.leung import leung_test
 from .hypotheses.monte_carlo import monte_carlo_test
-from .messages import Cancelled, InputError
+from .inference.estimates import Prediction
+from .multiscale_regression import fit_multiscale
 from .regression import fit
-from .results import Fit, MultiscaleFit
-from .storage import load, save
+from .results.fits import Fit, MultiscaleFit
+from .single.glm import GeneralisedFit
+from .storage.model_file import load, save
 from .summary import summarise
 
 __all__ = [

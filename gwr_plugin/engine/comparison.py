@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .additive.multiscale import fit_multiscale
-from .data import checked_data
-from .messages import InputError, Note
+from .base.messages import InputError, Note
+from .base.runner import Progress, Runner
+from .model.data import checked_data
+from .model.settings import check_choice
+from .multiscale_regression import fit_multiscale
 from .regression import fit
-from .results import Fit
-from .runner import Progress, Runner
-from .settings import check_choice
+from .results.fits import Fit
 
 _ESTIMATORS: dict[str, tuple[Any, dict[str, Any]]] = {
     "OLS": (fit, {"degree": 0, "bandwidth": math.inf}),

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .axis_scales import search_scales
-from .data import Data, checked_data, checked_positive
-from .design_checks import check_design
-from .families import check_exposure
-from .generalised import GeneralisedProblem, check_response
-from .messages import InputError, quoted
-from .plug_in import plug_in_bandwidth
-from .problem import Problem
-from .results import Fit
-from .robust import robust_fit
-from .runner import Log, Progress, Runner
-from .search import Bounds, Search, checked_bounds
-from .settings import Settings, checked_scales
-from .sharing import using
+from .bandwidth.axis_scales import search_scales
+from .bandwidth.plug_in import plug_in_bandwidth
+from .bandwidth.search import Bounds, Search, checked_bounds
+from .base.messages import InputError, quoted
+from .base.runner import Log, Progress, Runner
+from .model.data import Data, checked_data, checked_positive
+from .model.design_checks import check_design
+from .model.families import check_exposure
+from .model.settings import Settings, checked_scales
+from .results.fits import Fit
+from .single.glm import GeneralisedProblem, check_response
+from .single.structure import Problem
+from .smoothers.robust import robust_fit
+from .spatial.dispatch import using
 
 
 def fit(

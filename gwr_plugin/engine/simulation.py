@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from .arrays import Array
-from .data import INTERCEPT, with_ones
-from .messages import InputError
+from .base.arrays import Array
+from .base.messages import InputError
+from .model.data import INTERCEPT, with_ones
 
 _TOWNS, _TOWN_SPREAD, _RURAL_SHARE = 8, 0.05, 0.2
 

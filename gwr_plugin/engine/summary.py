@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, read_only
-from .data import checked_coords, checked_predictors
-from .limits import Limits
-from .messages import InputError, Note
-from .moments import local_moments
-from .neighbours import BLOCK
-from .patches import Patch, Weighting
-from .residuals import nearest_others
-from .runner import Progress, Runner
-from .settings import Settings
-from .space import Places
-from .windows import Windows
+from .bandwidth.limits import Limits
+from .base.arrays import Array, read_only
+from .base.messages import InputError, Note
+from .base.runner import Progress, Runner
+from .inference.residuals import nearest_others
+from .model.data import checked_coords, checked_predictors
+from .model.settings import Settings
+from .spatial.moments import local_moments
+from .spatial.neighbours import BLOCK
+from .spatial.patches import Patch, Weighting
+from .spatial.space import Places
+from .spatial.windows import Windows
 
 MOST_VARIABLES = 20
 _FEWEST = 2

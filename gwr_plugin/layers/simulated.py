@@ -11,15 +11,15 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..engine.arrays import Array
-from ..engine.messages import InputError
-from ..engine.runner import Runner
+from ..engine.base.arrays import Array
+from ..engine.base.messages import InputError
+from ..engine.base.runner import Runner
 from ..engine.simulation import Simulated
-from .columns import Column
-from .grid import Box
-from .locations import Locations
-from .sample import Rows, unlocated
-from .table import read_table
+from .rasters.grid import Box
+from .reading.locations import Locations
+from .reading.sample import Rows, unlocated
+from .reading.table import read_table
+from .writing.columns import Column
 
 
 def stretched(unit_coords: Array, box: Box, crs: QgsCoordinateReferenceSystem) -> Locations:

@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsVectorLayer
 
-from ..layers.columns import YEARS
+from ..layers.writing.columns import YEARS
 from ..layers.writing.layout import Layout
 from ..layers.writing.result_layer import ResultLayer
 from ..resources import LOOK_PROPERTY

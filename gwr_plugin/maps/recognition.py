@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 
-from ..engine.arrays import Array
-from ..engine.messages import InputError
-from ..layers.columns import STATUS, Column
-from ..layers.naming import SHAPEFILE_BYTES
-from ..layers.qt import plain
+from ..engine.base.arrays import Array
+from ..engine.base.messages import InputError
+from ..layers.common.naming import SHAPEFILE_BYTES
+from ..layers.common.qt import plain
+from ..layers.writing.columns import STATUS, Column
 from .look import Look, stored_look
 from .themes import Theme, plain_theme, themes_of
 

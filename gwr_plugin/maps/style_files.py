@@ -11,11 +11,11 @@ from pathlib import Path
 from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsVectorLayer
 
-from ..engine.messages import InputError
-from ..layers.files import namesakes
-from ..layers.gdal_calls import open_vector, query, schema_names
-from ..layers.sources import Source
-from ..layers.sql import literal, statement
+from ..engine.base.messages import InputError
+from ..layers.common.files import namesakes
+from ..layers.common.gdal_calls import open_vector, query, schema_names
+from ..layers.common.sources import Source
+from ..layers.common.sql import literal, statement
 from ..layers.writing.formats import GEOPACKAGE
 from ..resources import LOOK_PROPERTY, NAMED_PROPERTY
 from .look import stored_look

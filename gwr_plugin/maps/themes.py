@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.data import INTERCEPT
-from ..layers.columns import Column
+from ..engine.base.arrays import Array
+from ..engine.model.data import INTERCEPT
+from ..layers.writing.columns import Column
 from .classes import CONDITION_CLASSES, WEIGHT_CLASSES, Classes, classify, classify_ratios
 
 _AMOUNT, _SIGNED = partial(classify, signed=False), partial(classify, signed=True)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.comparison import AS_GOOD, Comparison, Subset
-from ..engine.results import Fit, MultiscaleFit
+from ..engine.results.fits import Fit, MultiscaleFit
 from ..maps.classes import classify
 from ..schema import Schema
 from ..wording import bandwidth_words, fixed, number

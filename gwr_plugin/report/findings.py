@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..engine.results import Fit, MultiscaleFit
-from ..engine.significance import Significance
+from ..engine.inference.significance import Significance
+from ..engine.results.fits import Fit, MultiscaleFit
 from ..schema import Schema
 from ..wording import bandwidth_words, number, percent
 from .scales import scale_findings

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.criteria import Goodness
-from ..engine.diagnostics import STRONG_COLLINEARITY
-from ..engine.generalised import GeneralisedFit
-from ..engine.results import Fit, MultiscaleFit
-from ..engine.significance import Significance
+from ..engine.base.arrays import Array
+from ..engine.inference.criteria import Goodness
+from ..engine.inference.diagnostics import STRONG_COLLINEARITY
+from ..engine.inference.significance import Significance
+from ..engine.results.fits import Fit, MultiscaleFit
+from ..engine.single.glm import GeneralisedFit
 from ..maps.classes import classify
 from ..schema import Schema
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent

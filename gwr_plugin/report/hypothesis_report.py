@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..engine.hypotheses.outcome import FTest, LeungOutcome, Outcome
-from ..engine.results import Fit
+from ..engine.results.fits import Fit
 from ..wording import fixed, number, p_words
 from .findings import method_name
 from .page import Block, Page, Section, Table

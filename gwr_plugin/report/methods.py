@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..engine.messages import listing
-from ..engine.results import Fit, MultiscaleFit
-from ..engine.robust import FULL_UP_TO, NONE_FROM
-from ..engine.significance import Significance
+from ..engine.base.messages import listing
+from ..engine.inference.significance import Significance
+from ..engine.results.fits import Fit, MultiscaleFit
+from ..engine.smoothers.robust import FULL_UP_TO, NONE_FROM
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
 from .findings import approximation_findings

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..engine.arrays import Array
-from ..engine.residuals import NEIGHBOURS, OUTLYING
-from ..engine.results import Fit
+from ..engine.base.arrays import Array
+from ..engine.inference.residuals import NEIGHBOURS, OUTLYING
+from ..engine.results.fits import Fit
 from ..wording import fixed, p_words
 from . import plots
 from .page import Picture, Section

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..engine.results import MultiscaleFit
+from ..engine.results.fits import MultiscaleFit
 from ..schema import Schema
 from ..wording import bandwidth_words, fixed, number
 from . import plots

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..engine.base.arrays import Array
 from ..maps.classes import NO_VALUE_COLOUR, Classes
 from .page import Picture
 from .plots import new_axes, png

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.results import Fit
+from ..engine.base.arrays import Array
+from ..engine.results.fits import Fit
 from ..schema import Schema
 from ..wording import number
 from . import plots

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine import approximation
+from gwr_toolbox.gwr_plugin.engine.single import approximate
 from running import run, write_csv
 
 pytestmark = pytest.mark.usefixtures("plugin")
@@ -13,8 +13,8 @@ pytestmark = pytest.mark.usefixtures("plugin")
 
 @pytest.fixture
 def small_work_counts(monkeypatch):
-    monkeypatch.setattr(approximation, "EXACT_UP_TO_PAIRS", 1e6)
-    monkeypatch.setattr(approximation, "_LEAST_TILE", 90)
+    monkeypatch.setattr(approximate, "EXACT_UP_TO_PAIRS", 1e6)
+    monkeypatch.setattr(approximate, "_LEAST_TILE", 90)
 
 
 def wide_data(n=5000):

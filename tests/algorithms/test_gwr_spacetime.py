@@ -6,7 +6,7 @@ import dense
 import numpy as np
 import pytest
 from dense import close
-from gwr_toolbox.gwr_plugin.layers.dates import spelled_moment
+from gwr_toolbox.gwr_plugin.layers.reading.dates import spelled_moment
 from hypothesis import given
 from hypothesis import strategies as st
 from osgeo import gdal

@@ -10,8 +10,8 @@ import headless
 import pytest
 from checkout import ROOT
 from dense import close
-from gwr_toolbox.gwr_plugin.layers.naming import resolved_names
-from gwr_toolbox.gwr_plugin.layers.qt import new_field
+from gwr_toolbox.gwr_plugin.layers.common.naming import resolved_names
+from gwr_toolbox.gwr_plugin.layers.common.qt import new_field
 from hypothesis import given
 from hypothesis import strategies as st
 from qgis.core import (

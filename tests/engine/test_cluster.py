@@ -10,7 +10,8 @@ import pytest
 from dask_cluster import jobs_done, local_cluster
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine import approximation, cluster
+from gwr_toolbox.gwr_plugin.engine.single import approximate
+from gwr_toolbox.gwr_plugin.engine.spatial import dask_cluster
 
 DATA = dense.simulated(3500, noise=3.0)
 
@@ -46,7 +47,7 @@ def test_a_search_and_fit_equal_the_local_ones_and_data_go_once(client, monkeypa
     ],
 )
 def test_other_models_equal_the_local_ones(client, options, monkeypatch):
-    monkeypatch.setattr(approximation, "EXACT_UP_TO_PAIRS", 1e6)
+    monkeypatch.setattr(approximate, "EXACT_UP_TO_PAIRS", 1e6)
     data = *DATA[:2], DATA[2] > np.median(DATA[2]) if "family" in options else DATA[2]
     dense.assert_same(
         engine.fit(*data, **options, client=client), engine.fit(*data, **options), 1e-9
@@ -86,7 +87,7 @@ def test_cancelling_and_bad_input_leave_the_cluster_clean(client):
 
 
 def test_workers_with_another_version_are_refused(client, monkeypatch):
-    monkeypatch.setattr(cluster, "__file__", dense.__file__)
+    monkeypatch.setattr(dask_cluster, "__file__", __file__)
     with pytest.raises(engine.InputError, match="lacks this version"):
         engine.fit(*DATA, client=client)
 

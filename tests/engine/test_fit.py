@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine import neighbours, patches, solver, tiles, windows
+from gwr_toolbox.gwr_plugin.engine.solver import least_squares
+from gwr_toolbox.gwr_plugin.engine.spatial import neighbours, patches, tiles, windows
 from hypothesis import given
 from hypothesis import strategies as st
 from known import cases
@@ -163,7 +164,7 @@ def test_threads_and_chunk_sizes_change_nothing(monkeypatch):
         monkeypatch.setattr(module, "TILE_SIZE", 30)
     for module in (neighbours, patches):
         monkeypatch.setattr(module, "BLOCK", 500)
-    monkeypatch.setattr(solver, "_BATCH_ENTRIES", 1)
+    monkeypatch.setattr(least_squares, "_BATCH_ENTRIES", 1)
     dense.assert_same(engine.fit(*data, bandwidth=300, threads=3), usual, 1e-10)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.significance import significance
+from gwr_toolbox.gwr_plugin.engine.inference.significance import significance
 from hypothesis import given
 from hypothesis import strategies as st
 from known import cases

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.additive import selection
+from gwr_toolbox.gwr_plugin.engine.multiscale import term_search
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from known import cases
@@ -128,14 +128,14 @@ def test_ten_correlated_terms_of_either_sign_converge(seed):
 
 
 def test_a_cycle_among_bandwidths_is_ended(monkeypatch):
-    choose, turns = selection.Term.choose, []
+    choose, turns = term_search.Term.choose, []
 
     def flip(term, *arguments):
         choose(term, *arguments)
         turns.append(term)
         term.part = term._part(0, 40 + turns.count(term) % 2)
 
-    monkeypatch.setattr(selection.Term, "choose", flip)
+    monkeypatch.setattr(term_search.Term, "choose", flip)
     fit = engine.fit_multiscale(COORDS, X, Y, degree=0)
     assert (len(turns), fit.converged) == (9, True)
     assert "cycle" in str(fit.warnings[0])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine import archive
+from gwr_toolbox.gwr_plugin.engine.storage import archive
 from hypothesis import given
 from hypothesis import strategies as st
 from known import DATA, cases, table

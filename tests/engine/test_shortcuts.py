@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine import approximation, neighbours, problem, workload
-from gwr_toolbox.gwr_plugin.engine.minimise import descend
+from gwr_toolbox.gwr_plugin.engine.bandwidth.minimise import descend
+from gwr_toolbox.gwr_plugin.engine.single import approximate, structure
+from gwr_toolbox.gwr_plugin.engine.solver import workload
+from gwr_toolbox.gwr_plugin.engine.spatial import neighbours
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,8 +17,8 @@ WIDE = {"bandwidth": 2.5, "adaptive": False, "kernel": "gaussian"}
 
 @pytest.fixture
 def small_work_counts(monkeypatch):
-    monkeypatch.setattr(approximation, "EXACT_UP_TO_PAIRS", 1e6)
-    monkeypatch.setattr(approximation, "_LEAST_TILE", 90)
+    monkeypatch.setattr(approximate, "EXACT_UP_TO_PAIRS", 1e6)
+    monkeypatch.setattr(approximate, "_LEAST_TILE", 90)
 
 
 def wide_data(n=5000):
@@ -49,19 +51,19 @@ def test_each_own_radius_makes_interpolation_closer(small_work_counts, monkeypat
     coords, x, y = wide_data(8000)
     data = coords, x, y + 3 * coords[:, 0]  # far too wide a window, so that the radius matters
     exact = engine.fit(*data, bandwidth=7000, degree=0)
-    monkeypatch.setattr(approximation, "_AIM", np.inf)
-    monkeypatch.setattr(problem, "MOST_ERROR", np.inf)
-    shortcut, errors = approximation.Shortcut, []
+    monkeypatch.setattr(approximate, "_AIM", np.inf)
+    monkeypatch.setattr(structure, "MOST_ERROR", np.inf)
+    shortcut, errors = approximate.Shortcut, []
     for own in (False, True):
         held = shortcut(7000, 0.35, rough=False, own_radii=own)
-        monkeypatch.setattr(approximation, "_shortcut", lambda *_, held=held: held)
+        monkeypatch.setattr(approximate, "_shortcut", lambda *_, held=held: held)
         quick = engine.fit(*data, bandwidth=7000, degree=0, exact=False)
         errors.append(np.median(abs(quick.coefficients - exact.coefficients)[:, 0]))
     assert errors[1] < errors[0] / 2
 
 
 def test_a_fit_that_is_not_close_enough_is_done_exactly(small_work_counts, monkeypatch):
-    monkeypatch.setattr(problem, "MOST_ERROR", 1e-12)
+    monkeypatch.setattr(structure, "MOST_ERROR", 1e-12)
     quick = engine.fit(*wide_data(), **WIDE, exact=False)
     assert quick.approximation is None
     dense.assert_same(quick, engine.fit(*wide_data(), **WIDE), 1e-12)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from dense import close
-from gwr_toolbox.gwr_plugin.layers.spelling import Readings
+from gwr_toolbox.gwr_plugin.layers.reading.number_parsing import Readings
 from hypothesis import given
 from hypothesis import strategies as st
 from qgis.core import (

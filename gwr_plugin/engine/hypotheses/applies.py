@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..messages import InputError
-from ..results import Fit
-from ..single import SingleBandwidth
+from ..base.messages import InputError
+from ..results.fits import Fit
+from ..single.smoother import SingleBandwidth
 
 
 def single_bandwidth(fit: Fit, test: str) -> SingleBandwidth:

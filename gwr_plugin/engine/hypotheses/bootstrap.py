@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..additive.backfitting import Accuracy
-from ..additive.estimator import Additive, index_blocks
-from ..additive.model import Model, term_means
-from ..additive.parts import Part
-from ..additive.profile import Profile
-from ..arrays import Array
-from ..limits import Limits
-from ..messages import InputError
-from ..minimise import spaced
-from ..results import Fit, MultiscaleFit
-from ..runner import Progress, Runner
-from ..settings import check_choice, checked_count
-from ..sharing import using
+from ..bandwidth.limits import Limits
+from ..bandwidth.minimise import spaced
+from ..base.arrays import Array
+from ..base.messages import InputError
+from ..base.runner import Progress, Runner
+from ..model.settings import check_choice, checked_count
+from ..multiscale.backfitting import Accuracy
+from ..multiscale.parts import Model, term_means
+from ..multiscale.smoother import Additive, index_blocks
+from ..results.fits import Fit, MultiscaleFit
+from ..smoothers.part import Part
+from ..smoothers.profile import Profile
+from ..spatial.dispatch import using
 from .applies import check_least_squares
 from .outcome import Outcome, simulated_p
 

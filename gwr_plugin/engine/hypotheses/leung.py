@@ -7,14 +7,14 @@ import math
 import numpy as np
 from scipy import special
 
-from ..additive.estimator import index_blocks
-from ..additive.probes import USUAL_PROBES, Probes, probes_for
-from ..arrays import Array
-from ..messages import InputError
-from ..results import Fit
-from ..runner import Progress, Runner
-from ..single import SingleBandwidth
-from ..solver import Detail, solve
+from ..base.arrays import Array
+from ..base.messages import InputError
+from ..base.runner import Progress, Runner
+from ..inference.probes import USUAL_PROBES, Probes, probes_for
+from ..multiscale.smoother import index_blocks
+from ..results.fits import Fit
+from ..single.smoother import SingleBandwidth
+from ..solver.least_squares import Detail, solve
 from .applies import check_least_squares, single_bandwidth
 from .outcome import FTest, LeungOutcome
 

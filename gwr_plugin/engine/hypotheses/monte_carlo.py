@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.runner import Progress, Runner
+from ..model.settings import check_choice, checked_count
 from ..regression import problem_for
-from ..results import Fit
-from ..runner import Progress, Runner
-from ..settings import check_choice, checked_count
-from ..solver import Detail
+from ..results.fits import Fit
+from ..solver.least_squares import Detail
 from .applies import single_bandwidth
 from .outcome import Outcome, simulated_p
 

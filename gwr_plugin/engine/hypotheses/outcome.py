@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, read_only
+from ..base.arrays import Array, read_only
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...engine.arrays import Array
-from ...engine.messages import InputError, quoted
-from ...engine.runner import Runner
-from ..locations import has_geometry
-from ..qt import kind_of, plain
-from ..spelling import UNDECODED, defused
-from ..table import ENCODING_CURE, attribute_reader, features
+from ...engine.base.arrays import Array
+from ...engine.base.messages import InputError, quoted
+from ...engine.base.runner import Runner
+from ..common.qt import kind_of, plain
+from ..reading.locations import has_geometry
+from ..reading.number_parsing import UNDECODED, defused
+from ..reading.table import ENCODING_CURE, attribute_reader, features
 from .layout import Layout
 from .result_layer import ResultLayer
 

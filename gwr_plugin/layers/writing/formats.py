@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..naming import SHAPEFILE_BYTES
-from ..spelling import FORMULA_SIGNS
+from ..common.naming import SHAPEFILE_BYTES
+from ..reading.number_parsing import FORMULA_SIGNS
 
 _CONTROLS = re.compile(r"[\x00-\x1f]+")
 # Where a semicolon is the separator, a spreadsheet starts a cell after each one.

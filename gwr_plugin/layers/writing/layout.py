@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsField, QgsFieldConstraints, QgsFields
 
-from ...engine.arrays import Array
-from ..columns import STATUS
-from ..naming import resolved_names, unused_name
-from ..qt import kind_of, new_field
-from ..table import Table
+from ...engine.base.arrays import Array
+from ..common.naming import resolved_names, unused_name
+from ..common.qt import kind_of, new_field
+from ..reading.table import Table
+from .columns import STATUS
 from .formats import GEOPACKAGE, Format
 from .result_layer import STATUS_BYTES, ResultLayer
 

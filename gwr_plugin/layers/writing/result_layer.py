@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
-from ...engine.arrays import Array
-from ..columns import Column
-from ..locations import has_geometry
-from ..naming import cut
-from ..sample import Rows
+from ...engine.base.arrays import Array
+from ..common.naming import cut
+from ..reading.locations import has_geometry
+from ..reading.sample import Rows
+from .columns import Column
 
 STATUS_BYTES = 254
 

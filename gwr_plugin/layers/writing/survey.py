@@ -7,11 +7,11 @@ import math
 import numpy as np
 from qgis.core import QgsFeatureRequest
 
-from ...engine.arrays import Array
-from ...engine.messages import InputError
-from ...engine.runner import Runner
-from ..qt import kind_of
-from ..table import Table, attribute_reader, features
+from ...engine.base.arrays import Array
+from ...engine.base.messages import InputError
+from ...engine.base.runner import Runner
+from ..common.qt import kind_of
+from ..reading.table import Table, attribute_reader, features
 from .features import as_json
 from .formats import GEOJSON, Format
 from .result_layer import ResultLayer

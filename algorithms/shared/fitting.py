@@ -1,0 +1,170 @@
+"""The steps that every fitting algorithm takes before and after the engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ...gwr_plugin import engine
+from ...gwr_plugin.engine.base.runner import Runner
+from ...gwr_plugin.engine.results.fits import Fit
+from ...gwr_plugin.layers.reading.outlines import outlines
+from ...gwr_plugin.layers.reading.sample import Roles, Sample, read_sample, reference_levels
+from ...gwr_plugin.layers.saved_model import SavedModel
+from ...gwr_plugin.layers.writing.columns import (
+    Column,
+    bias_columns,
+    fit_columns,
+    fit_gaps,
+    interval_columns,
+    time_columns,
+    vif_columns,
+)
+from ...gwr_plugin.report.findings import overall_findings
+from ...gwr_plugin.report.fit_report import fit_page
+from ...gwr_plugin.report.page import Page
+from ...gwr_plugin.report.run import Run
+from ...gwr_plugin.report.small_maps import Backdrop
+from ...gwr_plugin.schema import Ground
+from . import parameters
+from .job import Job, value
+from .translation import tr
+
+
+def sample_of(job: Job, **roles: Any) -> Sample:
+    source = job.source()
+    sample = read_sample(
+        source,
+        job.locator(),
+        Roles(job.text("RESPONSE"), job.fields("PREDICTORS"), job.fields("CATEGORICAL"), **roles),
+        job.runner(tr("Reading the layer"), 0, 5),
+    )
+    schema, fields_each = sample.schema, 4 + 2 * len(sample.schema.rates) * _degree(job)
+    job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
+    job.tell(*reference_levels(schema))
+    job.warn(*sample.warnings)
+    distance = "great circles" if schema.ground.great_circle else "straight lines"
+    job.facts += [
+        ("Layer", source.sourceName()),
+        ("Features used", f"{len(sample.response):,} of {len(sample.rows.table):,}"),
+        *((f"Left out: {why}", f"{count:,}") for why, count in sample.rows.left_out.items()),
+        ("Response", schema.response),
+        ("Predictors", ", ".join(variable.field for variable in schema.variables)),
+        *(("Coding", line) for line in reference_levels(schema)),
+        *[("Exposure", schema.exposure or "")] * bool(schema.exposure),
+        ("CRS", schema.ground.crs_name),
+        ("Distance", f"{distance}, in {schema.ground.unit}"),
+    ]
+    return sample
+
+
+def window_keywords(job: Job, ground: Ground) -> dict[str, Any]:
+    return {
+        "kernel": job.choice("KERNEL", parameters.KERNELS),
+        "adaptive": job.choice("BANDWIDTH_TYPE", (True, False, True)),
+        "great_circle": ground.great_circle,
+    }
+
+
+def keywords(job: Job, sample: Sample) -> dict[str, Any]:
+    """The engine's keywords, from the parameters that the fitting algorithms share."""
+    return {
+        **window_keywords(job, sample.schema.ground),
+        "names": sample.schema.terms,
+        "response_name": sample.schema.response,
+        "degree": _degree(job),
+        "criterion": job.choice("CRITERION", parameters.CRITERIA),
+        "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
+        "heteroscedastic": job.switch("HETEROSCEDASTIC"),
+    }
+
+
+def _degree(job: Job) -> int:
+    return (
+        job.choice("METHOD", parameters.DEGREES)
+        if job.algorithm.parameterDefinition("METHOD")
+        else 1
+    )
+
+
+def bandwidth_of(job: Job) -> float | None:
+    is_global = job.choice("BANDWIDTH_TYPE", (False, False, True))
+    return math.inf if is_global else job.optional_number("BANDWIDTH")
+
+
+def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
+    options = {"bandwidth": bandwidth_of(job), **keywords(job, sample), **options}
+    searching = tr("Searching for the bandwidth, then fitting")
+    with job.client() as client:
+        return engine.fit(
+            sample.coords,
+            sample.predictors,
+            sample.response,
+            exact=job.choice("PRECISION", (True, False)),
+            client=client,
+            progress=job.progress(
+                searching if options["bandwidth"] is None else tr("Fitting"), 5, 75
+            ),
+            log=job.tell,
+            **options,
+        )
+
+
+def _backdrop(sample: Sample, runner: Runner) -> Backdrop:
+    shapes = outlines(sample.rows, runner.part(0, 0.3))
+    return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
+
+
+def _extra_columns(job: Job, fit: Fit) -> list[Column]:
+    extras, level = [], 1 - job.number("ALPHA")
+    if job.switch("INTERVALS"):
+        bounds = fit.intervals(level, progress=job.progress(tr("Confidence intervals"), 80, 84))
+        extras += interval_columns(fit.names, bounds, level)
+    if job.switch("VIF"):
+        extras += vif_columns(
+            fit.names, fit.variance_inflation(job.progress(tr("Local VIFs"), 84, 85))
+        )
+    if job.switch("BIAS"):
+        extras += bias_columns(fit.names, fit.bias(job.progress(tr("Estimating the bias"), 85, 85)))
+    return extras
+
+
+def finish(
+    job: Job, sample: Sample, fit: Fit, page: Callable[[Backdrop, Run], Page] | None = None
+) -> dict[str, Any]:
+    """Write the layer, the model and the report, and return the values that a model can chain."""
+    schema, progress = sample.schema, job.progress(tr("Local diagnostics"), 75, 80)
+    diagnostics = fit.diagnostics(progress)
+    job.tell(*overall_findings(fit, schema))
+    job.warn(*fit.warnings, *diagnostics.warnings)
+    significance = fit.significance(
+        job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
+    )
+    levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
+    extras += time_columns(sample.coords, schema)
+    job.write_layer(
+        sample.rows,
+        fit_columns(fit, schema) + extras,
+        fit_gaps(fit, schema, extras),
+        levels,
+        (85, 96),
+    )
+    model = SavedModel(fit, schema)
+    job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))
+    if job.outputs.wanted("REPORT"):
+        fit.residual_checks(progress)  # here, where it can be cancelled
+    make_page = page or partial(fit_page, fit, significance, schema)
+    job.write_report(lambda runner: make_page(_backdrop(sample, runner), job.record()))
+    kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
+    return {
+        "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,
+        "BANDWIDTH": value(fit.bandwidth),
+        "AICC": value(fit.aicc),
+        "CV": value(fit.cv),
+        "RSS": value(fit.rss),
+        "ENP": value(fit.enp),
+        "R2": value(fit.r2),
+        "N_USED": fit.n,
+    }

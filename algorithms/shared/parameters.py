@@ -1,0 +1,272 @@
+"""The parameters that several algorithms share. An enum's order only ever grows at its end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+)
+from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+from .parameter_types import choice, explained, field, number, pairs, switch, text
+from .translation import tr
+
+DEGREES = (1, 0)
+KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
+ADAPTIVE, FIXED, GLOBAL = range(3)
+CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
+CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
+
+
+def seed() -> Parameter:
+    return number(
+        "SEED",
+        tr("Random seed"),
+        tr("The same seed gives the same result."),
+        0,
+        whole=True,
+        minValue=0,
+    )
+
+
+def source(label: str | None = None) -> Parameter:
+    return explained(
+        QgsProcessingParameterFeatureSource(
+            "INPUT", label or tr("Input layer"), [QgsProcessing.SourceType.TypeVector]
+        ),
+        tr("Points, lines or polygons (located by their centroids), or a table with coordinates."),
+    )
+
+
+def variables() -> Sequence[Parameter]:
+    return [
+        source(),
+        field(
+            "RESPONSE", tr("Response (what to explain)"), tr("A field of numbers."), optional=False
+        ),
+        field(
+            "PREDICTORS",
+            tr("Predictors (what explains it)"),
+            tr("Numbers, categories or yes/no fields. The first one is mapped."),
+            many=True,
+            optional=False,
+        ),
+    ]
+
+
+def method() -> Parameter:
+    return choice(
+        "METHOD",
+        tr("Method"),
+        [tr("Local linear (with rates of change)"), tr("Basic (as in mgwr, GWmodel and ArcGIS)")],
+        tr(
+            "Local linear lets each coefficient slope within a window. That removes most of the "
+            "bias at the edges of the map, and tells how fast the coefficient changes."
+        ),
+    )
+
+
+def bandwidth_type(with_global: bool = True) -> Parameter:
+    kinds = [
+        tr("A number of neighbours (adaptive)"),
+        tr("A distance (fixed)"),
+        tr("Infinite (global)"),
+    ]
+    return choice(
+        "BANDWIDTH_TYPE",
+        tr("Window size (bandwidth) is"),
+        kinds if with_global else kinds[:GLOBAL],
+        tr("Adaptive windows widen where data are sparse, which suits most layers."),
+    )
+
+
+def bandwidth(searched: bool = True) -> Parameter:
+    return number(
+        "BANDWIDTH",
+        tr("Bandwidth (empty finds the best)")
+        if searched
+        else tr("Bandwidth (empty picks a usual size)"),
+        tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude)."),
+        minValue=0,
+    )
+
+
+def kernel() -> Parameter:
+    return choice(
+        "KERNEL",
+        tr("Kernel"),
+        [
+            tr("Bisquare"),
+            tr("Gaussian"),
+            tr("Tricube"),
+            tr("Exponential"),
+            tr("Boxcar"),
+            tr("Square window"),
+        ],
+        tr("How weight falls with distance. It matters much less than the bandwidth."),
+    )
+
+
+def search() -> Sequence[Parameter]:
+    bound = tr("In the bandwidth's unit. The search needs no bounds.")
+    return [
+        choice(
+            "CRITERION",
+            tr("The best bandwidth has the lowest"),
+            ["AICc", tr("Cross-validation error (CV)"), "GCV", "AIC", "BIC"],
+            tr("AICc weighs fit against complexity. CV predicts each observation from the others."),
+        ),
+        number("BANDWIDTH_MIN", tr("Smallest bandwidth to try"), bound, minValue=0),
+        number("BANDWIDTH_MAX", tr("Largest bandwidth to try"), bound, minValue=0),
+    ]
+
+
+def precision() -> Parameter:
+    return choice(
+        "PRECISION",
+        tr("Final fit"),
+        [tr("Exact"), tr("Approximate if features × neighbours is over a billion")],
+        tr(
+            "Very wide windows on a large layer take minutes or hours to fit exactly. An "
+            "approximate fit is checked at sample locations, and kept only if its error there is "
+            "under a tenth of a standard error. The log and the report give that error."
+        ),
+    )
+
+
+def scheduler() -> Parameter:
+    return text(
+        "SCHEDULER",
+        tr("Dask scheduler (empty works on this computer)"),
+        tr(
+            "Such as tcp://host:8786. The data are sent to that cluster, so use only one that you "
+            "trust. Its workers need this version of GWR Toolbox."
+        ),
+    )
+
+
+def categorical() -> Parameter:
+    return field(
+        "CATEGORICAL",
+        tr("Predictors whose numbers are category codes"),
+        tr("Text and yes/no fields are taken as categories without being listed here."),
+        many=True,
+    )
+
+
+def location_fields() -> Sequence[Parameter]:
+    for_table = tr("For a table without geometry.")
+    return [
+        field("X_FIELD", tr("X or longitude field"), for_table),
+        field("Y_FIELD", tr("Y or latitude field"), for_table),
+        explained(
+            QgsProcessingParameterCrs("CRS", tr("CRS of the X and Y fields"), optional=True),
+            tr("Also used for a layer that has no CRS of its own."),
+        ),
+    ]
+
+
+def alpha() -> Parameter:
+    why = tr("The chance of a false finding that you accept.")
+    return number("ALPHA", tr("Significance level"), why, 0.05, minValue=1e-6, maxValue=0.5)
+
+
+def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
+    """The advanced parameters that close every fitting algorithm's list."""
+    corrections = [
+        tr("da Silva and Fotheringham"),
+        tr("Benjamini-Hochberg"),
+        tr("Benjamini-Yekutieli"),
+        tr("Bonferroni"),
+        tr("None"),
+    ]
+    return [
+        alpha(),
+        choice(
+            "CORRECTION",
+            tr("Correction for testing at many places"),
+            corrections,
+            tr("It decides which places the map and the report call significant."),
+        ),
+        *[
+            switch(
+                "HETEROSCEDASTIC",
+                tr("Heteroscedasticity-robust standard errors"),
+                tr("For errors that are larger in some places, or for some features, than others."),
+            )
+        ]
+        * heteroscedastic,
+        switch(
+            "INTERVALS",
+            tr("Add bias-corrected confidence intervals"),
+            tr("The fields lo_ and hi_. They allow for the smoothing of peaks and troughs."),
+        ),
+        switch(
+            "VIF",
+            tr("Add local variance inflation factors"),
+            tr("Above 10 is strong collinearity."),
+        ),
+        categorical(),
+        *location_fields(),
+    ]
+
+
+def sink(label: str, optional: bool = False) -> Parameter:
+    return QgsProcessingParameterFeatureSink("OUTPUT", label, optional=optional)
+
+
+def report() -> Parameter:
+    return QgsProcessingParameterFileDestination(
+        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
+    )
+
+
+def model_output() -> Parameter:
+    made = QgsProcessingParameterFileDestination(
+        "MODEL", tr("Model file"), tr("GWR models (*.gwr)"), optional=True, createByDefault=False
+    )
+    return explained(made, tr("For predictions, surfaces and tests. It contains the data used."))
+
+
+def model_input() -> Parameter:
+    made = QgsProcessingParameterFile(
+        "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*)")
+    )
+    return explained(made, tr("Written by any of the fitting algorithms."))
+
+
+def positions() -> Sequence[Parameter]:
+    return [
+        text(
+            "TIME",
+            tr("At this time (space-time models)"),
+            tr("A date as 2024-12-31, a year or a number."),
+        ),
+        pairs(
+            "AT",
+            tr("At these values of other axes"),
+            [tr("Axis"), tr("Value")],
+            tr("Z, or the name of the axis's field."),
+        ),
+    ]
+
+
+def fit_values() -> Sequence[QgsProcessingOutputNumber]:
+    labels = {
+        "BANDWIDTH_TYPE": tr("Bandwidth type"),
+        "BANDWIDTH": tr("Bandwidth"),
+        "AICC": "AICc",
+        "CV": tr("Cross-validation error"),
+        "RSS": tr("Residual sum of squares"),
+        "ENP": tr("Effective number of parameters"),
+        "R2": "R²",
+        "N_USED": tr("Features used"),
+    }
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

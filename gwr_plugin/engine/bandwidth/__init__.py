@@ -1,0 +1,1 @@
+"""Which bandwidths can be used, and the search for the best."""

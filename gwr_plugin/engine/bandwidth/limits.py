@@ -1,0 +1,161 @@
+"""The bandwidths that can be used: those that are wide enough for every window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.messages import InputError, Note
+from ..base.runner import Runner
+from ..solver.equations import Design
+from ..solver.least_squares import Detail, solve
+from ..spatial.kernels import KERNELS
+from ..spatial.patches import Weighting
+from ..spatial.windows import Windows
+
+_MOST_QUADRATIC = 400
+_ISOLATED = 3  # times the window that all but the loneliest 1% need
+
+
+def rounded_up(distance: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(distance)) - 3)
+    return math.ceil(distance / step) * step
+
+
+class Limits:
+    """What the observations' layout allows, for one weighting."""
+
+    def __init__(self, weighting: Weighting, runner: Runner) -> None:
+        self.weighting, self._runner = weighting, runner
+
+    @cached_property
+    def _needed(self) -> Array:
+        """The smallest fixed bandwidth that feeds each window."""
+        places, fewest = self.weighting.observations, self.weighting.fewest
+        if places.space.past_only:
+            counting = replace(self.weighting, kernel=KERNELS["boxcar"], adaptive=True)
+            return (
+                Windows(counting, [fewest]).radii(self._runner)[0] / self.weighting.kernel.visible
+            )
+        needed = places.space.longest_distances(places.nearest([fewest], self._runner)[0][:, 0])
+        if not needed.any():  # every place is repeated often enough to stand alone
+            places = places.distinct
+            needed[:] = places.tree.query(places.points, [2])[0].min() / 2
+        return needed / self.weighting.kernel.visible
+
+    @cached_property
+    def isolated(self) -> Array:
+        """Observations so remote, or so early, that they must not set the others' bandwidth."""
+        places = self.weighting.observations
+        count, early = len(places), np.zeros(len(places), dtype=bool)
+        if places.space.past_only:
+            times = places.coords[:, -1]
+            history = np.searchsorted(np.sort(times), times, side="right")
+            early = history < min(max(2 * self.weighting.fewest, count / 20), count / 2)
+        if self.weighting.adaptive:
+            return early
+        usual = np.sort(self._needed[~early])[-1 - min(max(3, count // 100), count // 3)]
+        return early | (self._needed > _ISOLATED * usual) & (usual > 0)
+
+    def held_up_notes(self, best: float) -> list[Note]:
+        """Name the observation that keeps a fixed bandwidth from being smaller, if one does."""
+        if self.weighting.adaptive or best > 1.1 * self.smallest:
+            return []
+        text = (
+            "The bandwidth cannot be much smaller, because the window around the most remote "
+            "observation would be too empty. An adaptive bandwidth may suit these data better."
+        )
+        return [Note.about(text, [int(np.argmax(self._needed * ~self.isolated))])]
+
+    @cached_property
+    def smallest(self) -> float:
+        weighting, count = self.weighting, len(self.weighting.observations)
+        if not weighting.adaptive:
+            return rounded_up(self._needed[~self.isolated].max())
+        # Ties and repeats can starve any k, so try them.
+        first = weighting.fewest + weighting.kernel.zero_at_edge
+        first, tried = (2 if weighting.kernel.reach > 1 else first), 2
+        while first <= count:
+            ranks = range(first, min(first + tried, count + 1))
+            fed = ~self.starved(ranks).any(axis=1)
+            if fed.any():
+                return ranks[int(fed.argmax())]
+            first, tried = first + tried, min(2 * tried, 16)
+        return math.inf
+
+    def starved(self, bandwidths: Sequence[float]) -> Array:
+        """(bandwidths, n): the windows with too few observations."""
+        ones, windows = (
+            np.ones((len(self.weighting.observations), 1)),
+            Windows(self.weighting, bandwidths),
+        )
+        solution = solve(windows, Design(ones, 0), ones, self._runner, Detail.FITTED)
+        return solution.starved.reshape(len(bandwidths), -1)
+
+    @property
+    def largest(self) -> float:
+        places = self.weighting.observations
+        return len(places) if self.weighting.adaptive else 10 * places.diameter
+
+    def check_wide_enough(self, bandwidth: float, what: str = "") -> None:
+        if bandwidth < self.smallest:
+            self.check_fed(bandwidth, self.starved([bandwidth])[0], what)
+
+    def check_fed(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
+        """Refuse a bandwidth that starves ordinary windows; warn of isolated ones."""
+        if not starved.any():
+            return []
+        fewest, unit = self.weighting.fewest, " neighbours" if self.weighting.adaptive else ""
+        if (starved & ~self.isolated).any():
+            raise InputError(
+                f"A bandwidth of {bandwidth:.10g}{unit}{what} is too small: a window needs "
+                f"{fewest} observations with some weight. The smallest bandwidth that works is "
+                f"{self.smallest:.10g}{unit}; leave it empty to have the best one searched.",
+                [] if starved.all() else np.flatnonzero(starved & ~self.isolated),
+            )
+        if self.weighting.observations.space.past_only:
+            text = "Some observations have too few earlier ones in reach, and so no results."
+            return [Note.about(text, np.flatnonzero(starved))]
+        return [
+            Note.about(
+                "Some observations lie too far from the rest to be estimated at this bandwidth"
+                f"{what}, and have no results; reaching them all would take a bandwidth of "
+                f"{rounded_up(self._needed[starved].max()):.10g}. Check their locations, or use "
+                "an adaptive bandwidth.",
+                np.flatnonzero(starved),
+            )
+        ]
+
+
+def dimensions(weighting: Weighting) -> int:
+    places = weighting.observations
+    return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
+
+
+def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
+    """The bandwidth whose windows hold `volume` times as much."""
+    if math.isinf(bandwidth) or not weighting.adaptive:
+        return float(bandwidth * volume ** (1 / dimensions(weighting)))
+    return min(round(bandwidth * volume), len(weighting.observations))
+
+
+def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
+    """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
+    count, fewest = len(weighting.observations), weighting.fewest
+    if fewest > _MOST_QUADRATIC + 1:
+        raise InputError(
+            f"Intervals and bias need a local quadratic fit, which would have {fewest - 1} "
+            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
+        )
+    if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
+        return bandwidth
+    if count < 1.5 * fewest:
+        return math.inf
+    if weighting.adaptive:
+        return max(bandwidth, int(1.5 * fewest))
+    return max(bandwidth, 1.2 * Limits(weighting, runner).smallest)

@@ -1,0 +1,1 @@
+"""What every other folder needs: arrays, messages, checks, threads and progress."""

@@ -1,0 +1,1 @@
+"""What follows from a solution: scores, significance, diagnostics and warnings."""

@@ -1,0 +1,72 @@
+"""Responses that stand in for the identity matrix, to measure a linear estimator without n×n.
+
+For any P with E[PPᵀ] = I, the squares of C·P add up to diag(CCᵀ). Two things keep the noise
+low. Smooth directions, which wide windows respond to, are taken exactly. The rest is covered by
+random signs on interleaved subsets, so that a narrow window meets one point of each.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import polynomials
+from ..base.arrays import Array
+from ..solver.equations import outer_rows
+from ..spatial.space import Places
+
+EXACT_UP_TO = 500
+USUAL_PROBES = 128
+_MOST_SMOOTH = 48
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Each of `sets` picks columns that make one whole, independent estimate."""
+
+    responses: Array  # (n, r)
+    readers: Array  # (n, r): E[responses·readersᵀ] = I, for diagonals
+    sets: tuple[Array, ...]
+
+    @property
+    def exact(self) -> bool:
+        return len(self.sets) == 1
+
+
+def probes_for(places: Places, terms: Array, count: int, seed: int) -> Probes:
+    """`count` random probes, or the identity itself if that is no larger."""
+    rows = len(places)
+    if count >= rows:
+        identity = np.eye(rows)
+        return Probes(identity, identity, (np.arange(rows),))
+    order, colours = _curve_order(places, terms), count // 2
+    smooth = _smooth_basis(places.coords[order], terms[order])[np.argsort(order)]
+    signs, rng = np.zeros((rows, 2 * colours)), np.random.default_rng(seed)
+    for first in (0, colours):
+        # A fresh shuffle for each stretch of the curve, or the two sets would err alike.
+        stretches = np.tile(np.arange(colours), (rows // colours + 1, 1))
+        colour = rng.permuted(stretches, axis=1).ravel()[:rows]
+        signs[order, first + colour] = rng.choice([-1.0, 1.0], rows)
+    rough = signs - smooth @ (smooth.T @ signs)
+    shared = np.arange(smooth.shape[1])
+    sets = (np.append(shared, len(shared) + first + np.arange(colours)) for first in (0, colours))
+    return Probes(np.hstack([smooth, rough]), np.hstack([smooth, signs]), tuple(sets))
+
+
+def _curve_order(places: Places, terms: Array) -> Array:
+    """Rows in an order that keeps neighbours together, and does not depend on their own."""
+    ranks = np.column_stack([np.searchsorted(np.sort(axis), axis) for axis in places.coords.T])
+    bits = min(60 // ranks.shape[1], 20)
+    cells = ranks * 2**bits // len(ranks)
+    key = np.zeros(len(ranks), dtype=np.int64)
+    for bit in reversed(range(bits)):
+        for axis in cells.T:
+            key = 2 * key + (axis >> bit & 1)
+    return np.lexsort([*terms.T, key])
+
+
+def _smooth_basis(coords: Array, terms: Array) -> Array:
+    positions = (coords - coords.mean(axis=0)) / coords.std(axis=0).clip(min=1e-300)
+    columns = outer_rows(polynomials.evaluate(positions.T, 3), terms.T)
+    return np.linalg.qr(columns[: max(_MOST_SMOOTH, terms.shape[1])].T)[0]

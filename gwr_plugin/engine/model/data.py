@@ -1,0 +1,163 @@
+"""Convert and check the arrays at the entrance, so that inner code can trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, read_only
+from ..base.messages import InputError, quoted
+
+INTERCEPT = "intercept"
+_LARGEST = 1e60  # fourth powers must stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    coords: Array  # (n, d)
+    terms: Array  # (n, p), ones first
+    response: Array  # (n,)
+    names: tuple[str, ...]  # (p,)
+    response_name: str
+    exposure: Array | None = None
+    weights: Array | None = None  # the user's, with mean 1
+    robust_weights: Array | None = None  # from 0 for an outlier to 1
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+    @property
+    def offsets(self) -> Array:
+        return np.zeros(len(self.response)) if self.exposure is None else np.log(self.exposure)
+
+    @property
+    def fit_weights(self) -> Array | None:
+        given = [own for own in (self.weights, self.robust_weights) if own is not None]
+        return np.prod(given, axis=0) if given else None
+
+    def shuffled(self, order: Array) -> Data:
+        """The rows in another order, at the same places."""
+        arrays: dict[str, Any] = {
+            name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)
+        }
+        return replace(self, **{name: a[order] for name, a in arrays.items() if name != "coords"})
+
+
+def numbers(values: Any, name: str) -> Array:
+    """A private (n, columns) copy of anything array-like. Masked entries become NaN."""
+    try:
+        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
+            raise TypeError("it holds dates or complex numbers")
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} cannot be read as a table of numbers ({error}). Convert text to numbers, "
+            "and categories to columns of 0 and 1."
+        ) from None
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have one row an observation; its shape is {array.shape}.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def check_finite(columns: Array, names: Sequence[str]) -> None:
+    bad = ~(np.abs(columns) < _LARGEST)
+    if bad.any():
+        raise InputError(
+            "There are missing, infinite or absurdly large values in "
+            f"{quoted(name for name, column in zip(names, bad.T) if column.any())}. "
+            "Leave those rows out, or fill them in.",
+            np.flatnonzero(bad.any(axis=1)),
+        )
+
+
+def check_rows(name: str, array: Array, rows: int) -> None:
+    if len(array) != rows:
+        raise InputError(
+            f"{name} has {len(array):,} rows but coords has {rows:,}. Give one row for each "
+            "location, in the same order."
+        )
+
+
+def checked_column(values: Any, name: str, rows: int, label: str | None = None) -> Array:
+    column = numbers(values, name)
+    check_rows(name, column, rows)
+    if column.shape[1] != 1:
+        raise InputError(f"{name} must be one column; it has {column.shape[1]}.")
+    check_finite(column, [label or name])
+    return column[:, 0]
+
+
+def checked_positive(values: Any, name: str, rows: int) -> Array | None:
+    column = None if values is None else checked_column(values, name, rows)
+    if column is not None and (column <= 0).any():
+        raise InputError(
+            f"The {name} must be above zero. Correct or empty those values, or leave the rows out.",
+            np.flatnonzero(column <= 0),
+        )
+    return column
+
+
+def checked_coords(coords: Any, great_circle: bool) -> Array:
+    array = numbers(coords, "coords")
+    check_finite(np.abs(array).max(axis=1, initial=0.0)[:, None], ["coords"])
+    if array.shape[1] < 1 + great_circle:
+        raise InputError(f"coords has {array.shape[1]} column(s). Give one for each axis.")
+    if great_circle:
+        outside = (np.abs(array[:, :2]) > (360, 90)).any(axis=1)
+        if outside.any():
+            raise InputError(
+                "The locations are taken as longitude and latitude, but some lie outside ±360° "
+                "and ±90°. Check the CRS, and that longitude comes first.",
+                np.flatnonzero(outside),
+            )
+    return array
+
+
+def with_ones(predictors: Array) -> Array:
+    return np.column_stack([np.ones(len(predictors)), predictors])
+
+
+def checked_predictors(
+    values: Any, names: Sequence[str] | None, rows: int
+) -> tuple[Array, list[str]]:
+    columns = np.empty((rows, 0)) if values is None else numbers(values, "X")
+    check_rows("X", columns, rows)
+    labels = _names(values, names, columns.shape[1])
+    check_finite(columns, labels)
+    return columns, labels
+
+
+def checked_data(
+    coords: Any,
+    predictors: Any,
+    response: Any,
+    names: Sequence[str] | None,
+    response_name: str | None,
+    great_circle: bool,
+) -> Data:
+    places = checked_coords(coords, great_circle)
+    columns, labels = checked_predictors(predictors, names, len(places))
+    response_name = str(response_name or getattr(response, "name", None) or "y")
+    values = checked_column(response, "y", len(places), response_name)
+    return Data(places, with_ones(columns), values, (INTERCEPT, *labels), response_name)
+
+
+def _names(predictors: Any, names: Sequence[str] | None, count: int) -> list[str]:
+    if names is None:
+        names = getattr(predictors, "columns", None)
+    if names is None and count == 1 and getattr(predictors, "name", None):
+        names = [predictors.name]
+    if names is None:
+        return [f"x{number + 1}" for number in range(count)]
+    labels = [names] if isinstance(names, str) else [str(name) for name in names]
+    if len(labels) != count or len({INTERCEPT, *labels}) <= count:
+        raise InputError(
+            f"names must give each of the {count} columns of X a name of its own, other than "
+            f"“{INTERCEPT}”; got {labels}."
+        )
+    return labels

@@ -1,0 +1,1 @@
+"""A bandwidth for each term: multiscale, mixed and conditional models."""

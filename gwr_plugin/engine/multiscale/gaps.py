@@ -1,0 +1,40 @@
+"""Where a term that is smoothed alone has nothing to go on.
+
+A centred dummy is not zero where it is absent, so its smoother returns a number there. That
+number is only a second intercept, and must not be reported as the dummy's effect.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.runner import Runner
+from ..spatial.moments import local_moments
+from ..spatial.windows import Windows
+from .parts import Model
+
+
+def unknown_terms(model: Model, windows: list[Windows], runner: Runner) -> Array:
+    """(m, p), at the targets of each part's `windows`."""
+    terms = model.data.terms
+    unknown = np.zeros((len(windows[0].targets), terms.shape[1]), dtype=bool)
+    of_intercept = next(own for part, own in zip(model.parts, windows) if 0 in part.kept)
+    for part, own in zip(model.parts, windows):
+        term = part.smoothed[0]
+        if len(part.smoothed) > 1 or term == 0 or len(np.unique(terms[:, term])) == len(terms):
+            continue
+        flat, absent = _flat(own, terms[:, term], runner)
+        like_intercept = flat & ~absent
+        if like_intercept.any():
+            like_intercept &= _flat(of_intercept, terms[:, term], runner)[0]
+        unknown[:, term] = absent | like_intercept
+        unknown[:, 0] |= like_intercept
+    return unknown
+
+
+def _flat(windows: Windows, values: Array, runner: Runner) -> tuple[Array, Array]:
+    """Where the values are all alike in the window, and where they are all zero."""
+    moments = local_moments(windows, values[:, None], runner)
+    flat = ~(moments.variances[:, 0] > 1e-12 * values.var())
+    return flat, flat & ~(np.abs(moments.means[:, 0]) > 1e-6 * values.std())

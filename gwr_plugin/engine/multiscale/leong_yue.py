@@ -1,0 +1,108 @@
+"""Conditional GWR as Leong and Yue (2017) give it: Jacobi iteration from zero, and its variants."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..bandwidth.search import Bounds
+from ..base.arrays import Array
+from ..base.runner import Runner
+from ..solver.least_squares import Detail
+from ..spatial.space import Places
+from .backfitting import MOST_SWEEPS, Split
+from .term_search import Term
+
+STOPPING_RULE = 5e-5  # the mean relative change in the coefficients
+_NEW_SEARCH = 2e-3  # a partial residual that moved less than this keeps its bandwidth
+_DIVERGED = 1e3
+_MOST_OUTER_LOOPS = 100
+
+
+def published_bounds(places: Places) -> Bounds:
+    """From five observations with a fifth of full Gaussian weight, to the length of the map."""
+    fifth_nearest = places.tree.query(places.points, [5])[0].max()
+    lower = float(places.space.longest_distances(fifth_nearest)) / math.sqrt(2 * math.log(5))
+    return min(lower, places.diameter), places.diameter
+
+
+def coefficient_correlations(coefficients: Array) -> Array:
+    """(p, p), over the places that have every coefficient. One that is constant has none."""
+    whole = coefficients[np.isfinite(coefficients).all(axis=1)]
+    centred = whole - whole.sum(axis=0) / max(len(whole), 1)
+    lengths = np.linalg.norm(centred, axis=0)
+    unit = centred / np.where(lengths > 1e-9 * np.linalg.norm(whole, axis=0), lengths, np.inf)
+    correlations: Array = unit.T @ unit
+    np.fill_diagonal(correlations, 1.0)
+    return correlations
+
+
+def proposed_first_group(correlations: Array) -> tuple[int, ...]:
+    """The terms that move against the intercept, in the split that the correlations fit best."""
+    leading = np.linalg.eigh(correlations)[1][:, -1]
+    return tuple(np.flatnonzero(leading * leading[0] < 0).tolist())
+
+
+class Jacobi:
+    """Every term of a group is refitted to what the others left in the sweep before.
+
+    `damping` averages each new estimate with the old one, which gets that share.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], columns: Array, response: Array, bounds: Bounds, damping: float
+    ) -> None:
+        self._terms, self._columns, self._response = terms, columns, response
+        self._bounds, self._damping = bounds, damping
+        self._partials = np.zeros((len(terms), *response.shape))
+        self._shares = np.zeros(self._partials.shape)
+        self._coefficients = np.zeros((len(terms), len(response)))
+        self._searched_at = np.full(self._partials.shape, np.inf)
+        self._searches = [0] * len(terms)
+        self._changes: list[float] = []
+
+    def run(self, groups: Sequence[Sequence[int]], runner: Runner) -> Split:
+        """With several groups, each is iterated to convergence in turn, until all are at rest."""
+        converged = False
+        for _ in range(_MOST_OUTER_LOOPS):
+            before = self._coefficients.copy()
+            if not all(self._iterate(group, runner) for group in groups):
+                break
+            converged = len(groups) == 1 or _change(self._coefficients, before) < STOPPING_RULE
+            if converged:
+                break
+        return Split(self._partials, self._shares, tuple(self._changes), converged)
+
+    def _iterate(self, group: Sequence[int], runner: Runner) -> bool:
+        for _ in range(MOST_SWEEPS):
+            step = runner.open_step(len(self._changes), 40)
+            residuals = self._response - self._shares.sum(axis=0)
+            if np.linalg.norm(residuals) > _DIVERGED * np.linalg.norm(self._response):
+                return False
+            before = self._coefficients[group]
+            for position, index in enumerate(group):
+                self._refit(index, residuals + self._shares[index], step.step(position, len(group)))
+            self._changes.append(_change(self._coefficients[group], before))
+            if self._changes[-1] < STOPPING_RULE:
+                return True
+        return False
+
+    def _refit(self, index: int, partial: Array, runner: Runner) -> None:
+        term, count = self._terms[index], self._searches[index]
+        moved = np.linalg.norm(partial - self._searched_at[index])
+        if term.searched and moved > _NEW_SEARCH * np.linalg.norm(partial - partial.mean()):
+            everywhere = count < 4 or count % 8 == 0
+            term.choose(partial, np.zeros(len(partial)), self._bounds, everywhere, 0.0, runner)
+            self._searched_at[index], self._searches[index] = partial, count + 1
+        part = term.part
+        solution = part.solve(part.windows, self._columns, partial, runner, Detail.PARAMETERS)
+        self._partials[index] = partial
+        fresh = np.nan_to_num(solution.parameters[:, 0, 0, 0])
+        for held, new in ((self._shares, solution.fitted), (self._coefficients, fresh)):
+            held[index] = self._damping * held[index] + (1 - self._damping) * new
+
+
+def _change(new: Array, old: Array) -> float:
+    return float(np.mean(np.abs(new - old) / np.abs(np.where(old != 0, old, new)).clip(min=1e-300)))

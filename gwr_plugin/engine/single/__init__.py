@@ -1,0 +1,1 @@
+"""One bandwidth for all terms."""

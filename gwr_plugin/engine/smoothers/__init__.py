@@ -1,0 +1,1 @@
+"""The smoother protocol, and what its implementations share."""

@@ -1,0 +1,1 @@
+"""The one local solver: least squares or likelihood around every target."""

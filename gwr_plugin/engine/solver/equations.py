@@ -1,0 +1,170 @@
+"""From weighted sums about a tile's centre to each target's own normal equations."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import polynomials
+from ..base.arrays import Array
+from ..spatial.patches import Patch
+from ..spatial.space import Places
+from .cholesky import Cholesky
+from .collinearity import Penalty
+
+_THIN = 1e-6  # a window a thousand times longer than it is wide is a line
+
+
+@dataclass(frozen=True)
+class Design:
+    """The local model: each of the `terms` (n, p) times a polynomial in the offsets."""
+
+    terms: Array
+    degree: int
+    intercept: bool = True  # the first term is all ones, so the others may be shifted
+    weights: Array | None = None  # (n,), inverse to the errors' variances
+    ridge: float | None = None  # the condition number above which a penalty is added
+
+    def size(self, axes: int) -> int:
+        """The number of local parameters."""
+        return self.terms.shape[1] * len(polynomials.monomials(axes, self.degree))
+
+
+class Origin(NamedTuple):
+    """Where a patch measures positions and terms from, which keeps its sums precise."""
+
+    centre: Array  # (e,)
+    unit: Array  # (e,)
+    shift: Array  # (p,)
+
+    @classmethod
+    def of(cls, patch: Patch, design: Design) -> Origin:
+        targets, observations = patch.targets, patch.weighting.observations
+        shift = np.zeros(design.terms.shape[1])
+        if design.intercept and len(shift) > 1:
+            shift[1:] = patch.typical(design.terms)[1:]
+        if not design.degree:
+            return cls(targets.positions[patch.rows[0]], np.ones(targets.positions.shape[1]), shift)
+        own = targets.positions[patch.rows[:: 1 + len(patch.rows) // 48]]
+        centre = np.sort(own, axis=0)[len(own) // 2]
+        unit = np.abs(observations.positions.take(patch.near, axis=0) - centre).T.copy()
+        unit = unit.max(axis=1, initial=0.0)
+        if targets.space.has_map_plane:
+            plane = 2 + targets.space.great_circle
+            unit[:plane] = unit[:plane].max()
+        return cls(centre, np.where(unit > 0, unit, 1.0), shift)
+
+
+@functools.cache
+def term_pairs(count: int) -> tuple[Array, Array, Array]:
+    """The distinct pairs of terms, and a (p, p) table of each pair's index."""
+    left, right = np.triu_indices(count)
+    table = np.empty((count, count), dtype=np.intp)
+    table[left, right] = table[right, left] = np.arange(len(left))
+    return left, right, table
+
+
+def outer_rows(left: Array, right: Array, out: Array | None = None) -> Array:
+    """Every row of `left` (a, c) times every row of `right` (b, c): (a·b, c)."""
+    shape = len(left), len(right), left.shape[1]
+    shaped = None if out is None else out.reshape(shape)
+    return np.multiply(left[:, None], right, out=shaped).reshape(shape[0] * shape[1], shape[2])
+
+
+def offsets_from(targets: Places, rows: Array, centre: Array, unit: Array) -> Array:
+    """(d, 1 + e, m): each target's own axes, in terms of the positions about an origin (e, ·)."""
+    frames = targets.frames(rows)
+    own = (targets.positions.take(rows, axis=0).T - centre) / unit
+    return np.concatenate([-np.einsum("dem,em->dm", frames, own)[:, None], frames], axis=1)
+
+
+class Equations:
+    """DᵀWD for m targets, factored. D has each monomial of the offsets times each term.
+
+    `moments` is (pairs · monomials, m). `affine` (d, 1 + e, m) gives the offsets from each
+    target in terms of the positions that the moments were taken of.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        moments: Array,
+        affine: Array,
+        map_plane: bool,
+        penalty: Penalty | None = None,
+    ) -> None:
+        self._degree, self._terms = design.degree, design.terms.shape[1]
+        self._axes, self._columns = affine.shape[0], affine.shape[1] - 1
+        self._pair_table = term_pairs(self._terms)[2]
+        self._squared_length = np.ones(moments.shape[1])
+        if self._degree:
+            second = moments[polynomials.product_table(self._columns, 1, 1)]
+            spread = np.einsum("aam->m", second[1:, 1:]) / second[0, 0].clip(min=1e-300)
+            spread += np.square(affine[:, 0]).sum(axis=0)
+            self._squared_length = np.where(spread > 0, spread, 1.0)
+            if map_plane:
+                affine = _flattened(affine, second)
+        self._substitution = polynomials.substitution(affine, 2 * self._degree)
+        matrices = self.matrices(moments)
+        if penalty is not None:
+            penalty.add_to(matrices)
+        self.factor = Cholesky(matrices, self.sizes(moments))
+
+    def _by_pair(self, moments: Array) -> Array:
+        return moments.reshape(-1, *self._substitution.shape[1:])
+
+    def matrices(self, moments: Array) -> Array:
+        """(q, q, m), with the parameters ordered by monomial and then by term."""
+        own = self._by_pair(moments)
+        if self._degree:
+            own = np.einsum("tem,pem->ptm", self._substitution, own)
+        products = polynomials.product_table(self._axes, self._degree, self._degree)
+        size = len(products) * self._terms
+        picked = own[self._pair_table[None, :, None, :], products[:, None, :, None]]
+        return picked.reshape(size, size, -1)
+
+    def sizes(self, moments: Array) -> Array:
+        """(q, m): how large the numbers were that went into each diagonal entry."""
+        levels = np.abs(self._by_pair(moments)[self._pair_table.diagonal(), 0])
+        powers = [len(monomial) for monomial in polynomials.monomials(self._axes, self._degree)]
+        return outer_rows(np.array([self._squared_length**power for power in powers]), levels)
+
+    def about_origin(self, parameters: Array) -> Array:
+        """The targets' own (q, 1, m) parameters, for the positions that the sums were taken of."""
+        own, old = (
+            len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
+        )
+        by_monomial = parameters.reshape(own, self._terms, -1)
+        moved = np.einsum("tem,tpm->epm", self._substitution[:own, :old], by_monomial)
+        return moved.reshape(old * self._terms, -1)
+
+    def right_sides(self, sums: Array) -> Array:
+        """DᵀWY as (q, r, m), from sums (monomials · p · r, m)."""
+        own, old = (
+            len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
+        )
+        sums = sums.reshape(old, -1, sums.shape[1])
+        if self._degree:
+            sums = np.einsum("tem,erm->trm", self._substitution[:own, :old], sums)
+        return sums.reshape(own * self._terms, -1, sums.shape[2])
+
+
+def _flattened(affine: Array, second: Array) -> Array:
+    """Put the points of a window that is all but a line exactly on it.
+
+    Otherwise the rounding of the coordinates would pass for a slope across the line.
+    """
+    plane = affine[:2]
+    (xx, xy), (_, yy) = np.einsum("aem,bem->abm", plane, np.einsum("efm,bfm->bem", second, plane))
+    thin = np.flatnonzero(xx * yy - xy * xy < _THIN * np.square(xx + yy))
+    if not len(thin):
+        return affine
+    angle = np.arctan2(2 * xy[thin], xx[thin] - yy[thin]) / 2
+    along = np.array([np.cos(angle), np.sin(angle)])
+    along[np.square(along) < _THIN] = 0.0
+    affine = affine.copy()
+    affine[:2, :, thin] = np.einsum("am,bm,bem->aem", along, along, plane[:, :, thin])
+    return affine

@@ -1,0 +1,278 @@
+"""The one local solver: weighted least squares around every target.
+
+With weights W and local design D, C = (DᵀWD)⁻¹DᵀW, and C·y holds the coefficients and then
+their derivatives. Memory is that of a few tiles beside the results; time grows with the
+number of targets times the observations in a window.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import polynomials
+from ..base.arrays import Array
+from ..base.runner import Runner
+from ..spatial.dispatch import Rows, over_targets, put, slots_of
+from ..spatial.patches import Patch, Sums
+from ..spatial.windows import Windows
+from .cholesky import products, quadratic_forms
+from .collinearity import Penalty
+from .equations import Design, Equations, Origin, offsets_from, outer_rows, term_pairs
+
+_BATCH_ENTRIES = 2**19
+_LIGHT_ROWS, _LIGHT_COLUMNS = 3000, 12
+_MOST_REDONE = 48
+_VARIANCE_ROUNDING = 1e-13  # a variance is trusted when 1,000 times its own rounding error
+
+
+class Detail(IntEnum):
+    """How much to work out. Each level includes those before it."""
+
+    FITTED = 0
+    PARAMETERS = 1
+    VARIANCES = 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Results for m targets (bandwidth after bandwidth, if there are several) and r responses.
+
+    What was not asked for is empty. Variances are for errors of variance 1.
+    """
+
+    fitted: Array  # (m, r)
+    leverage: Array  # (m,): the weight of the target's own row, if it is an observation
+    starved: Array  # (m,)
+    unbounded: Array  # (m,): a likelihood without a finite maximum
+    penalties: Array  # (m,), of the ridge
+    parameters: Array  # (m, monomials, p, r); NaN where the window cannot tell
+    fitted_known: Array  # (m,): always true at an observation
+    variances: Array  # (m, monomials, p)
+    fitted_variance: Array  # (m,)
+
+
+@dataclass(frozen=True)
+class Task:
+    design: Design
+    responses: Array
+    detail: Detail
+    target_terms: Array
+    error_variances: Array | None
+
+
+MakeSolver = Callable[[Windows, Task, Runner], "Solver"]
+
+
+class _Piece(NamedTuple):
+    """Sums for some targets, waiting to be solved. The last axis of each is the targets."""
+
+    slots: Array
+    weighted: Array
+    square_weighted: Array
+    starved: Array
+    unbounded: Array
+    origin: Array
+
+
+def solve(
+    windows: Windows,
+    design: Design,
+    responses: Array,
+    runner: Runner,
+    detail: Detail = Detail.VARIANCES,
+    *,
+    target_terms: Array | None = None,
+    error_variances: Array | None = None,
+) -> Solution:
+    """Fit the (n, r) `responses` around each of the windows' targets.
+
+    `target_terms` (m, p) are the terms at the targets, when those are not the observations.
+    `error_variances` (n,) turns the variances into diag(C V Cᵀ).
+    """
+    at_targets = design.terms if target_terms is None else target_terms
+    return run_task(
+        windows, Task(design, responses, detail, at_targets, error_variances), runner, Solver
+    )
+
+
+def run_task(windows: Windows, task: Task, runner: Runner, solver: MakeSolver) -> Solution:
+    work = partial(_solved, task, solver)
+    found = over_targets(windows, work, runner)
+    if windows.interpolated:
+        rows = _least_steady(found["leverage"].reshape(len(windows.bandwidths), -1))
+        if len(rows):
+            put(found, work(windows.around(rows), rows, runner.part(1, 1)), windows, rows)
+    return Solution(**found)
+
+
+def _solved(
+    task: Task, solver: MakeSolver, windows: Windows, rows: Rows, runner: Runner
+) -> dict[str, Array]:
+    own = replace(task, target_terms=task.target_terms[rows])
+    return dict(vars(solver(windows, own, runner).run()))
+
+
+def _least_steady(leverage: Array) -> Array:
+    """The targets where a small error in the sums would count most: those that extrapolate."""
+    excess = (np.abs(leverage) / np.abs(leverage).mean(axis=1, keepdims=True)).max(axis=0)
+    rows = np.argpartition(excess, -_MOST_REDONE)[-_MOST_REDONE:]
+    return rows[excess[rows] > 10]
+
+
+class Solver:
+    def __init__(self, windows: Windows, task: Task, runner: Runner) -> None:
+        design, responses, detail = task.design, task.responses, task.detail
+        self.windows, self.design, self.detail, self.runner = windows, design, detail, runner
+        self.target_terms, self.error_variances = task.target_terms, task.error_variances
+        self.level = responses.mean(axis=0) * design.intercept
+        self.responses = responses - self.level
+
+        terms, count = design.terms.shape[1], responses.shape[1]
+        axes, columns = windows.targets.space.axes, windows.targets.positions.shape[1]
+        self.own_monomials = polynomials.monomials(axes, design.degree)
+        self.tile_monomials = len(polynomials.monomials(columns, design.degree))
+        self.moment_rows = len(term_pairs(terms)[0]) * len(
+            polynomials.monomials(columns, 2 * design.degree)
+        )
+        self.ridge_rows = len(term_pairs(terms)[0]) * (design.ridge is not None)
+        self.widths = (
+            self.moment_rows + self.tile_monomials * terms * count,
+            self.moment_rows * (detail >= Detail.VARIANCES) + self.ridge_rows,
+        )
+        per_target = design.size(axes) ** 2 + self.widths[0]
+        self.batch_size = int(np.clip(_BATCH_ENTRIES // per_target, 32, 4096))
+
+        slots = len(windows.bandwidths) * len(windows.targets)
+        estimated, varied = (slots * (detail >= d) for d in (Detail.PARAMETERS, Detail.VARIANCES))
+        shape = len(self.own_monomials), terms
+        self.solution = Solution(
+            fitted=np.empty((slots, count)),
+            leverage=np.empty(slots),
+            starved=np.empty(slots, dtype=bool),
+            unbounded=np.empty(slots, dtype=bool),
+            penalties=np.empty(slots * (design.ridge is not None)),
+            parameters=np.empty((estimated, *shape, count)),
+            fitted_known=np.empty(estimated, dtype=bool),
+            variances=np.empty((varied, *shape)),
+            fitted_variance=np.empty(varied),
+        )
+
+    def run(self) -> Solution:
+        light = len(self.design.terms) <= _LIGHT_ROWS and sum(self.widths) <= _LIGHT_COLUMNS
+        self.windows.visit(self._work, self.runner.alone() if light else self.runner)
+        return self.solution
+
+    def _work(self, patches: Iterator[Patch]) -> None:
+        waiting: list[_Piece] = []
+        for patch in patches:
+            for piece in self._pieces(patch):
+                waiting.append(piece)
+                if sum(len(held.slots) for held in waiting) > 0.75 * self.batch_size:
+                    self._solve(waiting)
+                    waiting = []
+        if waiting:
+            self._solve(waiting)
+
+    def design_columns(
+        self, origin: Origin, near: Array, out: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Pairs of terms times monomials (into `out`), and the local design, about the origin."""
+        design, positions = self.design, self.windows.weighting.observations.positions
+        terms = np.subtract(design.terms.take(near, axis=0).T, origin.shift[:, None], order="C")
+        monomials = np.ones((1, len(near)))
+        if design.degree:
+            offsets = np.subtract(positions.take(near, axis=0).T, origin.centre[:, None], order="C")
+            monomials = polynomials.evaluate(offsets / origin.unit[:, None], 2 * design.degree)
+        if design.weights is not None:
+            monomials *= design.weights[near]
+        left, right, _ = term_pairs(len(terms))
+        moments = outer_rows(terms[left] * terms[right], monomials, out)
+        return moments, outer_rows(monomials[: self.tile_monomials], terms)
+
+    def _columns(self, origin: Origin, near: Array) -> tuple[Array, Array]:
+        columns = np.empty((self.widths[0], len(near)))
+        moments, local_design = self.design_columns(origin, near, columns[: self.moment_rows])
+        responses = np.ascontiguousarray(self.responses.take(near, axis=0).T)
+        outer_rows(local_design, responses, columns[self.moment_rows :])
+        second = moments if self.error_variances is None else moments * self.error_variances[near]
+        if self.design.ridge is not None:
+            pairs = moments[:: self.moment_rows // self.ridge_rows]
+            second = np.vstack([second[: self.widths[1] - self.ridge_rows], pairs])
+        return columns, second
+
+    def sums(self, patch: Patch, origin: Origin) -> Sums:
+        return patch.sums(lambda near: self._columns(origin, near), self.widths)
+
+    def _pieces(self, patch: Patch) -> Iterator[_Piece]:
+        origin = Origin.of(patch, self.design)
+        sums = self.sums(patch, origin)
+        step = max(1, self.batch_size // len(self.windows.bandwidths))
+        for start in range(0, len(patch.rows), step):
+            part = slice(start, start + step)
+            slots = slots_of(self.windows, patch.rows[part])
+            weighted, square_weighted, starved, unbounded = (
+                patch.at_rows(values, part).reshape(*values.shape[:-2], len(slots))
+                for values in sums
+            )
+            origins = np.concatenate(origin)[:, None].repeat(len(slots), axis=1)
+            yield _Piece(slots, weighted, square_weighted, starved, unbounded, origins)
+
+    def _solve(self, pieces: list[_Piece]) -> None:
+        self.runner.check()
+        batch = _Piece(*(np.concatenate(parts, axis=-1) for parts in zip(*pieces)))
+        targets, out, slots = self.windows.targets, self.solution, batch.slots
+        rows, columns = slots % len(targets), targets.positions.shape[1]
+        centre, unit, shift = np.split(batch.origin, [columns, 2 * columns])
+        affine, penalty = offsets_from(targets, rows, centre, unit), None
+        moments, crossed = np.split(batch.weighted, [self.moment_rows])
+        square_moments, pairs = np.split(batch.square_weighted, [self.widths[1] - self.ridge_rows])
+        if self.design.ridge is not None:
+            penalty = Penalty(pairs[term_pairs(len(shift))[2]], shift, self.design.ridge)
+            out.penalties[slots] = penalty.sizes
+        equations = Equations(self.design, moments, affine, targets.space.has_map_plane, penalty)
+        right = equations.right_sides(crossed)
+        contrasts = self._contrasts(rows, shift, len(right))
+        out.starved[slots], out.unbounded[slots] = batch.starved, batch.unbounded
+        solved = equations.factor.solve(contrasts)
+        values = products(solved.swapaxes(0, 1), right)
+        values[:2] += self.level[:, None]  # the fitted value and the intercept
+        out.fitted[slots] = values[0].T
+        out.leverage[slots] = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
+        if self.detail == Detail.FITTED:
+            return
+        unknown = equations.factor.unknown(contrasts, solved) | batch.starved | batch.unbounded
+        per_unit = self._per_unit(unit[columns - targets.space.axes :])
+        if self.detail == Detail.VARIANCES:
+            variances = quadratic_forms(equations.matrices(square_moments), solved)
+            sizes = equations.sizes(square_moments)
+            unknown |= variances < _VARIANCE_ROUNDING * np.einsum(
+                "afm,afm,am->fm", solved, solved, sizes
+            )
+            out.fitted_variance[slots] = variances[0].clip(min=0.0)
+            variances = np.where(unknown[1:], np.nan, variances[1:] * per_unit**2)
+            out.variances[slots] = variances.T.reshape(-1, *out.variances.shape[1:])
+        out.fitted_known[slots] = ~unknown[0]
+        parameters = values[1:] * np.where(unknown[1:], np.nan, per_unit)[:, None]
+        out.parameters[slots] = parameters.transpose(2, 0, 1).reshape(-1, *out.parameters.shape[1:])
+
+    def _contrasts(self, rows: Array, shift: Array, size: int) -> Array:
+        """(q, 1 or 1 + q, m): the fitted value, then each parameter, with the shift undone."""
+        terms = len(shift)
+        wanted = size * (self.detail >= Detail.PARAMETERS)
+        contrasts = np.zeros((size, 1 + wanted, len(rows)))
+        contrasts[:terms, 0] = self.target_terms.take(rows, axis=0).T - shift
+        for first in range(0, wanted, terms):
+            contrasts[first : first + terms, 1 + first] = -shift
+        contrasts[np.arange(wanted), 1 + np.arange(wanted)] = 1.0
+        return contrasts
+
+    def _per_unit(self, axis_units: Array) -> Array:
+        """(q, m): the factors that turn the parameters back into the coordinates' units."""
+        factors = polynomials.evaluate(1 / axis_units, self.design.degree)
+        return np.repeat(factors, self.design.terms.shape[1], axis=0)

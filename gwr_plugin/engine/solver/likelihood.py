@@ -1,0 +1,133 @@
+"""Local likelihood: the local solver, with weights that Newton's method settles tile by tile.
+
+Each target maximises its own weighted likelihood. At the maximum, the last Newton step is a
+weighted least squares problem, which the solver then finishes as it would any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.runner import Runner
+from ..model.families import FAMILIES
+from ..spatial.patches import Patch, Sums
+from ..spatial.windows import Windows
+from .equations import Equations, Origin, offsets_from
+from .least_squares import Solver, Task
+
+_MOST_STEPS = 22  # a finite maximum is reached in about six; an infinite one never
+_SETTLED = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
+_KEPT_ENTRIES = 2**22
+
+Block = tuple[Array, Array, Array, Array]
+"""Observation rows, their moment columns, their local design, and the nodes' weights."""
+
+
+class LikelihoodSolver(Solver):
+    """Fitted values are linear predictors without the offset; leverage lacks the variance."""
+
+    def __init__(
+        self, windows: Windows, task: Task, runner: Runner, *, family: str, offsets: Array
+    ) -> None:
+        super().__init__(windows, task, runner)
+        self.family, self.offsets = FAMILIES[family], offsets
+        self.level, self.responses = np.zeros(1), task.responses
+
+    def sums(self, patch: Patch, origin: Origin) -> Sums:
+        each = [
+            _Newton(self, replace(patch, squared_radii=radii[None]), origin).run()
+            for radii in patch.squared_radii
+        ]
+        return Sums(*(np.stack(parts, axis=-2) for parts in zip(*each)))
+
+
+class _Newton:
+    """One patch at one bandwidth. `theta` (design columns, nodes) is about the tile's origin."""
+
+    def __init__(self, solver: LikelihoodSolver, patch: Patch, origin: Origin) -> None:
+        self._solver, self._patch, self._origin = solver, patch, origin
+        self._family, self._response = solver.family, solver.responses[:, 0]
+        small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _KEPT_ENTRIES
+        self._kept = list(self._fresh_blocks()) if small else None
+        self._size = solver.widths[0] - solver.moment_rows
+        targets = patch.targets
+        self._affine = offsets_from(
+            targets, patch.nodes, origin.centre[:, None], origin.unit[:, None]
+        )
+
+    def _fresh_blocks(self) -> Iterator[Block]:
+        for near in self._patch.blocks(self._solver.widths[0]):
+            moments, design = self._solver.design_columns(self._origin, near)
+            yield near, moments, design, next(self._patch.weights(near))
+
+    def _blocks(self) -> Iterator[Block]:
+        self._patch.runner.check()
+        return self._fresh_blocks() if self._kept is None else iter(self._kept)
+
+    def _start(self) -> tuple[Array, Array, Array]:
+        """The window's mean as theta, each column's weighted spread, and the starved windows."""
+        totals = np.zeros((4 + self._size, len(self._patch.nodes)))
+        for near, _, design, weights in self._blocks():
+            exposures = np.exp(self._solver.offsets[near])
+            totals[1:] += (
+                np.vstack([design[0], self._response[near], exposures, design**2]) @ weights.T
+            )
+            totals[0] += self._patch.count(weights)
+        count, mass, events, exposure = totals[:4]
+        theta = np.zeros(totals[4:].shape)
+        theta[0] = self._family.level(events, exposure.clip(min=1e-300))
+        spreads = np.sqrt(totals[4:] / mass.clip(min=1e-300))
+        return theta, spreads, count < self._patch.weighting.fewest
+
+    def _evaluate(self, theta: Array, nodes: Array, final: bool = False) -> list[Array]:
+        """The log likelihood, the score and the information; at the end, the last step's sums."""
+        solver, family = self._solver, self._family
+        sizes = 1, self._size, solver.moment_rows, self._size * final, solver.widths[1] * final
+        sums = [np.zeros((size, len(nodes))) for size in sizes]
+        for near, moments, design, all_weights in self._blocks():
+            weights = all_weights if len(nodes) == len(all_weights) else all_weights[nodes]
+            linear, response = theta.T @ design, self._response[near]
+            eta = linear + solver.offsets[near]
+            mean = family.mean(eta)
+            information = weights * family.variance(mean)
+            sums[0] += np.einsum("mc,mc->m", weights, response * eta - family.cumulant(eta, mean))
+            sums[1] += design @ (weights * (response - mean)).T
+            sums[2] += moments @ information.T
+            if final:
+                sums[3] += design @ (information * linear).T
+            if len(sums[4]):
+                sums[4] += moments @ (weights * information).T
+        return sums
+
+    def run(self) -> tuple[Array, Array, Array, Array]:
+        start, spreads, starved = self._start()
+        theta, steps = start.copy(), np.zeros(start.shape)
+        best, active = np.full(len(starved), -np.inf), np.flatnonzero(~starved)
+        map_plane = self._patch.targets.space.has_map_plane
+        for _ in range(_MOST_STEPS):
+            if not len(active):
+                break
+            (likelihood,), score, information = self._evaluate(theta[:, active], active)[:3]
+            equations = Equations(
+                self._solver.design, information, self._affine[..., active], map_plane
+            )
+            newton = equations.about_origin(equations.factor.solve(equations.right_sides(score)))
+            overshot = likelihood < best[active] - 1e-9 * (1 + np.abs(likelihood))
+            theta[:, active] += np.where(overshot, -steps[:, active] / 2, newton)
+            steps[:, active] = np.where(overshot, steps[:, active] / 2, newton)
+            best[active] = np.where(overshot, best[active], likelihood)
+            active = active[
+                overshot | (np.linalg.norm(newton * spreads[:, active], axis=0) > _SETTLED)
+            ]
+        # Without a finite maximum, the window's mean stands in, so that the search can go on.
+        unbounded = np.isin(np.arange(len(starved)), active)
+        theta[:, unbounded] = start[:, unbounded]
+        _, score, information, working, square = self._evaluate(
+            theta, np.arange(len(starved)), True
+        )
+        working += score * ~(unbounded | starved)
+        return np.vstack([information, working]), square, starved, unbounded

@@ -1,0 +1,1 @@
+"""Places, distances and kernels, and the weighted sums over windows."""

@@ -1,0 +1,163 @@
+"""Where things are, and how far apart: on a plane or a sphere, with any number of axes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..base.arrays import Array
+from ..base.runner import Runner
+from .tiles import Tile
+
+EARTH_RADIUS = 6_371_000.0
+_THREADS_KEYWORD = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
+_QUERY_ROWS = 50_000  # between chances to cancel
+
+
+@dataclass(frozen=True)
+class Space:
+    """The metric d² = Σ(scale·Δ)². With `great_circle` the first two axes lie on a sphere."""
+
+    scales: tuple[float, ...]
+    great_circle: bool = False
+    past_only: bool = False  # the last axis is time, and a target sees nothing later than itself
+
+    @property
+    def axes(self) -> int:
+        return len(self.scales)
+
+    @property
+    def has_map_plane(self) -> bool:
+        """Whether the first two axes share a unit, so that a direction in them has meaning."""
+        return self.axes > 1 and self.scales[0] == self.scales[1]
+
+    def longest_distances(self, chords: Array) -> Array:
+        """The most that distances can be, given the straight lines between the points."""
+        diameter = 2 * EARTH_RADIUS * self.scales[0]
+        if not (self.great_circle and diameter):
+            return chords
+        arcs: Array = diameter * np.arcsin(np.minimum(chords / diameter, 1.0))
+        return arcs + np.maximum(chords - diameter, 0.0)
+
+
+class Places:
+    """Locations in a space.
+
+    `positions` (n, e) are Cartesian: a sphere takes three columns, in metres. `points` are
+    the positions times the scales; a straight line between two is never longer than their
+    distance, so a k-d tree of them finds every neighbour.
+    """
+
+    def __init__(self, space: Space, coords: Array) -> None:
+        self.space, self.coords = space, coords
+        self.positions, scales = coords, space.scales
+        if space.great_circle:
+            lon, lat = np.radians(coords[:, :2].T)
+            up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+            self.positions = np.column_stack([EARTH_RADIUS * up.T, coords[:, 2:]])
+            scales = (scales[0], *scales)
+        self.points = np.ascontiguousarray(self.positions * np.array(scales))
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def subset(self, rows: Array) -> Places:
+        return Places(self.space, self.coords[rows])
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.points, balanced_tree=False)
+
+    @cached_property
+    def root(self) -> Tile:
+        return Tile(self.points, np.arange(len(self)))
+
+    @cached_property
+    def distinct(self) -> Places:
+        """Each location once; this very object when none is repeated."""
+        if np.diff(np.sort(self.points[:, 0])).all():
+            return self
+        order = np.lexsort([self.coords[:, -1], *self.points.T])  # the earliest stands for a place
+        first = np.concatenate([[True], np.diff(self.points[order], axis=0).any(axis=1)])
+        return self if first.all() else self.subset(order[first])
+
+    @property
+    def diameter(self) -> float:
+        """At least the greatest distance between two of the places, and not much more."""
+        return float(self.space.longest_distances(np.array(self.root.diameter)))
+
+    def nearest(self, ranks: Sequence[int], runner: Runner) -> tuple[Array, Array]:
+        """(n, ranks): the straight-line distances to each place's k-th nearest, and their rows."""
+        found = []
+        for points in np.array_split(self.points, 1 + len(self) // _QUERY_ROWS):
+            runner.check()
+            found.append(self.tree.query(points, list(ranks), **{_THREADS_KEYWORD: runner.threads}))
+        distances, rows = map(np.concatenate, zip(*found))
+        return distances, rows
+
+    def frames(self, rows: Array) -> Array:
+        """(d, e, m): the direction of each axis at each place. East and north on a sphere."""
+        axes, columns = self.space.axes, self.positions.shape[1]
+        frames = np.repeat(np.eye(axes, columns, columns - axes)[:, :, None], len(rows), axis=2)
+        if self.space.great_circle:
+            lon, lat = np.radians(self.coords[rows, :2].T)
+            frames[0, :3] = -np.sin(lon), np.cos(lon), np.zeros_like(lon)
+            frames[1, :3] = -np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)
+        return frames
+
+    def squared_distances(self, rows: Array, others: Array) -> Array:
+        """(m, c), from the places `rows` to the (c, e) points `others`."""
+        points = self.points[rows]
+        if not self.space.great_circle:
+            return cdist(points, others, "sqeuclidean")
+        squared = np.square(self._arcs(points, others))
+        if self.space.axes > 2:
+            squared += cdist(points[:, 3:], others[:, 3:], "sqeuclidean")
+        return squared
+
+    def distance_factors(self, rows: Array, others: Array) -> tuple[Array, Array]:
+        """Two thin matrices whose product is `squared_distances`, on a plane.
+
+        That is several times quicker, but its rounding error is that of the rows' whole extent.
+        """
+        own, axes = self.points.take(rows, axis=0), others.shape[1]
+        right, left = np.ones((axes + 2, len(others))), np.ones((len(rows), axes + 2))
+        np.subtract(others.T, own[0, :, None], out=right[:axes])
+        own -= own[0].copy()
+        right[axes] = np.einsum("ec,ec->c", right[:axes], right[:axes])
+        left[:, :axes], left[:, -1] = -2 * own, np.einsum("me,me->m", own, own)
+        return left, right
+
+    def unseen(self, rows: Array, observations: Places, near: Array) -> Array:
+        """(m, c): which observations come later than the places `rows`."""
+        return self.coords[rows, -1:] < observations.coords[near, -1]
+
+    def squared_offsets(self, rows: Array, others: Array) -> Iterator[Array]:
+        """The squared distances axis by axis. On a sphere an arc is shared out by its bearing."""
+        points, first_flat = self.points[rows], 0
+        if self.space.great_circle:
+            east, north = (
+                np.square(frame.T @ others[:, :3].T) for frame in self.frames(rows)[:2, :3]
+            )
+            share = np.divide(east, east + north, out=east, where=east > 0)
+            squared = np.square(self._arcs(points, others))
+            yield share * squared
+            yield (1 - share) * squared
+            first_flat = 3
+        for column in range(first_flat, points.shape[1]):
+            yield np.square(points[:, column, None] - others[:, column])
+
+    def _arcs(self, points: Array, others: Array) -> Array:
+        diameter = 2 * EARTH_RADIUS * self.space.scales[0]
+        arcs = cdist(points[:, :3], others[:, :3])
+        if diameter:
+            arcs /= diameter
+            np.arcsin(np.minimum(arcs, 1.0, out=arcs), out=arcs)
+            arcs *= diameter
+        return arcs

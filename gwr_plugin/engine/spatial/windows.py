@@ -1,0 +1,245 @@
+"""Kernel windows around targets, handed out as patches.
+
+This is the loop that every estimator shares. See "The fast path" in docs/architecture.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.runner import Runner
+from .interpolation import Shortcut, uses_shortcuts, with_own_radii
+from .kernels import TIE
+from .neighbours import Surroundings
+from .patches import Columns, Patch, Weighting
+from .space import Places
+from .tiles import TILE_SIZE, Tile
+
+_JOB_SIZES = 2 * TILE_SIZE, 12 * TILE_SIZE
+_MOST_INTERPOLATED = 2**16
+_WIDEST_SPAN = 16  # in window radii; sums about a farther origin lose too many digits
+_KEPT_ENTRIES = 2**21
+_IDLE = Runner(1)
+_WORTH_A_CUT = 150_000  # weights that take about as long as setting up two more patches
+
+
+def quick_windows(weighting: Weighting, bandwidth: float) -> Windows:
+    """Windows for a step that can bear a small error."""
+    shortcut = Shortcut(bandwidth) if uses_shortcuts(weighting) else None
+    return Windows(weighting, [bandwidth], None, shortcut)
+
+
+class Windows:
+    """The windows of one or more bandwidths around each target.
+
+    Several bandwidths share the distances and columns, so they should be of like size, and
+    infinity must stand alone. A `shortcut` must be for a bandwidth no greater than any of them.
+    """
+
+    def __init__(
+        self,
+        weighting: Weighting,
+        bandwidths: Sequence[float],
+        targets: Places | None = None,
+        shortcut: Shortcut | None = None,
+    ) -> None:
+        self.weighting = weighting
+        self.bandwidths = np.array(bandwidths, dtype=float)
+        self.targets = weighting.observations if targets is None else targets
+        self.shortcut = shortcut
+        self.interpolated = False  # whether the passes made so far were approximate
+        infinite = math.isinf(self.bandwidths[0])
+        self._all_alike = infinite and not self.targets.space.past_only
+        # Kept, since finding neighbours is the dearest part of a second pass.
+        self.squared_radii = np.full((len(self.bandwidths), len(self.targets)), np.nan)
+        if infinite or not weighting.adaptive:
+            self.squared_radii[:] = np.square(self.bandwidths)[:, None]
+        self.widened = np.zeros(self.squared_radii.shape, dtype=bool)
+        self._kept: dict[Tile, list[Patch]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        given = self.weighting, self.bandwidths.tolist(), self.targets, self.shortcut
+        return Windows, given
+
+    def at(self, targets: Places) -> Windows:
+        """The same bandwidths, exact, around other targets."""
+        return Windows(self.weighting, self.bandwidths.tolist(), targets)
+
+    def around(self, rows: Array, shortcut: Shortcut | None = None) -> Windows:
+        """The same bandwidths around some of the targets; exact, by default."""
+        some = Windows(
+            self.weighting, self.bandwidths.tolist(), self.targets.subset(rows), shortcut
+        )
+        if not (self.shortcut and self.shortcut.rough):
+            some.squared_radii, some.widened = self.squared_radii[:, rows], self.widened[:, rows]
+        return some
+
+    def only(self, index: int) -> Windows:
+        """The windows of one of the bandwidths."""
+        one = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.shortcut)
+        one.squared_radii = self.squared_radii[[index]]
+        return one
+
+    def visit(self, work: Callable[[Iterator[Patch]], object], runner: Runner) -> None:
+        """Hand all patches to `work`, a few at a time, on the runner's threads."""
+        self.weighting.observations.root, self.weighting.observations.tree  # noqa: B018
+        size = np.clip(len(self.targets) / (3.5 * runner.threads - 2.5), *_JOB_SIZES)
+        runner.run(lambda job: work(self._job_patches(job, runner)), self.jobs(size, runner))
+
+    def reduce(
+        self,
+        columns: Columns,
+        widths: tuple[int, int],
+        store: Callable[[Array, Array, Array], None],
+        runner: Runner,
+    ) -> None:
+        """Call `store` with some targets' rows, Σ w·first and Σ w²·second, until all are done."""
+
+        def work(patches: Iterator[Patch]) -> None:
+            for patch in patches:
+                sums = patch.sums(columns, widths)
+                for start in range(0, len(patch.rows), TILE_SIZE):
+                    runner.check()
+                    part = slice(start, start + TILE_SIZE)
+                    store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
+
+        self.visit(work, runner)
+
+    def radii(self, runner: Runner) -> Array:
+        """(bandwidths, m); NaN where the sums are interpolated."""
+        if np.isnan(self.squared_radii).any():
+            self.visit(lambda patches: deque(patches, maxlen=0), runner)
+        return np.sqrt(self.squared_radii)
+
+    def jobs(self, size: float, runner: Runner) -> list[Tile]:
+        """The targets in tiles of at most that size, but for those that share their nodes."""
+        jobs, waiting = [], [self.targets.root]
+        while waiting:
+            runner.check()
+            tile = waiting.pop()
+            if len(tile) <= max(size, TILE_SIZE) or self._can_share(tile):
+                jobs.append(tile)
+            else:
+                waiting.extend(tile.halves())
+        return jobs
+
+    def interpolated_tiles(self, runner: Runner) -> list[Tile]:
+        """Before any is halved for its weights."""
+        return [tile for tile in self.jobs(0, runner) if self._can_share(tile)]
+
+    def _job_patches(self, job: Tile, runner: Runner) -> Iterator[Patch]:
+        """Patches that take little room are kept for the next pass."""
+        if job in self._kept:
+            yield from (replace(patch, runner=runner) for patch in self._kept[job])
+            return
+        around = Surroundings(self.weighting.observations, self.targets, job)
+        room = _KEPT_ENTRIES * len(job) / len(self.targets)
+        patches: list[Patch] = []
+        for patch in self._planned(job, around, runner):
+            room -= len(patch.near) + (0 if patch.spread is None else patch.spread.size)
+            patches = [*patches, patch] if room > 0 else []
+            yield patch
+        if room > 0:
+            # Without the runner, which would keep the caller's callback alive.
+            self._kept[job] = [replace(patch, runner=_IDLE) for patch in patches]
+
+    def _planned(self, tile: Tile, wider: Surroundings, runner: Runner) -> Iterator[Patch]:
+        shared = self._can_share(tile)
+        if shared or len(tile) <= TILE_SIZE:
+            yield from self._patches(tile, shared, wider, runner)
+        else:
+            for half in tile.halves():
+                yield from self._planned(half, wider, runner)
+
+    def _can_share(self, tile: Tile) -> bool:
+        if len(tile) > _MOST_INTERPOLATED or self.targets.space.past_only:
+            return False
+        return self._all_alike or bool(self.shortcut and self.shortcut.suits(tile, self.weighting))
+
+    def _patches(
+        self, tile: Tile, shared: bool, wider: Surroundings, runner: Runner
+    ) -> Iterator[Patch]:
+        shortcut = self.shortcut if shared else None
+        patch = self._patch(tile, shortcut, wider.of_part(tile), runner)
+        if patch is not None:
+            if patch.spread is not None and not self._all_alike:
+                self.interpolated = True
+            yield patch
+            return
+        for part in tile.halves() if shared else tile.sides():
+            shared = shortcut is not None and len(part) >= shortcut.least
+            yield from self._patches(part, shared, wider, runner)
+
+    def _patch(
+        self, tile: Tile, shortcut: Shortcut | None, around: Surroundings, runner: Runner
+    ) -> Patch | None:
+        """None if the tile is better done in parts."""
+        weighting, kernel, rows = self.weighting, self.weighting.kernel, tile.rows
+        if self._all_alike:
+            alike, near = np.ones((1, len(tile))), weighting.observations.root.rows
+            endless = np.array([[np.inf]])
+            return Patch(weighting, self.targets, rows, rows[:1], alike, near, endless, runner)
+        nodes, spread, checks = tile.interpolation() if shortcut else (rows, None, rows[:0])
+        measured = np.concatenate([nodes, rows[checks]])
+        own_radii = shortcut is not None and shortcut.own_radii and weighting.adaptive
+        ranked = rows if own_radii else measured
+        if np.isnan(self.squared_radii[0, ranked]).any():
+            rough = shortcut is not None and shortcut.rough
+            guess = around.guessed_margin(int(self.bandwidths.max()))
+            if not shortcut and self._straddles(tile, around.within(guess), 1.0):
+                return None
+            self.squared_radii[:, ranked] = self._adaptive_radii(
+                around, tile, ranked, rough, runner
+            )
+        squared = self.squared_radii[:, measured]
+        if tile.diameter > _WIDEST_SPAN * kernel.width * math.sqrt(squared.min()):
+            return None
+        reach = max(1.0, kernel.visible if self.shortcut and self.shortcut.rough else kernel.reach)
+        reach *= math.sqrt(self.targets.space.axes) if kernel.by_axis else 1
+        depths = tile.depths(self.targets.points[measured])
+        near = around.within((reach * np.sqrt(squared.max(axis=0)) - depths).max())
+        patch = Patch(weighting, self.targets, rows, measured, None, near, squared, runner)
+        if shortcut is None or spread is None:
+            return None if self._straddles(tile, near, reach) else patch
+        if not shortcut.holds(patch, spread[:, checks]):
+            return None
+        patch = replace(patch, nodes=nodes, spread=spread, squared_radii=squared[:, : len(nodes)])
+        return with_own_radii(patch, spread, self.squared_radii[0, rows]) if own_radii else patch
+
+    def _straddles(self, tile: Tile, near: Array, reach: float) -> bool:
+        """Whether far more observations are near than an even spread would give."""
+        if not (self.weighting.adaptive and tile.diameter) or self.targets.space.past_only:
+            return False
+        axes = self.targets.space.axes
+        even = (len(tile) ** (1 / axes) + 1.3 * reach * self.bandwidths.max() ** (1 / axes)) ** axes
+        return bool(len(tile) * (len(near) - even) > _WORTH_A_CUT)
+
+    def _adaptive_radii(
+        self, around: Surroundings, tile: Tile, rows: Array, rough: bool, runner: Runner
+    ) -> Array:
+        """The k-th distance, or that of the k-th distinct place where repeats leave no window."""
+        weighting, ranks = self.weighting, self.bandwidths.astype(int)
+        squared = (around.rough_squared_radii if rough else around.squared_radii)(
+            rows, ranks, runner
+        )
+        distinct = weighting.observations.distinct
+        if distinct is weighting.observations:
+            return squared
+        crowded = squared == 0
+        if weighting.kernel.zero_at_edge and ranks.max() > weighting.fewest:
+            needed = around.squared_radii(rows, np.array([weighting.fewest]), runner)
+            crowded |= (squared <= needed * (1 + TIE)) & (ranks > weighting.fewest)[:, None]
+        if crowded.any():
+            places = Surroundings(distinct, self.targets, tile)
+            wider = places.squared_radii(rows, np.minimum(ranks, len(distinct)), runner)
+            wider[wider == 0] = weighting.observations.diameter**2 * 1e-12  # k = 1
+            self.widened[:, rows] = crowded & (wider > squared)
+            squared = np.where(crowded, wider, squared)
+        return squared

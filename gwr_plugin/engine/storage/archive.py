@@ -1,0 +1,108 @@
+"""The container of a model file: a ZIP of one JSON header and plain arrays of numbers."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.messages import InputError
+
+FORMAT, VERSION = "gwr-toolbox-model", 1
+MOST_BYTES = 2**32
+_MOST_HEADER_BYTES = 2**24
+_HEADER, _NUMBERS = "model.json", np.dtype("<f8")
+
+
+def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """The file appears whole or not at all. Raises OSError."""
+    if 8 * sum(np.size(array) for array in arrays.values()) > MOST_BYTES - _MOST_HEADER_BYTES:
+        raise InputError("The model is too large to save: the limit is 4 GB. Use fewer rows.")
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    text = json.dumps(
+        {"format": FORMAT, "version": VERSION, **header, "arrays": shapes},
+        allow_nan=False,
+        indent=1,
+    )
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
+    try:
+        with draft.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr(zipfile.ZipInfo(_HEADER), text)
+                for name, array in arrays.items():
+                    content = np.asarray(array, dtype=_NUMBERS).tobytes()
+                    archive.writestr(zipfile.ZipInfo(f"{name}.f64"), content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """Whatever goes wrong while making sense of a file is the file's fault."""
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ArithmeticError) as error:
+        raise _damaged(path, error) from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise (error if isinstance(error, _Refusal) else _damaged(path, error)) from None
+
+
+class _Refusal(InputError):
+    pass
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return _Refusal(
+        f"The model file “{path}” is damaged or cut short ({error}). Copy it again, or fit the "
+        "model again."
+    )
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    foreign = _Refusal(
+        f"“{path}” is not a GWR Toolbox model. Choose a file that a fitting algorithm wrote as "
+        "its model."
+    )
+    try:
+        with path.open("rb") as file, refusing_damage(path):
+            if file.read(2) != b"PK":
+                raise foreign
+            archive = zipfile.ZipFile(file)
+            if _HEADER not in archive.namelist():
+                raise foreign
+            size = sum(member.file_size for member in archive.infolist())
+            if size > MOST_BYTES or archive.getinfo(_HEADER).file_size > _MOST_HEADER_BYTES:
+                raise _Refusal(
+                    f"“{path}” unpacks to {size / 2**20:,.0f} MB, more than a model file can "
+                    "(4 GB, with a header of 16 MB). Fit the model again."
+                )
+            header = json.loads(archive.read(_HEADER))
+            if not isinstance(header, dict) or header.get("format") != FORMAT:
+                raise foreign
+            if header["version"] > VERSION:
+                raise _Refusal(
+                    f"“{path}” has format version {header['version']}, but this GWR Toolbox reads "
+                    f"up to version {VERSION}. Update the plugin."
+                )
+            return header, {name: _array(archive, name, s) for name, s in header["arrays"].items()}
+    except OSError as error:
+        raise InputError(f"The model file “{path}” cannot be read ({error.strerror}).") from None
+
+
+def _array(archive: zipfile.ZipFile, name: str, shape: list[int]) -> Array:
+    if archive.getinfo(f"{name}.f64").file_size != 8 * math.prod(shape):
+        raise ValueError(f"{name} has the wrong size")
+    return np.frombuffer(archive.read(f"{name}.f64"), _NUMBERS).reshape(shape)

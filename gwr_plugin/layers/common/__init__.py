@@ -1,0 +1,1 @@
+"""What reading and writing share: files, sources, names, CRSs, and calls to GDAL and Qt."""

@@ -1,0 +1,1 @@
+"""Grids, predictor rasters and surfaces."""

@@ -1,0 +1,199 @@
+"""A result as output fields."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.base.arrays import Array
+from ...engine.inference.estimates import Estimates, Prediction
+from ...engine.results.fits import Fit, MultiscaleFit
+from ...engine.single.glm import GeneralisedFit
+from ...schema import Schema
+
+STATUS, YEARS = "status", "time_years"
+
+
+@dataclass(frozen=True)
+class Column:
+    """One output field, with a value for each used row. NaN is written as NULL."""
+
+    role: str
+    term: str | None
+    alias: str
+    values: Array
+    unit: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.role if self.term is None else f"{self.role}_{self.term}"
+
+
+def _units(fit: Fit, schema: Schema) -> list[str]:
+    """What each term's coefficient is measured in."""
+    if isinstance(fit, MultiscaleFit) and fit.standardised:
+        return ["standardised"] * len(fit.names)
+    scale = {"poisson": "log rate", "logistic": "log odds"}.get(
+        fit.settings.family, schema.response
+    )
+    return [scale] + [
+        f"{scale} per unit" if own.reference is None else f"{scale}, against {own.reference}"
+        for own in schema.variables
+        for _ in own.terms
+    ]
+
+
+def _term_columns(found: Estimates, p_values: Array, fit: Fit, schema: Schema) -> list[Column]:
+    columns = []
+    for index, (term, own_unit) in enumerate(zip(found.names, _units(fit, schema))):
+        columns += [
+            Column("b", term, f"Coefficient of {term}", found.coefficients[:, index], own_unit),
+            Column(
+                "se", term, f"Standard error of {term}", found.standard_errors[:, index], own_unit
+            ),
+            Column("t", term, f"t value of {term}", found.t_values[:, index]),
+            Column("p", term, f"p value of {term}", p_values[:, index]),
+        ]
+        for role, what, rates in (
+            ("d", "Change", found.gradients),
+            ("sed", "Standard error of change", found.gradient_standard_errors),
+        ):
+            if rates is not None:
+                columns += [
+                    Column(
+                        role + axis,
+                        term,
+                        f"{what} in coefficient of {term} per {unit}",
+                        rates[:, index, number] * factor,
+                        f"per {schema.ground.rate_unit}" if axis in "xy" else "",
+                    )
+                    for number, (axis, unit, factor) in enumerate(schema.rates)
+                ]
+    return columns
+
+
+def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
+    overall = [
+        ("fitted", f"Fitted {schema.response}", fit.fitted),
+        ("residual", "Residual", fit.residuals),
+        ("std_resid", "Standardised residual", fit.standardised_residuals),
+        ("leverage", "Leverage", fit.leverage),
+        ("cooks_d", "Cook's distance", fit.cooks_distance),
+        ("local_r2", "Local R²", fit.local_r2),
+        ("cond_num", "Local condition number", fit.condition_numbers),
+    ]
+    columns = _term_columns(fit, fit.p_values, fit, schema)
+    if isinstance(fit, GeneralisedFit):
+        what = "rate" if fit.settings.family == "poisson" else "odds"
+        aliases = [f"Baseline {what}", *(f"{what.title()} ratio of {t}" for t in fit.names[1:])]
+        columns += [Column("ratio", *own) for own in zip(fit.names, aliases, fit.ratios.T)]
+        overall.append(("dev_resid", "Deviance residual", fit.deviance_residuals))
+    if fit.robust_weights is not None:
+        overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
+    if fit.ridge_penalties is not None:
+        overall.append(("ridge", "Ridge penalty", fit.ridge_penalties))
+    return columns + [
+        Column(
+            role,
+            None,
+            alias,
+            np.where(fit.lacking, np.nan, values),
+            schema.response * (role == "residual"),
+        )
+        for role, alias, values in overall
+    ]
+
+
+def interval_columns(
+    names: Sequence[str], bounds: tuple[Array, Array], level: float
+) -> list[Column]:
+    return [
+        Column(
+            role, term, f"{side} {100 * level:g}% bound for {term}, bias-corrected", values[:, j]
+        )
+        for j, term in enumerate(names)
+        for role, side, values in zip(("lo", "hi"), ("Lower", "Upper"), bounds)
+    ]
+
+
+def bias_columns(names: Sequence[str], bias: Array) -> list[Column]:
+    return [Column("bias", term, f"Estimated bias of {term}", b) for term, b in zip(names, bias.T)]
+
+
+def time_columns(coords: Array, schema: Schema) -> list[Column]:
+    """The time in years, which the temporal controller runs on."""
+    dated = bool(schema.axes) and schema.axes[-1].in_years
+    return [Column(YEARS, None, "Time in years", coords[:, -1])] * dated
+
+
+def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:
+    return [Column("vif", term, f"Local VIF of {term}", f) for term, f in zip(names[1:], factors.T)]
+
+
+def prediction_columns(
+    found: Prediction, fit: Fit, schema: Schema, level: float, with_p_values: bool = True
+) -> list[Column]:
+    p_values = found.p_values if with_p_values else np.full(found.coefficients.shape, np.nan)
+    columns = _term_columns(found, p_values, fit, schema)
+    if found.predicted is not None and found.predicted_standard_errors is not None:
+        lower, upper = found.intervals(level)
+        interval = f"bound of the {100 * level:g}% interval"
+        columns += [
+            Column("predicted", None, f"Predicted {schema.response}", found.predicted),
+            Column(
+                "pred_se", None, "Standard error of the prediction", found.predicted_standard_errors
+            ),
+            Column("pred_lower", None, f"Lower {interval}", lower),
+            Column("pred_upper", None, f"Upper {interval}", upper),
+        ]
+    return [
+        *columns,
+        Column("extrapolated", None, "Outside the model's data", 1.0 * found.extrapolated),
+    ]
+
+
+def prediction_gaps(
+    found: Prediction, schema: Schema, input_gaps: dict[str, Array]
+) -> dict[str, Array]:
+    gaps = input_gaps | estimate_gaps(found, schema)
+    if found.predicted is not None:
+        explained = np.any([found.lacking, *input_gaps.values()], axis=0)
+        gaps["the window has no observations like this one"] = (
+            np.isnan(found.predicted) & ~explained
+        )
+    return gaps
+
+
+def estimate_gaps(found: Estimates, schema: Schema) -> dict[str, Array]:
+    """For each reason why estimates can be NULL, the rows that it applies to."""
+    fed = ~found.lacking
+    gaps = {
+        "too few observations in reach": found.starved,
+        "no finite estimate: the window's outcomes are alike or separated": found.unbounded,
+    }
+    unknown = np.isnan(found.coefficients)
+    for term, column in zip(found.names, unknown.T):
+        gaps[f"cannot estimate {term} in this window"] = column & fed
+    if found.gradients is not None:
+        flat = found.unknown_axes
+        for (axis, _, _), column in zip(schema.rates, flat.T):
+            why = "lie on one line" if axis in "xy" else "do not differ along it"
+            gaps[f"d{axis} unknown: the window's observations {why}"] = column & fed
+        lacking = (np.isnan(found.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
+        for term, column in zip(found.names, lacking.T):
+            gaps[f"cannot estimate the change in {term} in this window"] = column
+    return gaps
+
+
+def fit_gaps(fit: Fit, schema: Schema, extras: Sequence[Column]) -> dict[str, Array]:
+    others = {
+        "the fit passes through this observation": fit.standardised_residuals,
+        "the response is constant in this window": fit.local_r2,
+        "terms are exactly collinear in this window": fit.condition_numbers,
+    }
+    others |= {f"the window cannot give {column.name}": column.values for column in extras}
+    return estimate_gaps(fit, schema) | {
+        why: np.isnan(x) & ~fit.lacking for why, x in others.items()
+    }
