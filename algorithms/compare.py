@@ -67,7 +67,7 @@ class Compare(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.engine.comparison import ESTIMATORS
+        from ..gwr_plugin.engine.for_plugin import ESTIMATORS
         from ..gwr_plugin.report.comparison_report import comparison_findings, comparison_page
         from .shared import fitting
 

@@ -13,7 +13,7 @@ from .shared.translation import tr
 if TYPE_CHECKING:
     from .shared.job import Job
 
-FAMILIES = ("poisson", "logistic")
+FAMILIES = ("poisson", False), ("logistic", True)  # and whether the response is yes or no
 
 
 class Generalised(Algorithm):
@@ -58,8 +58,11 @@ class Generalised(Algorithm):
             *parameter_types.advanced(
                 parameter_types.switch(
                     "QUASI",
-                    tr("Quasi-Poisson standard errors"),
-                    tr("For counts that vary more than a Poisson model allows."),
+                    tr("Allow for overdispersion (quasi-Poisson)"),
+                    tr(
+                        "For counts that vary more than a Poisson model allows. It widens the "
+                        "searched bandwidth and the standard errors."
+                    ),
                 ),
                 parameter_types.text(
                     "EVENT",
@@ -82,8 +85,8 @@ class Generalised(Algorithm):
         from .shared import fitting
         from .shared.job import value
 
-        family = job.choice("FAMILY", FAMILIES)
-        event = job.text("EVENT") if family == "logistic" else None
+        family, has_event = job.choice("FAMILY", FAMILIES)
+        event = job.text("EVENT") if has_event else None
         sample = fitting.sample_of(job, exposure=job.text("EXPOSURE"), event=event)
         fit = fitting.fit_one_bandwidth(
             job, sample, family=family, exposure=sample.exposure, quasi=job.switch("QUASI")

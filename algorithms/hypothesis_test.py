@@ -74,7 +74,7 @@ class HypothesisTest(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.engine.hypotheses.outcome import Outcome
+        from ..gwr_plugin.engine import Outcome
         from ..gwr_plugin.report.hypothesis_report import CAUTIONS, outcome_findings, outcome_page
         from .shared.job import value
 
@@ -96,7 +96,7 @@ class HypothesisTest(Algorithm):
         if test not in BOOTSTRAP and job.given("SCHEDULER"):
             job.warn(tr("Only the bootstrap tests use a cluster. This one ran on this computer."))
         job.tell(*outcome_findings(test, outcome, alpha))
-        job.warn(*[CAUTIONS[test]] if test in CAUTIONS else [])
+        job.warn(*outcome.warnings, *([CAUTIONS[test]] if test in CAUTIONS else []))
         job.write_report(lambda _: outcome_page(test, outcome, fit, alpha, job.record()))
         p_values = dict(zip(outcome.names, map(value, outcome.p_values)))
         return {"P_VALUES": json.dumps(p_values, ensure_ascii=False)}

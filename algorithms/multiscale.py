@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -15,6 +16,7 @@ from .shared.base import Algorithm
 from .shared.translation import tr
 
 if TYPE_CHECKING:
+    from ..gwr_plugin.layers.reading.sample import Sample
     from .shared.job import Job
 
 SCHEMES = ("multiscale", "mixed", "conditional", "two-stage", "double")
@@ -85,6 +87,7 @@ class Multiscale(Algorithm):
                 ),
                 parameters.kernel(),
                 *parameters.search(),
+                *parameters.weights(),
                 parameter_types.switch(
                     "CENTRE",
                     tr("Centre the predictors while fitting"),
@@ -126,20 +129,27 @@ class Multiscale(Algorithm):
         from ..gwr_plugin.layers.reading.fixed_bandwidths import held_terms, held_text, terms_of
         from .shared import fitting
 
-        sample, scheme = fitting.sample_of(job), job.choice("SCHEME", SCHEMES)
+        sample = fitting.sample_of(job, weights=job.text("WEIGHTS"))
+        scheme = job.choice("SCHEME", SCHEMES)
         keywords = {**fitting.keywords(job, sample), "centre": job.switch("CENTRE")}
-        if scheme not in SCHEMES[:2]:
-            criterion = "aic" if keywords["criterion"] == "aic" else "cv"
-            keywords.update(
-                degree=0, kernel="gaussian", adaptive=False, centre=False, criterion=criterion
-            )
-            job.tell(tr("As published: basic method, fixed Gaussian kernel, uncentred variables."))
         bandwidths, constant = held_terms(job.pairs("BANDWIDTHS"), sample.schema)
+        if scheme not in SCHEMES[:2]:
+            typed = [fitting.bandwidth_of(job), *bandwidths, *keywords["bounds"]]
+            keywords.update(
+                degree=0,
+                kernel="gaussian",
+                adaptive=keywords["adaptive"] and _are_neighbours(job, typed, sample),
+                centre=False,
+                criterion="aic" if keywords["criterion"] == "aic" else "cv",
+            )
+            job.tell(tr("As published: basic method, Gaussian kernel, uncentred variables."))
         fit = engine.fit_multiscale(
             sample.coords,
             sample.predictors,
             sample.response,
             scheme=scheme,
+            weights=sample.weights,
+            robust=job.switch("ROBUST"),
             bandwidth=fitting.bandwidth_of(job),
             bandwidths=bandwidths,
             constant=constant + terms_of(job.fields("CONSTANT"), sample.schema),
@@ -158,3 +168,17 @@ class Multiscale(Algorithm):
             "SWEEPS": fit.sweeps,
             "TERM_BANDWIDTHS": held_text(fit),
         }
+
+
+def _are_neighbours(job: Job, typed: list[float | None], sample: Sample) -> bool:
+    """The conditional schemes use distances, unless counts of neighbours were plainly asked for."""
+    sizes = [size for size in typed if size is not None and math.isfinite(size)]
+    are_counts = all(size == int(size) <= len(sample.response) for size in sizes)
+    if sizes and not (are_counts and job.given("BANDWIDTH_TYPE")):
+        job.warn(
+            tr("The bandwidths and bounds were taken as distances, in {}.").format(
+                sample.schema.ground.unit
+            )
+        )
+        return False
+    return bool(sizes)

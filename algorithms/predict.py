@@ -66,7 +66,7 @@ class Predict(Algorithm):
             time_columns,
         )
 
-        model, reading = job.model(), job.runner(tr("Reading the layer"), 0, 15)
+        model, reading = job.model(), job.progress_bar(tr("Reading the layer"), 0, 15)
         targets = read_targets(
             job.source(),
             job.locator(),
@@ -82,12 +82,15 @@ class Predict(Algorithm):
             targets.coords, targets.predictors, exposure=targets.exposure, progress=progress
         )
         job.warn(*found.warnings)
+        if not model.fit.converged:
+            job.warn(tr("The model did not converge, so its predictions cannot be trusted."))
+        levels = model.fit.significance(model.alpha, model.correction).levels
         job.write_layer(
             targets.rows,
             prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
             + time_columns(targets.coords, model.schema),
             prediction_gaps(found, model.schema, targets.gaps),
-            dict(zip(found.names, model.fit.significance().levels.tolist())),
+            dict(zip(found.names, levels.tolist())),
             (80, 100),
         )
         return {}

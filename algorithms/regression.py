@@ -49,16 +49,7 @@ class Regression(Algorithm):
             *parameter_types.advanced(
                 parameters.kernel(),
                 *parameters.search(),
-                parameter_types.field(
-                    "WEIGHTS",
-                    tr("Observation weights"),
-                    tr("Larger for more precise values, such as the population behind a mean."),
-                ),
-                parameter_types.switch(
-                    "ROBUST",
-                    tr("Robust fit (down-weight outliers)"),
-                    tr("The field robust_w has the weight that each feature kept."),
-                ),
+                *parameters.weights(),
                 parameter_types.number(
                     "RIDGE",
                     tr("Add a ridge where the condition number is above"),

@@ -113,7 +113,7 @@ class Simulate(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from numpy.random import default_rng
 
-        from ..gwr_plugin.engine.simulation import simulate
+        from ..gwr_plugin.engine.for_plugin import simulate
         from ..gwr_plugin.layers.simulated import rows_at, simulated_columns, stretched
 
         labels = _surfaces()
@@ -125,7 +125,7 @@ class Simulate(Algorithm):
         if count != job.whole("POINTS"):
             job.tell(tr("The nearest square grid has {count} points.").format(count=count))
         columns = simulated_columns(made)
-        rows = rows_at(locations, job.context, job.runner(tr("Making the points"), 0, 30))
+        rows = rows_at(locations, job.context, job.progress_bar(tr("Making the points"), 0, 30))
         job.use(rows, len(columns) + 1)
         job.write_layer(rows, columns, None, {}, (30, 100))
         return {}

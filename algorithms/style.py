@@ -72,7 +72,7 @@ class Style(Algorithm):
         self.addOutput(QgsProcessingOutputString("STYLE", tr("Name of the style")))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.engine.base.messages import InputError
+        from ..gwr_plugin.engine import InputError
         from ..gwr_plugin.layers.common.sources import Source
         from ..gwr_plugin.layers.reading.table import field_named
         from ..gwr_plugin.maps import style_files, styling

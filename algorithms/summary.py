@@ -61,7 +61,7 @@ class Summary(Algorithm):
         from .shared import fitting
         from .shared.job import value
 
-        reading = job.runner(tr("Reading the layer"), 0, 10)
+        reading = job.progress_bar(tr("Reading the layer"), 0, 10)
         numbers = read_numbers(job.source(), job.locator(), job.fields("FIELDS"), reading)
         count, window = len(numbers.columns), fitting.window_keywords(job, numbers.ground)
         job.use(numbers.rows, count * (count + 11) // 2 + 1)

@@ -19,7 +19,7 @@ from .shared.translation import tr
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from ..gwr_plugin.engine.base.runner import Runner
+    from ..gwr_plugin.engine.for_plugin import ProgressBar
     from ..gwr_plugin.maps.raster_look import RasterLook
     from .shared.job import Job
 
@@ -86,10 +86,10 @@ class Surfaces(Algorithm):
 
         model, mask, rasters = job.model(), None, []
         if job.given("MASK"):
-            reading = job.runner(tr("Reading the mask"), 0, 2)
+            reading = job.progress_bar(tr("Reading the mask"), 0, 2)
             mask = Mask(job.source("MASK"), model.crs, job.context.transformContext(), reading)
         if job.given("RASTERS"):
-            reading = job.runner(tr("Reading the rasters"), 2, 4)
+            reading = job.progress_bar(tr("Reading the rasters"), 2, 4)
             rasters = predictor_rasters(job.layers("RASTERS"), model.schema.variables, reading)
             job.tell(*(f"“{r.variable.field}” is read from {r.source}" for r in rasters))
         box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
@@ -98,8 +98,8 @@ class Surfaces(Algorithm):
         within_hull = mask is None and not job.switch("EXTRAPOLATE")
         positions = job.positions(model)
 
-        def write(path: Path, runner: Runner) -> RasterLook:
-            bands = write_surfaces(path, model, grid, positions, mask, within_hull, rasters, runner)
+        def write(path: Path, bar: ProgressBar) -> RasterLook:
+            bands = write_surfaces(path, model, grid, positions, mask, within_hull, rasters, bar)
             return surface_look(model.fit, bands)
 
         job.write_file("OUTPUT", write, tr("Writing the surfaces"), (4, 100))

@@ -47,21 +47,20 @@ class Weights(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.engine.model.settings import Settings
-        from ..gwr_plugin.engine.summary import weights_at
+        from ..gwr_plugin.engine.for_plugin import weights_at
         from ..gwr_plugin.layers.common.crs import working_crs
         from ..gwr_plugin.layers.reading.sample import read_numbers
         from ..gwr_plugin.layers.writing.columns import Column
         from .shared import fitting
         from .shared.job import value
 
-        reading = job.runner(tr("Reading the layer"), 0, 40)
+        reading = job.progress_bar(tr("Reading the layer"), 0, 40)
         numbers = read_numbers(job.source(), job.locator(), [], reading)
         job.use(numbers.rows, 2)
         job.warn(*numbers.warnings)
         point = job.point("POINT", working_crs(numbers.rows.locations.crs))
-        settings = Settings(**fitting.window_keywords(job, numbers.ground))
-        weights, bandwidth = weights_at(numbers.coords, point, settings, fitting.bandwidth_of(job))
+        window = fitting.window_keywords(job, numbers.ground)
+        weights, bandwidth = weights_at(numbers.coords, point, fitting.bandwidth_of(job), **window)
         if not weights.any():
             job.warn(
                 tr("No feature has any weight. Check the point's CRS, or widen the bandwidth.")

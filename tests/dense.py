@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from numpy.testing import assert_allclose
+from scipy import optimize, special
 
 RADIUS = 6_371_000
 KERNELS = {
@@ -17,8 +18,15 @@ KERNELS = {
 
 
 def close(actual, expected, tolerance=1e-8):
-    """Errors are measured against the largest expected value."""
-    assert_allclose(actual, expected, rtol=0, atol=tolerance * np.nanmax(np.abs(expected)))
+    """Errors are measured against the largest expected value of each column. NaN is an error."""
+    expected = np.asarray(expected, dtype=float)
+    sizes = np.abs(expected).max(
+        axis=tuple(range(expected.ndim - 1)) if expected.ndim > 1 else None
+    )
+    sizes = np.where(
+        sizes > 0, sizes, np.max(sizes) or 1
+    )  # a column of zeros has no size of its own
+    assert_allclose(actual / sizes, expected / sizes, rtol=0, atol=tolerance, equal_nan=False)
 
 
 def geometry(coords, target, great_circle=False):
@@ -78,30 +86,90 @@ def with_ones(predictors):
     return np.column_stack([np.ones(len(predictors)), predictors])
 
 
-def results(operators, terms, y):
+def ridge(coords, terms, target, threshold, prior=1, **window):
+    """Basic GWR's operator, with the penalty that brings the condition number to the threshold."""
+    kernel = weights(coords, target, **window)
+    scaled = terms * (kernel * np.sqrt(prior))[:, None]
+    values = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=0), compute_uv=False) ** 2
+    size = max((values[0] - threshold**2 * values[-1]) / (threshold**2 - 1), 0)
+    weighted = terms.T * kernel * prior
+    normal = weighted @ terms
+    return np.linalg.solve(normal + size * np.diag([0, *np.diag(normal)[1:]]), weighted)
+
+
+def glm(design, kernel, family, y, exposure=1):
+    """By a general root finder on the score, with the sandwich covariance."""
+
+    def mean(theta):
+        eta = design @ theta
+        return exposure * np.exp(eta) if family == "poisson" else special.expit(eta)
+
+    def score(theta):
+        return design.T @ (kernel * (y - mean(theta)))
+
+    theta = optimize.root(score, np.zeros(design.shape[1]), tol=1e-13).x
+    means = mean(theta)
+    variances = means if family == "poisson" else means * (1 - means)
+    weighted = design.T * kernel * variances
+    operator = np.linalg.solve(weighted @ design, weighted)
+    covariance = operator / variances @ operator.T
+    return SimpleNamespace(
+        theta=theta,
+        errors=np.sqrt(np.diag(covariance)),
+        covariance=covariance,
+        operator=operator,
+        means=means,
+        variances=variances,
+    )
+
+
+def by_monomial(values, errors):
+    return {
+        "coefficients": values[:, 0],
+        "standard_errors": errors[:, 0],
+        "gradients": values[:, 1:].swapaxes(1, 2),
+        "gradient_standard_errors": errors[:, 1:].swapaxes(1, 2),
+    }
+
+
+def results(operators, terms, y, prior=None, heteroscedastic=False):
     """Everything that follows from each location's (parameters, n) operator."""
     n, p = terms.shape
+    operators, prior = operators.reshape(n, -1, n), np.ones(n) if prior is None else prior
+    rows, inverse = np.count_nonzero(prior), np.divide(1, prior, np.zeros(n), where=prior > 0)
     hat = np.einsum("ip,ipj->ij", terms, operators[:, :p])
     residuals = y - hat @ y
-    rss, enp, sts = residuals @ residuals, np.trace(hat), np.sum(hat**2)
-    sigma2 = rss / (n - 2 * enp + sts)
-    values = (operators @ y).reshape(n, -1, p)
-    errors = np.sqrt(sigma2 * np.sum(operators**2, axis=2)).reshape(n, -1, p)
+    rss, enp, sts = prior @ residuals**2, np.trace(hat), prior @ hat**2 @ inverse
+    df = rows - 2 * enp + sts
+    variances = residuals**2 / (1 - np.diag(hat)) if heteroscedastic else rss / df * inverse
+    values, errors = operators @ y, np.sqrt(operators**2 @ variances)
     return SimpleNamespace(
+        **by_monomial(values.reshape(n, -1, p), errors.reshape(n, -1, p)),
         operators=operators,
         hat=hat,
-        coefficients=values[:, 0],
-        standard_errors=errors[:, 0],
-        gradients=values[:, 1:].swapaxes(1, 2),
-        gradient_standard_errors=errors[:, 1:].swapaxes(1, 2),
         fitted=hat @ y,
         residuals=residuals,
         leverage=np.diag(hat),
         rss=rss,
         enp=enp,
         trace_sts=sts,
-        sigma2=sigma2,
+        residual_df=df,
+        sigma2=rss / df,
+        aicc=rows * np.log(2 * np.pi * rss / rows) + rows * (rows + enp) / (rows - 2 - enp),
     )
+
+
+def diagnostics(coords, terms, y, fitted, prior, **window):
+    r2, conditions, vif = [], [], []
+    for target in coords:
+        kernel = weights(coords, target, **window)
+        both = kernel * prior
+        r2.append(1 - both @ (y - fitted) ** 2 / (both @ (y - np.average(y, weights=both)) ** 2))
+        scaled = terms * (kernel * np.sqrt(prior))[:, None]
+        conditions.append(np.linalg.cond(scaled / np.linalg.norm(scaled, axis=0)))
+        covariance = np.cov(terms[:, 1:].T, aweights=both)
+        vif.append(np.diag(np.linalg.inv(covariance)) * np.diag(covariance))
+    return SimpleNamespace(r2=r2, condition_numbers=conditions, vif=vif)
 
 
 def fit(coords, predictors, y, **settings):
@@ -109,7 +177,7 @@ def fit(coords, predictors, y, **settings):
     return results(np.array([operator(coords, terms, u, **settings) for u in coords]), terms, y)
 
 
-def backfitted(coords, terms, y, bandwidths, degrees, **window):
+def backfitted(coords, terms, bandwidths, degrees, **window):
     """Solve all the backfitting equations as one linear system: (n, monomials, p, n) operators."""
     n, p = terms.shape
     alone = [
@@ -127,6 +195,34 @@ def backfitted(coords, terms, y, bandwidths, degrees, **window):
     operators = np.zeros((n, max(own.shape[1] for own in alone), p, n))
     for k, own in enumerate(alone):
         operators[:, : own.shape[1], k] = own @ (np.eye(n) - shares.sum(axis=0) + shares[k])
+    return operators
+
+
+def multiscale(coords, x, bandwidths, degrees, centre=True, prior=None, **window):
+    """Operators for the predictors as they are, from a fit to centred ones."""
+    prior = np.ones(len(x)) if prior is None else prior
+    means = np.average(x, axis=0, weights=prior) if centre else np.zeros(x.shape[1])
+    operators = backfitted(coords, with_ones(x - means), bandwidths, degrees, prior=prior, **window)
+    operators[:, :, 0] -= np.einsum("k,imkj->imj", means, operators[:, :, 1:])
+    return operators
+
+
+def multiscale_fit(coords, x, y, *model, **window):
+    return results(multiscale(coords, x, *model, **window), with_ones(x), y, window.get("prior"))
+
+
+def mixed(coords, terms, constant, prior=1, **window):
+    """The two-step formula, with local linear terms beside the `constant` ones."""
+    (n, p), fixed = terms.shape, terms[:, constant]
+    varying = [k for k in range(p) if k not in constant]
+    alone = np.array([operator(coords, terms[:, varying], u, 1, prior, **window) for u in coords])
+    alone = alone.reshape(n, -1, len(varying), n)
+    hat = np.einsum("ip,ipj->ij", terms[:, varying], alone[:, 0])
+    remainder = np.sqrt(prior * np.ones(n))[:, None] * (np.eye(n) - hat)
+    solver = np.linalg.pinv(remainder @ fixed) @ remainder
+    operators = np.zeros((n, alone.shape[1], p, n))
+    operators[:, 0, constant] = solver
+    operators[:, :, varying] = alone @ (np.eye(n) - fixed @ solver)
     return operators
 
 

@@ -64,7 +64,7 @@ class Case:
         for name, expected in self.summary.items():
             assert found[name] == pytest.approx(expected, rel=tolerance), name
         for name, expected in self.spec["rows"].items():
-            margin = tolerance * np.abs(found[name]).max()
+            margin = tolerance * np.abs(expected).max()
             assert found[name][[0, -1]] == pytest.approx(expected, abs=margin), name
 
 

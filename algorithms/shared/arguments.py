@@ -20,8 +20,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...gwr_plugin.engine.base.messages import InputError
-from ...gwr_plugin.engine.spatial.dispatch import dask_support
+from ...gwr_plugin.engine import InputError
+from ...gwr_plugin.engine.for_plugin import dask_support
 from ...gwr_plugin.layers.common.files import exists
 from ...gwr_plugin.layers.common.qt import plain
 from ...gwr_plugin.layers.common.sources import Source, sources_behind
@@ -158,8 +158,12 @@ class Arguments:
     def whole(self, name: str) -> int:
         return int(self.algorithm.parameterAsInt(self.parameters, name, self.context))
 
+    def offers(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
     def switch(self, name: str) -> bool:
-        """False if the algorithm has no such switch."""
+        if not self.offers(name):  # QGIS would answer False
+            raise KeyError(name)
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
 
     def pairs(self, name: str) -> dict[str, str]:

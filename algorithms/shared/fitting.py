@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ...gwr_plugin import engine
-from ...gwr_plugin.engine.base.runner import Runner
-from ...gwr_plugin.engine.results.fits import Fit
+from ...gwr_plugin.engine import Fit
+from ...gwr_plugin.engine.for_plugin import Array, ProgressBar
 from ...gwr_plugin.layers.reading.outlines import outlines
 from ...gwr_plugin.layers.reading.sample import Roles, Sample, read_sample, reference_levels
 from ...gwr_plugin.layers.saved_model import SavedModel
@@ -32,6 +34,8 @@ from . import parameters
 from .job import Job, value
 from .translation import tr
 
+_Values = TypeVar("_Values")
+
 
 def sample_of(job: Job, **roles: Any) -> Sample:
     source = job.source()
@@ -39,7 +43,7 @@ def sample_of(job: Job, **roles: Any) -> Sample:
         source,
         job.locator(),
         Roles(job.text("RESPONSE"), job.fields("PREDICTORS"), job.fields("CATEGORICAL"), **roles),
-        job.runner(tr("Reading the layer"), 0, 5),
+        job.progress_bar(tr("Reading the layer"), 0, 5),
     )
     schema, fields_each = sample.schema, 4 + 2 * len(sample.schema.rates) * _degree(job)
     job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
@@ -53,7 +57,7 @@ def sample_of(job: Job, **roles: Any) -> Sample:
         ("Response", schema.response),
         ("Predictors", ", ".join(variable.field for variable in schema.variables)),
         *(("Coding", line) for line in reference_levels(schema)),
-        *[("Exposure", schema.exposure or "")] * bool(schema.exposure),
+        *([("Exposure", schema.exposure)] if schema.exposure else []),
         ("CRS", schema.ground.crs_name),
         ("Distance", f"{distance}, in {schema.ground.unit}"),
     ]
@@ -77,16 +81,12 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         "degree": _degree(job),
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
-        "heteroscedastic": job.switch("HETEROSCEDASTIC"),
+        "heteroscedastic": job.offers("HETEROSCEDASTIC") and job.switch("HETEROSCEDASTIC"),
     }
 
 
 def _degree(job: Job) -> int:
-    return (
-        job.choice("METHOD", parameters.DEGREES)
-        if job.algorithm.parameterDefinition("METHOD")
-        else 1
-    )
+    return job.choice("METHOD", parameters.DEGREES) if job.offers("METHOD") else 1
 
 
 def bandwidth_of(job: Job) -> float | None:
@@ -112,22 +112,33 @@ def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
         )
 
 
-def _backdrop(sample: Sample, runner: Runner) -> Backdrop:
-    shapes = outlines(sample.rows, runner.part(0, 0.3))
+def _backdrop(sample: Sample, bar: ProgressBar) -> Backdrop:
+    shapes = outlines(sample.rows, bar.part(0, 0.3))
     return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
+
+
+def _or_nulls(job: Job, work: Callable[[], _Values], nulls: _Values) -> _Values:
+    """An extra that cannot be had must not cost the user the fit."""
+    try:
+        return work()
+    except engine.InputError as error:
+        job.warn(error.note)
+        return nulls
 
 
 def _extra_columns(job: Job, fit: Fit) -> list[Column]:
     extras, level = [], 1 - job.number("ALPHA")
+    nulls: Array = np.full(fit.coefficients.shape, np.nan)
     if job.switch("INTERVALS"):
-        bounds = fit.intervals(level, progress=job.progress(tr("Confidence intervals"), 80, 84))
+        progress = job.progress(tr("Confidence intervals"), 80, 84)
+        bounds = _or_nulls(job, partial(fit.intervals, level, progress=progress), (nulls, nulls))
         extras += interval_columns(fit.names, bounds, level)
     if job.switch("VIF"):
-        extras += vif_columns(
-            fit.names, fit.variance_inflation(job.progress(tr("Local VIFs"), 84, 85))
-        )
-    if job.switch("BIAS"):
-        extras += bias_columns(fit.names, fit.bias(job.progress(tr("Estimating the bias"), 85, 85)))
+        progress = job.progress(tr("Local VIFs"), 84, 85)
+        extras += vif_columns(fit.names, fit.variance_inflation(progress))
+    if job.offers("BIAS") and job.switch("BIAS"):
+        progress = job.progress(tr("Estimating the bias"), 85, 85)
+        extras += bias_columns(fit.names, _or_nulls(job, partial(fit.bias, progress), nulls))
     return extras
 
 
@@ -151,12 +162,12 @@ def finish(
         levels,
         (85, 96),
     )
-    model = SavedModel(fit, schema)
+    model = SavedModel(fit, schema, significance.alpha, significance.correction)
     job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))
     if job.outputs.wanted("REPORT"):
         fit.residual_checks(progress)  # here, where it can be cancelled
     make_page = page or partial(fit_page, fit, significance, schema)
-    job.write_report(lambda runner: make_page(_backdrop(sample, runner), job.record()))
+    job.write_report(lambda bar: make_page(_backdrop(sample, bar), job.record()))
     kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
     return {
         "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,

@@ -17,9 +17,8 @@ from qgis.core import (
 )
 
 from ...gwr_plugin.destinations.files import FileWriter
-from ...gwr_plugin.engine.base.arrays import Array
-from ...gwr_plugin.engine.base.messages import Cancelled, InputError, Note
-from ...gwr_plugin.engine.base.runner import Progress, Runner
+from ...gwr_plugin.engine import Cancelled, InputError, Note
+from ...gwr_plugin.engine.for_plugin import Array, Progress, ProgressBar
 from ...gwr_plugin.layers.common.sources import Source
 from ...gwr_plugin.layers.reading.sample import Rows
 from ...gwr_plugin.layers.writing.columns import Column
@@ -85,8 +84,8 @@ class Job(Arguments):
 
         return report
 
-    def runner(self, text: str, start: float, end: float) -> Runner:
-        return Runner(progress=self.progress(text, start, end))
+    def progress_bar(self, text: str, start: float, end: float) -> ProgressBar:
+        return ProgressBar(progress=self.progress(text, start, end))
 
     def worded(self, note: Note | str) -> str:
         text = self.rows.worded(note) if self.rows and isinstance(note, Note) else str(note)
@@ -106,7 +105,7 @@ class Job(Arguments):
         self.rows = rows
         if self.outputs.layer is not None:
             with self.outputs.layer.failing_by_name():
-                waiting = Runner(progress=lambda _: self.feedback.isCanceled())
+                waiting = ProgressBar(progress=lambda _: self.feedback.isCanceled())
                 self.outputs.layer.rehearse(rows, new_fields, waiting)
         if rows.left_out:
             self.warn(f"{rows.summary()} They have no results.")
@@ -120,17 +119,17 @@ class Job(Arguments):
         percents: tuple[float, float],
     ) -> None:
         """Like the other outputs, it is written once the work has returned."""
-        runner = partial(self.runner, tr("Writing the layer"), *percents)
-        self.outputs.add("OUTPUT", ResultLayer(rows, columns, gaps, levels), runner)
+        bar = partial(self.progress_bar, tr("Writing the layer"), *percents)
+        self.outputs.add("OUTPUT", ResultLayer(rows, columns, gaps, levels), bar)
 
     def write_file(
         self, name: str, writer: FileWriter, text: str, percents: tuple[float, float]
     ) -> None:
-        self.outputs.add(name, writer, partial(self.runner, text, *percents))
+        self.outputs.add(name, writer, partial(self.progress_bar, text, *percents))
 
-    def write_report(self, page: Callable[[Runner], Page]) -> None:
-        def write(path: Path, runner: Runner) -> None:
-            content = page(runner).html().encode()
+    def write_report(self, page: Callable[[ProgressBar], Page]) -> None:
+        def write(path: Path, bar: ProgressBar) -> None:
+            content = page(bar).html().encode()
             path.write_bytes(content)
             if path.read_bytes() != content:
                 raise OSError("it was cut short")

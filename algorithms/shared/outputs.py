@@ -22,7 +22,7 @@ from ...gwr_plugin.destinations.delivery import Product, check_destinations, del
 from ...gwr_plugin.destinations.files import PlainFile
 from ...gwr_plugin.destinations.layers import LayerDestination
 from ...gwr_plugin.destinations.processing_sinks import TemporaryLayer
-from ...gwr_plugin.engine.base.runner import Runner
+from ...gwr_plugin.engine.for_plugin import ProgressBar
 from ...gwr_plugin.maps import styling
 from ...gwr_plugin.maps.look import Look
 from ...gwr_plugin.maps.raster_look import RasterLook
@@ -104,13 +104,13 @@ class Outputs:
             return choosing.raster_destination(text, self._warn)
         return choosing.file_destination(text, parameter.defaultFileExtension(), self._warn)
 
-    def add(self, name: str, content: Any, runner: Callable[[], Runner]) -> None:
+    def add(self, name: str, content: Any, bar: Callable[[], ProgressBar]) -> None:
         """Have the output written once the work is done, if it is wanted. OUTPUT comes first."""
         if self.wanted(name):
-            self._products[name] = Product(self._destinations[name], content, runner)
+            self._products[name] = Product(self._destinations[name], content, bar)
         elif name == "MODEL":  # it holds the whole fit, so it is worth keeping after a failure
             spare = PlainFile(Path("model.gwr"), self._warn)
-            self._spares.append(Product(spare, content, runner))
+            self._spares.append(Product(spare, content, bar))
 
     def deliver(self) -> dict[str, str]:
         products = list(self._products.values())

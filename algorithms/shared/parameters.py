@@ -178,6 +178,21 @@ def alpha() -> Parameter:
     return number("ALPHA", tr("Significance level"), why, 0.05, minValue=1e-6, maxValue=0.5)
 
 
+def weights() -> Sequence[Parameter]:
+    return [
+        field(
+            "WEIGHTS",
+            tr("Observation weights"),
+            tr("Larger for more precise values, such as the population behind a mean."),
+        ),
+        switch(
+            "ROBUST",
+            tr("Robust fit (down-weight outliers)"),
+            tr("The field robust_w has the weight that each feature kept."),
+        ),
+    ]
+
+
 def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
     """The advanced parameters that close every fitting algorithm's list."""
     corrections = [
@@ -187,6 +202,11 @@ def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
         tr("Bonferroni"),
         tr("None"),
     ]
+    sandwich = switch(
+        "HETEROSCEDASTIC",
+        tr("Heteroscedasticity-robust standard errors"),
+        tr("For errors that are larger in some places, or for some features, than others."),
+    )
     return [
         alpha(),
         choice(
@@ -195,14 +215,7 @@ def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
             corrections,
             tr("It decides which places the map and the report call significant."),
         ),
-        *[
-            switch(
-                "HETEROSCEDASTIC",
-                tr("Heteroscedasticity-robust standard errors"),
-                tr("For errors that are larger in some places, or for some features, than others."),
-            )
-        ]
-        * heteroscedastic,
+        *([sandwich] if heteroscedastic else []),
         switch(
             "INTERVALS",
             tr("Add bias-corrected confidence intervals"),

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ..engine.base.messages import InputError
-from ..engine.base.runner import Runner
+from ..engine import InputError
+from ..engine.for_plugin import ProgressBar
 from ..layers.common.sources import Source, Store
 from ..maps.look import Look
 from ..maps.raster_look import RasterLook
@@ -50,7 +50,7 @@ class Destination(Generic[Content]):
         """One that is in use, and so cannot be replaced."""
         return None
 
-    def write(self, content: Content, runner: Runner) -> None:
+    def write(self, content: Content, bar: ProgressBar) -> None:
         """Write aside, reopen and check. Nothing that is there is touched."""
         raise NotImplementedError
 

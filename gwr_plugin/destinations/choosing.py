@@ -11,7 +11,8 @@ from pathlib import Path
 from osgeo import gdal
 from qgis.core import QgsDataSourceUri, QgsProcessing, QgsProcessingContext
 
-from ..engine.base.messages import InputError, quoted
+from ..engine import InputError
+from ..engine.for_plugin import quoted
 from ..layers.common.files import exists
 from ..layers.common.gdal_calls import dataset_from, query, table_names
 from ..layers.common.sources import Source, Store, TableInFile, TableOnServer, WholeFile

@@ -12,8 +12,8 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 
-from ..engine.base.messages import InputError, listing
-from ..engine.base.runner import Runner
+from ..engine import InputError
+from ..engine.for_plugin import ProgressBar, listing
 from ..layers.common.sources import Source
 from ..layers.writing.features import InputChanged
 from .base import Destination, Unwritable
@@ -23,11 +23,11 @@ from .staging import random_tag
 
 @dataclass(frozen=True)
 class Product:
-    """Something to write. The runner is made when its turn comes, since that announces it."""
+    """Something to write. The bar is made when its turn comes, since that announces it."""
 
     destination: Destination[Any]
     content: Any
-    runner: Callable[[], Runner]
+    bar: Callable[[], ProgressBar]
 
 
 def check_destinations(
@@ -63,9 +63,9 @@ def deliver(
     try:
         for product in products:
             with product.destination.failing_by_name():
-                runner = product.runner()
-                product.destination.write(product.content, runner)
-                runner.report(1)  # the last chance to cancel
+                bar = product.bar()
+                product.destination.write(product.content, bar)
+                bar.report(1)  # the last chance to cancel
         return _put_in_place([product.destination for product in reversed(products)], project)
     except (Unwritable, InputChanged) as error:
         failure = str(error)
@@ -110,7 +110,7 @@ def _write_to(folder: Path, product: Product) -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         stand_in.prepare()
-        stand_in.write(product.content, product.runner())
+        stand_in.write(product.content, product.bar())
         stand_in.put_in_place()
     except (OSError, InputError):
         return None

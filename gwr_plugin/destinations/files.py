@@ -6,14 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Optional
 
-from ..engine.base.runner import Runner
+from ..engine.for_plugin import ProgressBar
 from ..layers.common.files import namesakes
 from ..layers.common.sources import Source, WholeFile
 from ..maps.raster_look import RasterLook
 from .base import Content, Destination
 from .staging import Staging
 
-FileWriter = Callable[[Path, Runner], Optional[RasterLook]]
+FileWriter = Callable[[Path, ProgressBar], Optional[RasterLook]]
 """Writes to the path and reads it back, raising OSError unless it is whole."""
 
 
@@ -54,8 +54,8 @@ class PlainFile(StagedFile[FileWriter]):
         super().__init__(path, warn)
         self.source = Source("gdal", str(path))
 
-    def write(self, content: FileWriter, runner: Runner) -> None:
-        self.look = look = content(self.staging.path, runner)
+    def write(self, content: FileWriter, bar: ProgressBar) -> None:
+        self.look = look = content(self.staging.path, bar)
         if look is not None and self.owns_style_file:
             look.save_beside(self.staging.path)
         self.staging.flush()

@@ -16,9 +16,8 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..engine.base.arrays import Array
-from ..engine.base.messages import InputError
-from ..engine.base.runner import Runner
+from ..engine import InputError
+from ..engine.for_plugin import Array, ProgressBar
 from ..layers.common.files import namesakes
 from ..layers.common.sources import Source, close_idle_connections
 from ..layers.reading.sample import Rows
@@ -74,16 +73,16 @@ class LayerDestination(Destination[ResultLayer]):
     def keep_styles(self, look: Look, written: QgsVectorLayer) -> None:
         """Store them with what was written aside."""
 
-    def rehearse(self, rows: Rows, new_fields: int, runner: Runner) -> None:
+    def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:
         """Fail before the work, if the output would not take these features."""
         trial = trial_layer(rows)
         check_suits(self.format, trial, new_fields)
-        self._input_reals = survey_values(self.format, rows.table, runner)
-        self._write_checked(trial, runner.part(1, 1))
+        self._input_reals = survey_values(self.format, rows.table, bar)
+        self._write_checked(trial, bar.part(1, 1))
         self.discard()
 
-    def write(self, content: ResultLayer, runner: Runner) -> None:
-        layout, written = self._write_checked(content, runner)
+    def write(self, content: ResultLayer, bar: ProgressBar) -> None:
+        layout, written = self._write_checked(content, bar)
         self.renamed = layout.renamed
         self.look = look = look_of(content, layout)
         with self.reopened() as layer:
@@ -91,14 +90,14 @@ class LayerDestination(Destination[ResultLayer]):
         for warning in written.warnings():
             self.warn(warning)
 
-    def _write_checked(self, layer: ResultLayer, runner: Runner) -> tuple[Layout, Written]:
+    def _write_checked(self, layer: ResultLayer, bar: ProgressBar) -> tuple[Layout, Written]:
         own_columns = self.own_columns(layer.rows.table)
         layout = layout_for(layer, self.format, own_columns, self._input_reals)
         check_field_count(self.format, len(layout.fields))
         with self.sink(layer, layout) as sink:
-            written = write_features(sink, layer, layout, runner.part(0, 0.8))
+            written = write_features(sink, layer, layout, bar.part(0, 0.8))
         with self.reopened() as reopened:
-            check_arrived(reopened, layout, written, runner.part(0.8, 1))
+            check_arrived(reopened, layout, written, bar.part(0.8, 1))
         return layout, written
 
     def stand_in(self, folder: Path) -> LayerFile:
@@ -131,7 +130,7 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
             return "ogc_fid", "geometry"
         return geopackage_columns(table) if self._table else ()
 
-    def rehearse(self, rows: Rows, new_fields: int, runner: Runner) -> None:
+    def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:
         prj = self.path.with_suffix(".prj")
         if self.format in (SHAPEFILE, CSV) and prj.exists():
             theirs = QgsCoordinateReferenceSystem.fromWkt(prj.read_text(errors="replace"))
@@ -141,7 +140,7 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
                     f"“{self.path.name}” would share its .prj file with “{owners[0].name}”, which "
                     "has another CRS. Choose another file name."
                 )
-        super().rehearse(rows, new_fields, runner)
+        super().rehearse(rows, new_fields, bar)
 
     @contextmanager
     def sink(self, layer: ResultLayer, layout: Layout) -> Iterator[QgsFeatureSink]:
@@ -181,6 +180,6 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
             styling.apply(look, written)
             style_files.save(written)
 
-    def write(self, content: ResultLayer, runner: Runner) -> None:
-        super().write(content, runner)
+    def write(self, content: ResultLayer, bar: ProgressBar) -> None:
+        super().write(content, bar)
         self.staging.flush()

@@ -20,7 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
-from ..engine.base.messages import InputError
+from ..engine import InputError
 from ..layers.common.sources import Source, close_idle_connections
 from ..maps import styling
 from ..maps.look import Look

@@ -17,8 +17,8 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..engine.base.messages import InputError
-from ..engine.base.runner import Runner
+from ..engine import InputError
+from ..engine.for_plugin import ProgressBar
 from ..layers.common.gdal_calls import gdal_checked, open_vector, query, schema_names
 from ..layers.common.naming import cut
 from ..layers.common.qt import plain
@@ -66,7 +66,7 @@ class _Table(LayerDestination):
     def own_columns(self, table: Table) -> Sequence[str]:
         return [self._uri.geometryColumn()]
 
-    def rehearse(self, rows: Rows, new_fields: int, runner: Runner) -> None:
+    def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:
         source, key = rows.table.source, self._uri.keyColumn()
         if key in source.fields().names():
             values = {plain(value) for value in source.uniqueValues(source.fields().indexOf(key))}
@@ -75,7 +75,7 @@ class _Table(LayerDestination):
                     f"The field “{key}” cannot be the key of “{self.name}”, since its values "
                     "repeat, are missing or are not saved yet. Leave the key out of the output."
                 )
-        super().rehearse(rows, new_fields, runner)
+        super().rehearse(rows, new_fields, bar)
 
     @contextmanager
     def sink(self, layer: ResultLayer, layout: Layout) -> Iterator[QgsFeatureSink]:

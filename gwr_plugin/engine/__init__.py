@@ -1,25 +1,49 @@
-"""Geographically weighted regression on arrays. Needs NumPy and SciPy, and nothing of QGIS."""
+"""Geographically weighted regression on arrays. Needs NumPy and SciPy, and nothing of QGIS.
 
-from .base.messages import Cancelled, InputError
-from .comparison import compare, forward_selection
+Start with `fit`. The other examples use the `coords`, `X` and `y` that its example makes.
+"""
+
+from .bandwidth.search import Search
+from .base.messages import Cancelled, InputError, Note
+from .comparison import Comparison, Subset, compare, forward_selection
 from .hypotheses.bootstrap import bootstrap_test
 from .hypotheses.leung import leung_test
 from .hypotheses.monte_carlo import monte_carlo_test
-from .inference.estimates import Prediction
+from .hypotheses.outcome import FTest, LeungOutcome, Outcome
+from .inference.diagnostics import Diagnostics
+from .inference.precision import Approximation, ProbeError
+from .inference.residuals import ResidualChecks
+from .inference.significance import Significance
 from .multiscale_regression import fit_multiscale
 from .regression import fit
-from .results.fits import Fit, MultiscaleFit
-from .single.glm import GeneralisedFit
+from .results.fit import Fit
+from .results.global_model import GlobalFit
+from .results.kinds import GeneralisedFit, MultiscaleFit
+from .results.prediction import Prediction
 from .storage.model_file import load, save
-from .summary import summarise
+from .summary import Summary, summarise
 
 __all__ = [
+    "Approximation",
     "Cancelled",
+    "Comparison",
+    "Diagnostics",
+    "FTest",
     "Fit",
     "GeneralisedFit",
+    "GlobalFit",
     "InputError",
+    "LeungOutcome",
     "MultiscaleFit",
+    "Note",
+    "Outcome",
     "Prediction",
+    "ProbeError",
+    "ResidualChecks",
+    "Search",
+    "Significance",
+    "Subset",
+    "Summary",
     "bootstrap_test",
     "compare",
     "fit",

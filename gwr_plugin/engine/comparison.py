@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .base.messages import InputError, Note
-from .base.runner import Progress, Runner
+from .base.messages import InputError, Note, quoted
+from .base.progress import Progress, ProgressBar
+from .base.validation import check_choice
+from .inference.criteria import criterion
+from .model.combinations import check_combination
 from .model.data import checked_data
-from .model.settings import check_choice
 from .multiscale_regression import fit_multiscale
 from .regression import fit
-from .results.fits import Fit
+from .results.fit import Fit
 
-_ESTIMATORS: dict[str, tuple[Any, dict[str, Any]]] = {
+_ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "OLS": (fit, {"degree": 0, "bandwidth": math.inf}),
     "expansion": (fit, {"degree": 1, "bandwidth": math.inf}),
     "basic": (fit, {"degree": 0}),
@@ -30,19 +33,45 @@ MOST_CANDIDATES = 20
 AS_GOOD = 2  # in AICc
 
 
+def _aicc_beside(result: Fit, reference: Fit) -> float:
+    """Robust fits leave out different rows, so they can be compared only on one fit's weights."""
+    if reference.robust_weights is None:
+        return result.aicc
+    data, family = (
+        replace(result.data, robust_weights=reference.robust_weights),
+        result.settings.family,
+    )
+    return float(criterion("aicc", data, family, result.fitted, result.leverage, result.starved))
+
+
 @dataclass(frozen=True)
 class Comparison:
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    fits : mapping of str to Fit
+    failures : mapping of str to Note
+        The estimators that these data or options cannot support, and why.
+    recommended : str
+        The estimator with the fewest parameters, of those within 2 of the best AICc. Robust fits
+        are all scored with the robust weights of the closest fit.
+    """
+
     fits: Mapping[str, Fit]
-    failures: Mapping[str, Note]  # the estimators that these data cannot support
+    failures: Mapping[str, Note]
 
     @property
     def recommended(self) -> str:
-        """The one with the fewest parameters, of those within 2 of the best AICc."""
-        sound = {name: f for name, f in self.fits.items() if getattr(f, "converged", True)}
-        sound = sound or dict(self.fits)
-        best = min(found.aicc for found in sound.values())
-        good = [name for name, found in sound.items() if found.aicc <= best + AS_GOOD]
+        sound = {name: f for name, f in self.fits.items() if f.converged} or self.fits
+        closest = min(sound.values(), key=lambda result: result.sigma2)
+        scores = {name: _aicc_beside(result, closest) for name, result in sound.items()}
+        good = [name for name, score in scores.items() if score <= min(scores.values()) + AS_GOOD]
         return min(good, key=lambda name: round(sound[name].enp, 3))
+
+
+def _taken_by(function: Callable[..., Fit], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in keywords.items() if k in inspect.signature(function).parameters}
 
 
 def compare(
@@ -54,17 +83,47 @@ def compare(
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Comparison:
-    """Fit each estimator with its own search. The `keywords` are those of `fit`."""
+    """Fit several estimators, each with its own search.
+
+    Parameters
+    ----------
+    coords, X, y, progress
+        As in `fit`.
+    estimators : sequence of str
+        From "OLS", "expansion" (each coefficient a plane), "basic", "local linear", "conditional"
+        (multiscale basic) and "multiscale local linear". By default all.
+    **keywords
+        Those of `fit` and `fit_multiscale`. An estimator that cannot follow one, as a multiscale
+        model cannot `ridge`, is listed among the failures.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> engine.compare(coords, X, y, estimators=["OLS", "expansion", "basic"]).recommended
+    'expansion'
+    """
     if not estimators:
         raise InputError("Choose at least one estimator to compare.")
-    runner, fits, errors = Runner(progress=progress), {}, {}
     for name in estimators:
         check_choice("An estimator", name, ESTIMATORS)
+    unknown = (
+        keywords.keys() - _taken_by(fit, keywords) - _taken_by(fit_multiscale, keywords).keys()
+    )
+    if unknown:
+        raise InputError(f"Neither fit nor fit_multiscale takes {quoted(sorted(unknown))}.")
+    bar, fits, errors = ProgressBar(progress), {}, {}
     for index, name in enumerate(estimators):
-        estimate, own = _ESTIMATORS[name]
+        function, defining = _ESTIMATORS[name]
+        taken = {**_taken_by(function, keywords), **defining}
         try:
-            report = runner.step(index, len(estimators)).report
-            fits[name] = estimate(coords, X, y, **{**keywords, **own}, progress=report)
+            if function is fit_multiscale:
+                _check_multiscale(keywords)
+            fits[name] = function(
+                coords, X, y, **taken, progress=bar.step(index, len(estimators)).report
+            )
         except InputError as error:
             errors[name] = error
     if not fits:
@@ -72,8 +131,30 @@ def compare(
     return Comparison(fits, {name: error.note for name, error in errors.items()})
 
 
+def _check_multiscale(keywords: Mapping[str, Any]) -> None:
+    """Of the keywords that it lacks, only `exact` and `client` leave the model as it is."""
+    check_combination(
+        "multiscale",
+        keywords.get("family", "gaussian"),
+        ridge=keywords.get("ridge") is not None,
+        exposure=keywords.get("exposure") is not None,
+        past_only=keywords.get("past_only", False),
+        quasi=keywords.get("quasi", False),
+    )
+
+
 @dataclass(frozen=True)
 class Subset:
+    """One set of predictors that `forward_selection` tried.
+
+    Attributes
+    ----------
+    predictors : tuple of str
+    aicc : float
+        For robust fits, with the robust weights of the fit of all the predictors.
+    bandwidth : float
+    """
+
     predictors: tuple[str, ...]
     aicc: float
     bandwidth: float
@@ -89,25 +170,45 @@ def forward_selection(
     progress: Progress | None = None,
     **keywords: Any,
 ) -> list[Subset]:
-    """Add the predictor that lowers AICc most, until all are in. Returns all tried, best first.
+    """Add the predictor that lowers AICc most, until all are in.
 
-    `groups` names sets of columns that go in together, such as a category's dummies.
+    Parameters
+    ----------
+    coords, X, y, names, progress, **keywords
+        As in `fit`. Each set has its own bandwidth search.
+    groups : mapping of str to sequence of str, optional
+        Names for sets of columns that go in together, such as a category's dummies.
+
+    Returns
+    -------
+    list of Subset
+        All the sets tried, the best first.
+
+    Examples
+    --------
+    >>> engine.forward_selection(coords, X, y, degree=0)[0].predictors
+    ('x1', 'x2')
     """
-    data = checked_data(coords, X, y, names, None, great_circle=False)
+    data = checked_data(coords, X, y, names=names)
     groups = groups or {name: [name] for name in data.names[1:]}
     if len(groups) > MOST_CANDIDATES:
         raise InputError(
             f"Forward selection takes {MOST_CANDIDATES} predictors at most. Drop some."
         )
-    runner, total = Runner(progress=progress), 1 + len(groups) * (len(groups) + 1) // 2
+    bar, total = ProgressBar(progress), 1 + len(groups) * (len(groups) + 1) // 2
     tried: list[Subset] = []
 
-    def score(subset: tuple[str, ...]) -> Subset:
+    def fit_of(subset: Sequence[str]) -> Fit:
         terms = [term for name in subset for term in groups[name]]
         columns = data.terms[:, np.array([data.names.index(term) for term in terms], dtype=int)]
-        report = runner.step(len(tried), total).report
-        found = fit(data.coords, columns, data.response, names=terms, progress=report, **keywords)
-        tried.append(Subset(subset, found.aicc, found.bandwidth))
+        report = bar.step(len(tried), total).report
+        return fit(data.coords, columns, data.response, names=terms, progress=report, **keywords)
+
+    whole = fit_of(list(groups)) if keywords.get("robust") else None
+
+    def score(subset: tuple[str, ...]) -> Subset:
+        result = fit_of(subset)
+        tried.append(Subset(subset, _aicc_beside(result, whole or result), result.bandwidth))
         return tried[-1]
 
     chosen = score(()).predictors

@@ -4,30 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .bandwidth.limits import Limits
-from .bandwidth.search import bound_notes, checked_bounds
-from .base.messages import InputError, Note, quoted
-from .base.runner import Log, Progress, Runner
-from .inference.criteria import FULL_LEVERAGE, goodness_of, own_variances
-from .inference.estimates import estimates
-from .inference.fit_warnings import doubts
-from .inference.probes import EXACT_UP_TO, USUAL_PROBES
+from .bandwidth.search import checked_bounds
+from .base.messages import InputError, quoted
+from .base.progress import Progress
+from .base.running import Log, running
+from .base.validation import check_choice, checked_count
+from .driver import fit_model
+from .inference.probes import USUAL_PROBES
+from .model.combinations import check_combination
 from .model.data import Data, checked_data
 from .model.design_checks import check_design
-from .model.settings import Settings, check_choice, checked_count, checked_scales
-from .multiscale.parts import Model, Structure
-from .multiscale.schemes import PUBLISHED, SCHEMES, Request, Solved, solve_request
-from .multiscale.smoother import Additive, Measured, with_variances
-from .multiscale.term_search import bandwidth_interval
-from .results.fits import MultiscaleFit, ProbeError
-from .solver.least_squares import Solution
-from .spatial.space import Places
+from .model.settings import Settings, checked_settings
+from .model.term_spec import PUBLISHED, SCHEMES, TermSpec
+from .multiscale.structure import Mixed, Multiscale, Published
+from .results.kinds import MultiscaleFit
 
 MOST_TERMS = 30
+_PROBED_ABOVE = 500  # rows
 _MOST_PROBE_ENTRIES = 3e8
 
 
@@ -58,14 +55,18 @@ def fit_multiscale(
     scales: Sequence[float] | None = None,
     product: bool = False,
     heteroscedastic: bool = False,
+    weights: Any = None,
+    robust: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
     log: Log | None = None,
 ) -> MultiscaleFit:
-    """Fit a GWR in which each term has its own bandwidth. See `fit` for the shared keywords.
+    """Fit a GWR in which each term has its own bandwidth.
 
     Parameters
     ----------
+    coords, X, y, names, response_name : array_like
+        As in `fit`.
     scheme : {"multiscale", "mixed", "conditional", "two-stage", "double"}
         "multiscale" is accelerated backfitting. In "mixed" the `constant` terms are global and
         the rest share a bandwidth. The others are Leong and Yue's Jacobi iterations.
@@ -74,41 +75,81 @@ def fit_multiscale(
         published: 0, "gaussian", False, "cv" and False. `centre` fits the predictors less their
         means, and gives the results for the predictors as they were; a mixed model ignores it.
     standardise : bool
-        Give coefficients for variables with mean 0 and standard deviation 1.
-    bandwidths : (p,) sequence, optional
-        One for each term, the intercept first; None searches. ``math.inf`` is a plane at
-        degree 1, and a constant at degree 0. `bandwidth` stands for each None.
+        Give coefficients for variables with (weighted) mean 0 and standard deviation 1.
+    bandwidth, bandwidths : float and (p,) sequence, optional
+        `bandwidths` has one for each term, the intercept first; None searches, unless `bandwidth`
+        stands for it. ``math.inf`` is a plane at degree 1, and a constant at degree 0.
     constant, first_group : names or indices of terms
         The terms that do not vary; the group that "two-stage" fits first, or that "double" sets
         apart. By default the correlations of a single-bandwidth fit propose that group.
     damping : float
         The share of the old estimate that a Jacobi sweep keeps, from 0 to below 1.
     probes, seed : int, optional
-        Above 500 rows, standard errors and traces come from 128 seeded random probes.
+        Above 500 rows, standard errors and traces come from 128 seeded Hutchinson probes.
         More probes are more accurate; n or more are exact.
+    family : {"gaussian"}
+    weights, robust : optional
+        As in `fit`; not for Leong and Yue's schemes.
+    bounds, great_circle, scales, product, heteroscedastic, threads, progress, log : optional
+        As in `fit`, but scales cannot be searched.
+
+    Returns
+    -------
+    MultiscaleFit
+
+    Raises
+    ------
+    InputError, Cancelled
+        As `fit` does.
+
+    Notes
+    -----
+    With S_k the local fit of term k alone, the terms' components solve the backfitting equations
+    f_k = S_k(y − Σ_{j≠k} f_j).
 
     References
     ----------
-    Leong and Yue (2017), A modification to geographically weighted regression.
+    Fotheringham, Yang and Kang (2017), Multiscale geographically weighted regression. Leong and
+    Yue (2017), A modification to geographically weighted regression.
+
+    Examples
+    --------
+    >>> result = engine.fit_multiscale(coords, X, y, constant=["intercept", "x2"])
+    >>> result.forms[0], result.forms[2]
+    ('constant', 'constant')
+    >>> print(result.coefficients[0, 2].round(1))
+    1.0
     """
     check_choice("scheme", scheme, SCHEMES)
-    check_choice("With a bandwidth for each term, family", family, ["gaussian"])
     published = scheme in PUBLISHED
-    settings = Settings(
-        int(not published) if degree is None else degree,
-        kernel or ("gaussian" if published else "bisquare"),
-        not published if adaptive is None else bool(adaptive),
-        criterion or ("cv" if published else "aicc"),
-        great_circle,
-        checked_scales(scales),
-        product,
-        bool(heteroscedastic),
+    settings = checked_settings(
+        degree=(0 if published else 1) if degree is None else degree,
+        kernel=kernel or ("gaussian" if published else "bisquare"),
+        adaptive=not published if adaptive is None else adaptive,
+        criterion=criterion or ("cv" if published else "aicc"),
+        great_circle=great_circle,
+        scales=scales,
+        product=product,
+        family=family,
+        heteroscedastic=heteroscedastic,
     )
-    data = checked_data(coords, X, y, names, response_name, great_circle)
+    plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
+    check_combination(
+        scheme, *settings.options, weights=weights is not None, robust=robust, plug_in=plug_in
+    )
+    data = checked_data(
+        coords,
+        X,
+        y,
+        names=names,
+        response_name=response_name,
+        great_circle=great_circle,
+        weights=weights,
+    )
     rows = len(data.response)
     if probes is None:
-        probes = rows if rows <= EXACT_UP_TO else USUAL_PROBES
-    structure = Structure(
+        probes = USUAL_PROBES if rows > _PROBED_ABOVE else rows
+    spec = TermSpec(
         scheme=scheme,
         bandwidths=_checked_bandwidths(bandwidths, bandwidth, data, settings),
         constant=term_indices(constant, data.names),
@@ -118,12 +159,13 @@ def fit_multiscale(
         probes=min(checked_count("probes", probes, least=8), rows),
         seed=checked_count("seed", seed, least=0),
     )
-    _check_request(data, settings, structure, damping)
-    places = Places(settings.space(data.coords.shape[1]), data.coords)
+    _check_spec(data, settings, spec, damping)
     limited = checked_bounds(bounds, settings, rows)
-    request = Request(data, settings, places, structure, limited, damping, first_group is None)
-    runner = Runner(threads, progress, log)
-    return _result(request, solve_request(request, runner.part(0, 0.7)), runner.part(0.7, 1))
+    structure = Mixed(spec, limited) if scheme == "mixed" else Multiscale(spec, limited)
+    if published:
+        structure = Published(spec, limited, damping, propose_group=first_group is None)
+    with running(threads, progress, log):
+        return cast(MultiscaleFit, fit_model(structure, data, settings, robust=robust))
 
 
 def term_indices(wanted: Sequence[str | int], names: Sequence[str]) -> tuple[int, ...]:
@@ -146,13 +188,13 @@ def _checked_bandwidths(
         )
     return tuple(
         math.nan
-        if own is None
-        else settings.checked_bandwidth(own, len(data.response), f"bandwidth for “{name}”")
-        for name, own in zip(data.names, (shared if own is None else own for own in each))
+        if one is None
+        else settings.checked_bandwidth(one, len(data.response), f"bandwidth for “{name}”")
+        for name, one in zip(data.names, (shared if one is None else one for one in each))
     )
 
 
-def _check_request(data: Data, settings: Settings, structure: Structure, damping: float) -> None:
+def _check_spec(data: Data, settings: Settings, spec: TermSpec, damping: float) -> None:
     rows, terms = data.terms.shape
     if terms > MOST_TERMS:
         raise InputError(
@@ -160,116 +202,24 @@ def _check_request(data: Data, settings: Settings, structure: Structure, damping
             "fewer predictors or categories, or one bandwidth."
         )
     check_design(data, settings.degree)
-    if rows * terms * structure.probes > _MOST_PROBE_ENTRIES:
+    if rows * terms * spec.probes > _MOST_PROBE_ENTRIES:
         raise InputError(
-            f"{structure.probes:,} probes of {rows:,} rows and {terms} terms would need too much "
+            f"{spec.probes:,} probes of {rows:,} rows and {terms} terms would need too much "
             f"memory. Use at most {int(_MOST_PROBE_ENTRIES / rows / terms)} probes, or fewer rows."
         )
     if not 0 <= damping < 1:
         raise InputError(f"The damping must be at least 0 and below 1; got {damping}.")
-    if structure.first_group and structure.scheme not in ("two-stage", "double"):
+    if spec.first_group and spec.scheme not in ("two-stage", "double"):
         raise InputError("Only the two-stage and double schemes have groups. Leave the group out.")
-    if len(structure.first_group) == terms:
+    if len(spec.first_group) == terms:
         raise InputError("The first group has every term. Leave some for the second.")
     held = [
         data.names[term]
-        for term in structure.first_group
-        if term in structure.constant or not math.isnan(structure.bandwidths[term])
+        for term in spec.first_group
+        if term in spec.constant or not math.isnan(spec.bandwidths[term])
     ]
-    if held and structure.scheme == "two-stage":
+    if held and spec.scheme == "two-stage":
         raise InputError(
             f"The first stage searches one bandwidth for its group, so {quoted(held)} cannot be "
             "held. Move it to the second group."
         )
-
-
-def _result(request: Request, solved: Solved, runner: Runner) -> MultiscaleFit:
-    data, model, split = request.data, solved.model, solved.split
-    estimator = Additive(model, split.partials)
-    windows = [part.windows for part in model.parts]
-    solution = estimator.values(windows, data.terms, runner.part(0, 0.05))
-    reach_notes = _reach_notes(model, solution, runner.part(0, 0))
-    measured = estimator.measure(windows, data.terms, runner.part(0.05, 0.6))
-    solution = with_variances(solution, measured)
-    fitted, leverage = solution.fitted[:, 0], solution.leverage
-    scores = goodness_of(data, solution, solution.starved | (leverage >= FULL_LEVERAGE))
-    if request.settings.heteroscedastic:
-        variances = own_variances(data, fitted, leverage, scores.sigma2)
-        estimator = Additive(model, split.partials, variances)
-        solution = with_variances(
-            solution, estimator.measure(windows, data.terms, runner.part(0.6, 1))
-        )
-    local = estimates(data.names, solution, request.settings.variance_factor(scores.sigma2))
-    converged = split.converged and estimator.probes_converged
-    notes = [
-        *solved.notes,
-        *_bandwidth_notes(request, solved),
-        *reach_notes,
-        *doubts(local, scores, estimator.windows),
-    ]
-    if not converged:
-        notes.insert(0, _unconverged_note(model.structure.scheme, len(split.changes)))
-    bandwidths = model.structure.bandwidths
-    intervals = [bandwidth_interval(*pair, scores.n) for pair in zip(solved.searches, bandwidths)]
-    return MultiscaleFit(
-        **vars(local),
-        **vars(scores),
-        data=data,
-        settings=request.settings,
-        bandwidth=request.settings.checked_bandwidth(estimator.windows.bandwidths[0], scores.n),
-        fitted=fitted,
-        leverage=leverage,
-        term_enp=measured.term_leverage.mean(axis=0).sum(axis=0),
-        ridge_penalties=None,
-        search=None,
-        approximation=None,
-        warnings=tuple(notes),
-        _estimator=estimator,
-        _threads=runner.threads,
-        **model.description(),
-        bandwidth_intervals=np.array(intervals),
-        correlations=solved.correlations,
-        converged=converged,
-        changes=split.changes,
-        probe_error=_probe_error(measured, model.structure.probes),
-    )
-
-
-def _bandwidth_notes(request: Request, solved: Solved) -> list[Note]:
-    notes = []
-    for part in solved.model.parts:
-        found, name = solved.searches[part.kept[0]], request.data.names[part.kept[0]]
-        if found is not None and found.best == part.bandwidth and part.form == "local":
-            notes += bound_notes(found, solved.bounds, f" for “{name}”")
-    return notes
-
-
-def _reach_notes(model: Model, solution: Solution, runner: Runner) -> list[Note]:
-    if not solution.starved.any():
-        return []
-    part = min(model.parts, key=lambda part: part.bandwidth)
-    what = f" for “{model.data.names[part.kept[0]]}”"
-    return Limits(part.weighting, runner).check_fed(part.bandwidth, solution.starved, what)
-
-
-def _unconverged_note(scheme: str, sweeps: int) -> Note:
-    cure = "Try a damping of 0.5, or the multiscale scheme."
-    if scheme not in PUBLISHED:
-        cure = "Drop or combine predictors that are strongly correlated, or hold some constant."
-    return Note(
-        f"The fit did not converge in {sweeps} sweeps, so its coefficients and standard errors "
-        f"cannot be trusted. {cure}"
-    )
-
-
-def _probe_error(measured: Measured, probes: int) -> ProbeError | None:
-    """Half the gap between two independent estimates is as large as the error of their mean."""
-    if len(measured.variances) == 1:
-        return None
-    first, second = np.sqrt(measured.variances[:, :, 0])
-    gaps = np.abs(first - second) / (first + second).clip(min=1e-300)
-    typical, high = np.nanpercentile(gaps, [50, 95])
-    traces = measured.term_leverage.sum(axis=1)
-    return ProbeError(
-        probes, float(typical), float(high), float(np.linalg.norm(traces[0] - traces[1]) / 2)
-    )

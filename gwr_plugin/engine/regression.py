@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .bandwidth.axis_scales import search_scales
-from .bandwidth.plug_in import plug_in_bandwidth
-from .bandwidth.search import Bounds, Search, checked_bounds
-from .base.messages import InputError, quoted
-from .base.runner import Log, Progress, Runner
-from .model.data import Data, checked_data, checked_positive
+from .bandwidth.search import checked_bounds
+from .base.progress import Progress
+from .base.running import Log, running
+from .driver import fit_model
+from .model.combinations import check_combination
+from .model.data import checked_data
 from .model.design_checks import check_design
-from .model.families import check_exposure
-from .model.settings import Settings, checked_scales
-from .results.fits import Fit
-from .single.glm import GeneralisedProblem, check_response
-from .single.structure import Problem
-from .smoothers.robust import robust_fit
-from .spatial.dispatch import using
+from .model.settings import checked_settings
+from .results.fit import Fit
+from .single.structure import OneBandwidth
+from .spatial.dispatch import on_cluster
 
 
 def fit(
@@ -55,14 +48,17 @@ def fit(
     progress: Progress | None = None,
     log: Log | None = None,
 ) -> Fit:
-    """Fit a geographically weighted regression.
+    """Fit a geographically weighted regression, with one bandwidth for all terms.
+
+    The default is local linear, whose numbers differ from those of mgwr, GWmodel and ArcGIS.
+    For theirs, pass ``degree=0``.
 
     Parameters
     ----------
     coords : (n, d) array_like
         The locations.
     X : (n, p - 1) array_like
-        The predictors, without a column of ones.
+        The predictors, without a column of ones. Leave out rows with missing values first.
     y : (n,) array_like
         The response.
     names, response_name : optional
@@ -70,9 +66,11 @@ def fit(
     degree : {1, 0}
         1 is local linear, which also gives each coefficient's gradient; 0 is basic GWR.
     kernel : {"bisquare", "gaussian", "tricube", "exponential", "boxcar", "square"}
+        How weight falls with distance. "gaussian" and "exponential" reach beyond the bandwidth;
+        the others end there.
     adaptive : bool
         Whether the bandwidth counts neighbours (the location itself among them) or is a distance.
-    bandwidth : float, optional
+    bandwidth : float or "plug-in", optional
         None searches for the best; ``math.inf`` is the global model; "plug-in" estimates the best
         from the bias and the variance.
     bounds : (lower, upper), optional
@@ -89,12 +87,14 @@ def fit(
     past_only : bool
         The last axis is time, and no estimate uses observations later than its own.
     heteroscedastic : bool
-        Standard errors that allow the error variance to differ between observations.
+        Sandwich (HC2) standard errors, which allow the error variance to differ between rows.
     family : {"gaussian", "poisson", "logistic"}
+        For numbers, counts, or outcomes of 0 and 1. `heteroscedastic`, `weights`, `robust`,
+        `ridge` and the plug-in are for the first alone.
     exposure : (n,) array_like, optional
         What Poisson counts are out of; not its logarithm.
     quasi : bool
-        Scale Poisson standard errors by the dispersion.
+        Allow for overdispersed counts, in the search, the criteria and the standard errors.
     weights : (n,) array_like, optional
         Inverse to each observation's error variance. Only their ratios matter.
     robust : bool
@@ -113,6 +113,11 @@ def fit(
     log : callable, optional
         Called with a sentence that gives the time before a long exact fit.
 
+    Returns
+    -------
+    Fit
+        For counts and yes/no outcomes, a `GeneralisedFit`. Read its `warnings`.
+
     Raises
     ------
     InputError
@@ -120,90 +125,77 @@ def fit(
     Cancelled
         If `progress` returns True.
 
+    See Also
+    --------
+    fit_multiscale : A bandwidth for each term.
+    bootstrap_test : Whether a coefficient varies at all.
+
+    Notes
+    -----
+    At each location u₀ the estimates are (DᵀWD)⁻¹DᵀWy. W has the kernel's weights. D has a column
+    for each term x and, at degree 1, a column x·(u − u₀) for each axis. Counts and yes/no outcomes
+    maximise the likelihood with those weights instead.
+
     References
     ----------
     Brunsdon, Fotheringham and Charlton (1996), Geographically weighted regression: a method
     for exploring spatial nonstationarity. Wang, Mei and Yan (2008), Local linear estimation of
     spatially varying coefficient models.
+
+    Examples
+    --------
+    The first predictor's slope rises from 0 in the west to 4 in the east; the second's is 1.
+
+    >>> import numpy as np
+    >>> from gwr_toolbox import engine
+    >>> rng = np.random.default_rng(0)
+    >>> coords, X = rng.random((200, 2)), rng.normal(size=(200, 2))
+    >>> y = 1 + 4 * coords[:, 0] * X[:, 0] + X[:, 1] + rng.normal(0, 0.1, 200)
+    >>> result = engine.fit(coords, X, y)
+    >>> result.coefficients.shape
+    (200, 3)
+    >>> print(result.gradients[:, 1, 0].mean().round(1))
+    4.0
     """
-    settings = Settings(
-        degree,
-        kernel,
-        bool(adaptive),
-        criterion,
-        great_circle,
-        checked_scales(scales, searchable=True),
-        product,
-        bool(heteroscedastic),
-        bool(past_only),
-        family,
-        bool(quasi),
-        None if ridge is None else float(ridge),
+    settings = checked_settings(
+        degree=degree,
+        kernel=kernel,
+        adaptive=adaptive,
+        criterion=criterion,
+        great_circle=great_circle,
+        scales=scales,
+        product=product,
+        past_only=past_only,
+        family=family,
+        quasi=quasi,
+        heteroscedastic=heteroscedastic,
+        ridge=ridge,
     )
-    data = checked_data(coords, X, y, names, response_name, great_circle)
-    check_design(data, settings.degree)
-    rows = len(data.response)
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
-    gaussian_only = {
-        "weights": weights is not None,
-        "robust": robust,
-        "ridge": ridge is not None,
-        "heteroscedastic": heteroscedastic,
-        "plug-in": plug_in,
-    }
-    _check_family(family, exposure, [name for name, used in gaussian_only.items() if used])
-    check_response(data, family)
-    given = checked_positive(weights, "weights", rows)
-    data = replace(
-        data,
-        exposure=checked_positive(exposure, "exposure", rows),
-        weights=None if given is None else given / given.mean(),
+    check_combination(
+        *settings.options,
+        exposure=exposure is not None,
+        weights=weights is not None,
+        robust=robust,
+        plug_in=plug_in,
     )
+    data = checked_data(
+        coords,
+        X,
+        y,
+        names=names,
+        response_name=response_name,
+        great_circle=great_circle,
+        exposure=exposure,
+        weights=weights,
+    )
+    check_design(data, settings.degree)
+    settings.family.check_response(data)
+    rows = len(data.response)
     held = None if bandwidth is None or plug_in else settings.checked_bandwidth(bandwidth, rows)
-    runner, limited = Runner(threads, progress, log), checked_bounds(bounds, settings, rows)
-    free_scales = bool(settings.scales and np.isnan(settings.scales).any())
-    if free_scales and plug_in:
-        raise InputError("A plug-in bandwidth is for given scales. Give them, or use a search.")
-    with using(client, runner):
-        if free_scales:
-            span = limited if held is None else (held, held)
-            settings = _with_best_scales(data, settings, span, runner.part(0, 0.85))
-            runner = runner.part(0.85, 1)
-        problem = problem_for(data, settings, runner.part(0, 0))
-        if plug_in:
-            held = plug_in_bandwidth(
-                problem.limits, problem.design, data.response, runner.part(0, 0.8)
-            )
-            held, runner = (
-                min(max(held, limited[0] or 0), limited[1] or math.inf),
-                runner.part(0.8, 1),
-            )
-        result = (robust_fit if robust else Problem.fit)(problem, held, limited, runner, exact)
+    structure = OneBandwidth(held, plug_in, checked_bounds(bounds, settings, rows), exact)
+    with running(threads, progress, log), on_cluster(client):
+        result = fit_model(structure, data, settings, robust=robust)
         if client is not None:  # otherwise this second pass would fall to one machine
-            result._diagnosed(runner.part(1, 1))
+            result.diagnostics()
     return result
-
-
-def problem_for(data: Data, settings: Settings, runner: Runner) -> Problem:
-    return (Problem if settings.family == "gaussian" else GeneralisedProblem)(
-        data, settings, runner
-    )
-
-
-def _check_family(family: str, exposure: Any, gaussian_options: list[str]) -> None:
-    check_exposure(family, exposure)
-    if gaussian_options and family != "gaussian":
-        raise InputError(f"{quoted(gaussian_options)} cannot be used with a {family} model.")
-
-
-def _with_best_scales(data: Data, settings: Settings, bounds: Bounds, runner: Runner) -> Settings:
-    wanted = settings.space(data.coords.shape[1]).scales
-    if bounds[0] == math.inf:  # a global model weighs everything alike
-        return replace(settings, scales=tuple(np.nan_to_num(wanted).tolist()))
-
-    def profile(scales: tuple[float, ...], near: float | None, runner: Runner) -> Search:
-        problem = problem_for(data, replace(settings, scales=scales), runner.part(0, 0))
-        return problem.search(bounds, runner, near)
-
-    scales = search_scales(data, settings.great_circle, wanted, profile, runner)
-    return replace(settings, scales=scales)

@@ -11,10 +11,11 @@ import numpy as np
 from .bandwidth.limits import Limits
 from .base.arrays import Array, read_only
 from .base.messages import InputError, Note
-from .base.runner import Progress, Runner
+from .base.progress import Progress
+from .base.running import running
 from .inference.residuals import nearest_others
 from .model.data import checked_coords, checked_predictors
-from .model.settings import Settings
+from .model.settings import Settings, checked_settings
 from .spatial.moments import local_moments
 from .spatial.neighbours import BLOCK
 from .spatial.patches import Patch, Weighting
@@ -22,24 +23,37 @@ from .spatial.space import Places
 from .spatial.windows import Windows
 
 MOST_VARIABLES = 20
-_FEWEST = 2
+_MIN_NEIGHBOURS = 2
 _QUARTILES = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """Statistics of v variables around each of n places; NaN where one is not defined."""
+    """Statistics of v variables around each of n places; NaN where one is not defined.
+
+    Attributes
+    ----------
+    names : tuple of str
+    bandwidth : float
+    means, standard_deviations, skewness, medians, interquartile_ranges : (n, v) ndarray
+    autocorrelations : (n, v) ndarray
+        The weighted slope of the mean of the 8 nearest neighbours on the value.
+    correlations : (n, v, v) ndarray
+    starved : (n,) ndarray of bool
+        The window has too few observations.
+    warnings : tuple of Note
+    """
 
     names: tuple[str, ...]
     bandwidth: float
-    means: Array  # (n, v), as are the next five
+    means: Array
     standard_deviations: Array
     skewness: Array
     medians: Array
     interquartile_ranges: Array
     autocorrelations: Array
-    correlations: Array  # (n, v, v)
-    starved: Array  # (n,)
+    correlations: Array
+    starved: Array
     warnings: tuple[Note, ...]
 
     def __post_init__(self) -> None:
@@ -60,22 +74,41 @@ def summarise(
 ) -> Summary:
     """Weighted statistics of each column of `X` around every location.
 
-    No criterion picks a bandwidth here. By default a window has about 1.7·n^⅔ neighbours.
+    Parameters
+    ----------
+    coords : (n, d) array_like
+    X : (n, v) array_like
+        Up to 20 variables.
+    bandwidth : float, optional
+        No criterion picks one here. By default a window has about 1.7·n^⅔ neighbours.
+    names, kernel, adaptive, great_circle, threads, progress : optional
+        As in `fit`.
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> summary = engine.summarise(coords, X, bandwidth=50)
+    >>> summary.means.shape, summary.correlations.shape
+    ((200, 2), (200, 2, 2))
     """
-    settings = Settings(kernel=kernel, adaptive=bool(adaptive), great_circle=great_circle)
+    settings = checked_settings(kernel=kernel, adaptive=adaptive, great_circle=great_circle)
     places = _places(coords, settings)
     values, labels = checked_predictors(X, names, len(places))
     if not 0 < len(labels) <= MOST_VARIABLES:
         raise InputError(f"Choose from 1 to {MOST_VARIABLES} variables; got {len(labels)}.")
-    runner, count = Runner(threads, progress), len(labels)
-    weighting = Weighting(places, settings.shape, settings.adaptive, _FEWEST)
+    count = len(labels)
+    weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
     bandwidth = _bandwidth(bandwidth, places, settings)
-    limits, windows = Limits(weighting, runner.part(0, 0)), Windows(weighting, [bandwidth])
-    starved = limits.starved([bandwidth])[0]
-    notes = limits.check_fed(bandwidth, starved)
-    lags = values[nearest_others(places, runner)].mean(axis=1)
-    moments = local_moments(windows, np.hstack([values, lags]), runner.part(0, 0.3))
-    lower, medians, upper = _quartiles(windows, values, moments.mass, runner.part(0.3, 1))
+    limits, windows = Limits(weighting), Windows(weighting, [bandwidth])
+    with running(threads, progress, passes=3):
+        starved = limits.starved([bandwidth])[0]
+        notes = limits.check_min_neighbours(bandwidth, starved)
+        lags = values[nearest_others(places)].mean(axis=1)
+        moments = local_moments(windows, np.hstack([values, lags]))
+        lower, medians, upper = _quartiles(windows, values, moments.mass)
     own, variances = np.arange(count), moments.variances[:, :count]
     varying = np.where(variances > 0, variances, np.nan)
     statistics = {
@@ -96,7 +129,7 @@ def _places(coords: Any, settings: Settings) -> Places:
     located = checked_coords(coords, settings.great_circle)
     if len(located) < 3 or not np.ptp(located, axis=0).any():
         raise InputError("At least 3 observations are needed, at more than one location.")
-    return Places(settings.space(located.shape[1]), located)
+    return settings.places(located)
 
 
 def _bandwidth(given: float | None, places: Places, settings: Settings) -> float:
@@ -109,7 +142,7 @@ def _bandwidth(given: float | None, places: Places, settings: Settings) -> float
     return float(f"{places.tree.query(sample, [neighbours])[0].max():.2g}") or places.diameter
 
 
-def _quartiles(windows: Windows, values: Array, mass: Array, runner: Runner) -> Array:
+def _quartiles(windows: Windows, values: Array, mass: Array) -> Array:
     """(3, n, v): the least value at which the weights, added up in order, reach each share."""
     quartiles = np.empty((len(_QUARTILES), *values.shape))
 
@@ -121,21 +154,20 @@ def _quartiles(windows: Windows, values: Array, mass: Array, runner: Runner) -> 
                 near = patch.near[np.argsort(column[patch.near])]
                 so_far, short = np.zeros((len(patch.nodes), 1)), np.zeros(goals.shape, dtype=int)
                 for start in range(0, len(near), step):
-                    running = (
-                        next(patch.weights(near[start : start + step])).cumsum(axis=1) + so_far
-                    )
-                    short += (running < goals[:, :, None]).sum(axis=2)
-                    so_far = running[:, -1:]
+                    totals = next(patch.weights(near[start : start + step])).cumsum(axis=1) + so_far
+                    short += (totals < goals[:, :, None]).sum(axis=2)
+                    so_far = totals[:, -1:]
                 quartiles[:, patch.rows, variable] = patch.at_rows(column[near[short]])
 
-    windows.visit(work, runner)
+    windows.visit(work)
     return quartiles
 
 
 def weights_at(
-    coords: Array, point: Sequence[float], settings: Settings, bandwidth: float | None
+    coords: Array, point: Sequence[float], bandwidth: float | None, **keywords: Any
 ) -> tuple[Array, float]:
     """The weight that `point` gives each observation, and the bandwidth used."""
+    settings = checked_settings(**keywords)
     places = _places(coords, settings)
     bandwidth = _bandwidth(bandwidth, places, settings)
     target = Places(places.space, checked_coords([point], settings.great_circle))
@@ -145,6 +177,6 @@ def weights_at(
         for patch in patches:
             weights[patch.near] = next(patch.weights(patch.near))[0]
 
-    weighting = Weighting(places, settings.shape, settings.adaptive, _FEWEST)
-    Windows(weighting, [bandwidth], target).visit(work, Runner(1))
+    weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
+    Windows(weighting, [bandwidth], target).visit(work)
     return weights, bandwidth

@@ -8,11 +8,8 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..engine.base.messages import InputError
-from ..engine.results.fits import Fit
-from ..engine.storage.archive import read as read_archive
-from ..engine.storage.archive import refusing_damage
-from ..engine.storage.model_file import read_model, write_model
+from ..engine import Fit, InputError
+from ..engine.for_plugin import archive, read_model, write_model
 from ..schema import Axis, Ground, Schema, Variable
 from .common.crs import ground_of
 
@@ -21,6 +18,8 @@ from .common.crs import ground_of
 class SavedModel:
     fit: Fit
     schema: Schema
+    alpha: float = 0.05  # what the fit's maps took for significant
+    correction: str = "da-silva"
 
     @property
     def crs(self) -> QgsCoordinateReferenceSystem:
@@ -28,9 +27,10 @@ class SavedModel:
 
     def save(self, path: Path) -> None:
         """Raises OSError unless the file reads back."""
-        write_model(self.fit, path, asdict(self.schema))
+        significance = {"alpha": self.alpha, "correction": self.correction}
+        write_model(self.fit, path, {**asdict(self.schema), "significance": significance})
         try:
-            read_archive(path)
+            archive.read(path)
         except InputError:
             raise OSError("what was written does not open") from None
 
@@ -39,11 +39,11 @@ def open_model(path: Path) -> SavedModel:
     fit, layer = read_model(path)
     if len(fit.scales) < 2:
         raise InputError("This model has one axis, so it cannot be mapped. Use it from Python.")
-    with refusing_damage(path):
+    with archive.refusing_damage(path):
         schema = _bare_schema(fit) if layer is None else _schema(layer)
         if tuple(schema.terms) != fit.names[1:] or len(schema.rates) != len(fit.scales):
             raise ValueError("its fields do not match its terms")
-    return SavedModel(fit, schema)
+        return SavedModel(fit, schema, **(layer or {}).get("significance", {}))
 
 
 def _schema(layer: dict[str, Any]) -> Schema:

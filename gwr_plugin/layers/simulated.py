@@ -11,10 +11,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..engine.base.arrays import Array
-from ..engine.base.messages import InputError
-from ..engine.base.runner import Runner
-from ..engine.simulation import Simulated
+from ..engine import InputError
+from ..engine.for_plugin import Array, ProgressBar, Simulated
 from .rasters.grid import Box
 from .reading.locations import Locations
 from .reading.sample import Rows, unlocated
@@ -37,12 +35,12 @@ def stretched(unit_coords: Array, box: Box, crs: QgsCoordinateReferenceSystem) -
     return Locations(lower + unit_coords * (upper - lower), crs)
 
 
-def rows_at(locations: Locations, context: QgsProcessingContext, runner: Runner) -> Rows:
+def rows_at(locations: Locations, context: QgsProcessingContext, bar: ProgressBar) -> Rows:
     """A blank table, which is written as any other is: with a point at each row's location."""
     blank = QgsVectorLayer("None", "blank", "memory")
     blank.dataProvider().addFeatures([QgsFeature()] * len(locations.coords))
     context.temporaryLayerStore().addMapLayer(blank)  # a source does not keep its layer alive
-    table = read_table(QgsProcessingFeatureSource(blank, context), [], runner)
+    table = read_table(QgsProcessingFeatureSource(blank, context), [], bar)
     return Rows(table, locations, unlocated(locations.coords))
 
 

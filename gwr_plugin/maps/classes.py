@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.base.arrays import Array
+from ..engine.for_plugin import Array
 from ..wording import number
 
 # From Cynthia Brewer's ColorBrewer schemes RdBu and YlGnBu, both safe for colour blindness.

@@ -15,7 +15,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
-from ..engine.results.fits import Fit
+from ..engine import Fit
 from .classes import Classes, classify
 from .style_files import save_beside
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 
-from ..engine.base.arrays import Array
-from ..engine.base.messages import InputError
+from ..engine import InputError
+from ..engine.for_plugin import Array
 from ..layers.common.naming import SHAPEFILE_BYTES
 from ..layers.common.qt import plain
 from ..layers.writing.columns import STATUS, Column

@@ -11,7 +11,7 @@ from pathlib import Path
 from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsVectorLayer
 
-from ..engine.base.messages import InputError
+from ..engine import InputError
 from ..layers.common.files import namesakes
 from ..layers.common.gdal_calls import open_vector, query, schema_names
 from ..layers.common.sources import Source

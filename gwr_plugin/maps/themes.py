@@ -9,8 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.base.arrays import Array
-from ..engine.model.data import INTERCEPT
+from ..engine.for_plugin import INTERCEPT, Array
 from ..layers.writing.columns import Column
 from .classes import CONDITION_CLASSES, WEIGHT_CLASSES, Classes, classify, classify_ratios
 

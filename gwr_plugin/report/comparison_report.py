@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.comparison import AS_GOOD, Comparison, Subset
-from ..engine.results.fits import Fit, MultiscaleFit
+from ..engine import Comparison, Fit, Subset
+from ..engine.for_plugin import AS_GOOD
 from ..maps.classes import classify
 from ..schema import Schema
 from ..wording import bandwidth_words, fixed, number
@@ -81,12 +81,12 @@ def _scores(fit: Fit) -> list[str]:
 
 
 def _bandwidths(fit: Fit, schema: Schema) -> str:
-    if not isinstance(fit, MultiscaleFit):
+    if fit.per_term is None:
         return bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)
     return "; ".join(
         f"{name}: "
         f"{bandwidth_words(b, fit.settings.adaptive, schema.ground) if form == 'local' else form}"
-        for name, form, b in zip(fit.names, fit.forms, fit.bandwidths)
+        for name, form, b in zip(fit.names, fit.per_term.forms, fit.per_term.spec.bandwidths)
     )
 
 

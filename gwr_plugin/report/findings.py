@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from ..engine.inference.significance import Significance
-from ..engine.results.fits import Fit, MultiscaleFit
+from ..engine import Fit, Significance
 from ..schema import Schema
 from ..wording import bandwidth_words, number, percent
 from .scales import scale_findings
@@ -15,6 +14,7 @@ from .time_report import axis_findings
 
 _WORTHWHILE_AICC = 3
 _MOST_TERMS_TOLD = 8
+_UNCONVERGED = "The fit did not converge, so what follows cannot be trusted."
 _SCHEME_NAMES = {
     "multiscale": "multiscale",
     "mixed": "mixed",
@@ -25,16 +25,15 @@ _SCHEME_NAMES = {
 
 
 def method_name(fit: Fit) -> str:
-    name = "local linear GWR" if fit.settings.degree else "basic GWR"
-    kinds = {
-        "robust": fit.robust_weights is not None,
-        "weighted": fit.data.weights is not None,
-        "ridge": fit.settings.ridge is not None,
-        "Poisson": fit.settings.family == "poisson",
-        "logistic": fit.settings.family == "logistic",
-    }
-    name = " ".join([*(kind for kind, used in kinds.items() if used), name])
-    return f"{_SCHEME_NAMES[fit.scheme]} {name}" if isinstance(fit, MultiscaleFit) else name
+    words = [
+        _SCHEME_NAMES[fit.per_term.spec.scheme] if fit.per_term else "",
+        "" if fit.robust_weights is None else "robust",
+        "" if fit.data.weights is None else "weighted",
+        "" if fit.settings.ridge is None else "ridge",
+        fit.settings.family.title,
+        "local linear GWR" if fit.settings.degree else "basic GWR",
+    ]
+    return " ".join(filter(None, words))
 
 
 def overall_findings(fit: Fit, schema: Schema) -> list[str]:
@@ -49,22 +48,20 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
         )
     else:
         verdict = "Their AICc is about the same, so there is little sign that relationships vary."
-    measure = "variation" if fit.settings.family == "gaussian" else "deviance"
+    measure = "deviance" if fit.glm else "variation"
     explained = (
         f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the {measure} in "
         f"{schema.response}, against {percent(fit.ols.r2)} for one ordinary regression over the "
         f"whole area. {verdict}"
     )
-    if isinstance(fit, MultiscaleFit):
-        doubt = ["The fit did not converge, so what follows cannot be trusted."] * (
-            not fit.converged
-        )
-        return [*doubt, explained, *scale_findings(fit, schema)]
+    if fit.per_term:
+        doubt = [] if fit.converged else [_UNCONVERGED]
+        return [*doubt, explained, *scale_findings(fit, fit.per_term, schema)]
+    searched = "set without a search" if fit.search is None else "found by search"
     return [
         explained,
         f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
-        f"{'set without a search' if fit.search is None else 'found by search'}, with {fit.n:,} "
-        "observations.",
+        f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations.",
         *axis_findings(fit, schema),
         *approximation_findings(fit),
     ]
@@ -105,4 +102,6 @@ def term_findings(fit: Fit, significance: Significance) -> list[str]:
             )
         )
     untold = len(fit.names) - 1 - _MOST_TERMS_TOLD
-    return findings + [f"The table of coefficients has these and {untold} more."] * (untold > 0)
+    if untold > 0:
+        findings.append(f"The table of coefficients has these and {untold} more.")
+    return findings

@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine.base.arrays import Array
-from ..engine.inference.criteria import Goodness
-from ..engine.inference.diagnostics import STRONG_COLLINEARITY
-from ..engine.inference.significance import Significance
-from ..engine.results.fits import Fit, MultiscaleFit
-from ..engine.single.glm import GeneralisedFit
+from ..engine import Fit, Significance
+from ..engine.for_plugin import STRONG_COLLINEARITY, Array, Goodness
 from ..maps.classes import classify
 from ..schema import Schema
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent
@@ -24,7 +20,6 @@ from .small_maps import Backdrop, small_map
 from .time_report import axis_sections
 
 _MOST_MAPS = 24
-_CHANGED = {"gaussian": "the response", "poisson": "the log rate", "logistic": "the log odds"}
 _GENERALISED = {
     "R²": "Deviance explained",
     "Adjusted R²": "Deviance explained, adjusted",
@@ -92,27 +87,33 @@ def _coefficients(fit: Fit, significance: Significance) -> Section:
         "Corrected level",
         "Significant",
     ]
+    scale = fit.settings.family.scale
+    changed, step = f"the log {scale}" if scale else "the response", "unit"
+    if fit.standardised:
+        changed, step = "the response, in standard deviations,", "standard deviation"
     key = (
-        f"A coefficient is the change in {_CHANGED[fit.settings.family]} for one more unit of the "
-        "predictor. It counts as significant at a place where its p value is at most the corrected "
-        "level."
+        f"A coefficient is the change in {changed} for one more {step} of the predictor. It counts "
+        "as significant at a place where its p value is at most the corrected level."
     )
     blocks: list[Block] = [key, Table(header, rows)]
     if significance.correction == "da-silva":
         blocks.append(
-            "This correction is mild. In simulations at the 5% level, a predictor with no effect "
-            "still had a significant place somewhere on 9% to 23% of the maps. Distrust small "
-            "patches, or choose a stricter correction."
+            "This correction is mild: a predictor with no effect can be significant somewhere on "
+            "the map more often than the level suggests. Distrust small patches, or choose a "
+            "stricter correction."
         )
-    if isinstance(fit, GeneralisedFit):
-        ratios = [[name, *spread_cells(own)] for name, own in zip(fit.names[1:], fit.ratios.T[1:])]
-        what = "rate" if fit.settings.family == "poisson" else "odds"
-        blocks += [f"As {what} ratios, where 1 means no effect:", Table(["Term", *_SPREAD], ratios)]
+    if fit.glm:
+        by_term = zip(fit.names[1:], fit.glm.ratios.T[1:])
+        ratios = [[name, *spread_cells(values)] for name, values in by_term]
+        blocks += [
+            f"As {scale} ratios, where 1 means no effect:",
+            Table(["Term", *_SPREAD], ratios),
+        ]
     return Section("Coefficients", blocks)
 
 
 def _global_name(fit: Fit) -> str:
-    return "GLM" if isinstance(fit, GeneralisedFit) else "OLS"
+    return "GLM" if fit.glm else "OLS"
 
 
 def _rates(fit: Fit, schema: Schema) -> list[Section]:
@@ -149,16 +150,14 @@ def goodness_cells(scores: Goodness) -> dict[str, str]:
 def _comparison(fit: Fit) -> Section:
     ols, local = goodness_cells(fit.ols), goodness_cells(fit)
     rows = [[name, ols[name], local[name]] for name in local]
-    if isinstance(fit, GeneralisedFit):
+    if fit.glm:
         rows = [
             [_GENERALISED.get(name, name), *cells]
             for name, *cells in rows
             if name != "Residual sum of squares"
         ]
-        rows.insert(
-            0, ["Deviance", fixed(fit.ols.aic - 2 * fit.ols.enp, 2), fixed(fit.deviance, 2)]
-        )
-        rows.append(["Pearson's dispersion", "", number(fit.dispersion, 3)])
+        rows.insert(0, ["Deviance", fixed(fit.ols.deviance, 2), fixed(fit.glm.deviance, 2)])
+        rows.append(["Pearson's dispersion", "", number(fit.glm.dispersion, 3)])
     table = Table(["", _global_name(fit), "GWR"], rows)
     key = "A more flexible model always explains more. AICc and CV allow for that: lower is better."
     return Section(f"One regression ({_global_name(fit)}) beside GWR", [key, table])
@@ -175,8 +174,8 @@ def _local_diagnostics(fit: Fit) -> Section:
 
 
 def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
-    if isinstance(fit, MultiscaleFit):
-        return scale_sections(fit, schema)
+    if fit.per_term:
+        return scale_sections(fit, fit.per_term, schema)
     search = fit.search
     if search is None:
         return []
@@ -197,8 +196,6 @@ def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
         ("Method", method_name(fit)),
         ("Kernel", settings.kernel),
     ]
-    label = (
-        "Bandwidth of local R² and collinearity" if isinstance(fit, MultiscaleFit) else "Bandwidth"
-    )
+    label = "Bandwidth of local R² and collinearity" if fit.per_term else "Bandwidth"
     facts.append((label, bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)))
     return Section("What was fitted", [Table([], facts)])

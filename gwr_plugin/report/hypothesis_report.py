@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..engine.hypotheses.outcome import FTest, LeungOutcome, Outcome
-from ..engine.results.fits import Fit
+from ..engine import Fit, FTest, LeungOutcome, Outcome
 from ..wording import fixed, number, p_words
 from .findings import method_name
 from .page import Block, Page, Section, Table
@@ -18,8 +17,7 @@ _BOOTSTRAP = (
 )
 _SHUFFLE = (
     "Monte Carlo test (Brunsdon, Fotheringham and Charlton 1996): the observations are shuffled "
-    "among "
-    "the locations, and {} is compared with the data's."
+    "among the locations, and {} is compared with the data's."
 )
 # The title, what a small p value shows of a coefficient, and the method.
 _TESTS = {
@@ -54,14 +52,12 @@ _TESTS = {
 }
 CAUTIONS = {
     "leung": (
-        "These tests ignore that the bandwidth was searched. In simulations at the 5% level, F1 "
-        "almost never rejected and had little power, and F3 on a basic model rejected 8% of true "
-        "hypotheses when another coefficient varied. The bootstrap test is more reliable."
+        "These tests ignore that the bandwidth was searched. F1 is far too cautious, and F3 can "
+        "reject too often when another coefficient varies. The bootstrap test is more reliable."
     ),
     "spread": (
         "Shuffling tests the hypothesis that no coefficient varies, so it cannot cleanly tell "
-        "which one does. In simulations it found real variation much less often than the bootstrap "
-        "test."
+        "which one does. Where the bootstrap test applies, prefer that."
     ),
 }
 
@@ -82,8 +78,8 @@ def outcome_findings(test: str, outcome: Outcome, alpha: float) -> list[str]:
     for name, p in zip(outcome.names, outcome.p_values.tolist()):
         if math.isnan(p):
             findings.append(
-                f"The coefficient of {name} was not tested: it is held constant, or has no "
-                "estimates."
+                f"The coefficient of {name} was not tested: it is held constant, or the "
+                "model gives nothing to test it by."
             )
         elif p <= alpha:
             findings.append(f"The coefficient of {name} {claim} ({p_words(p)}).")

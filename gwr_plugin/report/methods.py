@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..engine.base.messages import listing
-from ..engine.inference.significance import Significance
-from ..engine.results.fits import Fit, MultiscaleFit
-from ..engine.smoothers.robust import FULL_UP_TO, NONE_FROM
+import numpy as np
+
+from ..engine import Fit, Significance
+from ..engine.for_plugin import FULL_UP_TO, NONE_FROM, listing
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
 from .findings import approximation_findings
@@ -16,12 +16,6 @@ _CORRECTIONS = {
     "by": "corrected for the false discovery rate by Benjamini and Yekutieli's rule, term by term",
     "bonferroni": "corrected for the number of places by Bonferroni's rule",
     "none": "not corrected for multiple testing",
-}
-_ERRORS = {
-    "gaussian": "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
-    "poisson": "Each location maximises its own weighted Poisson likelihood, with a log link "
-    "(Nakaya and others 2005).",
-    "logistic": "Each location maximises its own weighted binomial likelihood, with a logit link.",
 }
 _SCHEMES = {
     "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting "
@@ -47,25 +41,23 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         names = listing([axis.field for axis in schema.axes])
         form = "one kernel for each axis" if settings.product else "Yuan's scaled distance"
         sentences.append(f"Nearness in {names} counted too, through {form}.")
-    if isinstance(fit, MultiscaleFit):
-        sentences.append(_SCHEMES[fit.scheme])
+    if settings.past_only:
+        sentences.append("Each estimate used only observations up to its own time.")
+    if fit.data.weights is not None:
         sentences.append(
-            f"Bandwidths that were not held minimise {CRITERION_NAMES[settings.criterion]}."
+            "The kernel's weights were multiplied by observation weights, taken as inverse to the "
+            "error variances."
         )
-    if fit.search is not None:
-        sentences.append(f"The bandwidth minimises {CRITERION_NAMES[settings.criterion]}.")
+    if fit.per_term:
+        sentences.append(_SCHEMES[fit.per_term.spec.scheme])
     sentences += [
-        _ERRORS[settings.family],
+        *_bandwidth_method(fit),
+        settings.family.method,
+        settings.errors.method,
         f"Local t tests at the {100 * significance.alpha:g}% level were "
         f"{_CORRECTIONS[significance.correction]}.",
+        *approximation_findings(fit),
     ]
-    sentences += approximation_findings(fit)
-    if settings.heteroscedastic:
-        sentences.append(
-            "Standard errors are sandwich estimates, robust to unequal error variances."
-        )
-    if settings.quasi:
-        sentences.append("Standard errors are scaled by Pearson's dispersion (quasi-Poisson).")
     if fit.robust_weights is not None:
         sentences.append(
             f"Observations lost weight from {FULL_UP_TO:g} robust standard deviations, and all of "
@@ -76,4 +68,19 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
             f"A ridge penalty was added at the {(fit.ridge_penalties > 0).sum():,} places where "
             f"the condition number is above {settings.ridge:g}."
         )
-    return [" ".join(sentences)]
+    if fit.standardised:
+        sentences.append("Coefficients are for variables with mean 0 and standard deviation 1.")
+    return [" ".join(filter(None, sentences))]
+
+
+def _bandwidth_method(fit: Fit) -> list[str]:
+    criterion, per_term = CRITERION_NAMES[fit.settings.criterion], fit.per_term
+    if fit.plug_in:
+        return ["The bandwidth is a plug-in estimate, which balances squared bias and variance."]
+    searched = fit.search or (per_term and not np.isnan(per_term.bandwidth_intervals).all())
+    if searched and per_term and per_term.spec.scheme != "mixed":
+        return [
+            f"Bandwidths that were not held were chosen one term at a time, by the {criterion} of "
+            "its partial residuals. Together they need not minimise the whole model's."
+        ]
+    return [f"The bandwidth minimises {criterion}."] if searched else []

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.bandwidth.search import Search
+from ..engine import Search
 from ..wording import CRITERION_NAMES
 from .page import Block, Gallery, Picture
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..engine.base.arrays import Array
-from ..engine.inference.residuals import NEIGHBOURS, OUTLYING
-from ..engine.results.fits import Fit
+from ..engine import Fit
+from ..engine.for_plugin import NEIGHBOURS, OUTLYING, Array
 from ..wording import fixed, p_words
 from . import plots
 from .page import Picture, Section
@@ -32,7 +31,7 @@ def residual_section(fit: Fit) -> Section:
         if checks.normality_p < 0.05
         else "They are consistent with a normal distribution."
     )
-    if fit.settings.family != "gaussian":
+    if fit.glm:
         return Section("Residuals", [morans])
     known = np.isfinite(fit.standardised_residuals)
     residuals, fitted = fit.standardised_residuals[known], fit.fitted[known]

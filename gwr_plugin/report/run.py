@@ -21,7 +21,7 @@ class Run:
         repeat: list[Block] = ["To repeat this run in the QGIS Python console:", Code(self.call)]
         sections = [
             Section("Method", [*method, *repeat]),
-            *[Section("References", works)] * bool(works),
+            *([Section("References", works)] if works else []),
         ]
         if self.renamed:
             why = "These names were taken, or too long for the output's format."

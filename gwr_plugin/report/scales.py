@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..engine.results.fits import MultiscaleFit
+from ..engine import Fit
+from ..engine.for_plugin import PerTerm
 from ..schema import Schema
 from ..wording import bandwidth_words, fixed, number
 from . import plots
@@ -13,16 +14,18 @@ from .page import Block, Picture, Section, Table
 _FORMS = {"constant": "constant", "plane": "a plane across the map"}
 
 
-def scale_findings(fit: MultiscaleFit, schema: Schema) -> list[str]:
-    sizes = (bandwidth_words(b, fit.settings.adaptive, schema.ground) for b in fit.bandwidths)
+def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
+    sizes = (
+        bandwidth_words(b, fit.settings.adaptive, schema.ground) for b in terms.spec.bandwidths
+    )
     scales = [
         f"{name} is {_FORMS.get(form, 'local, at ' + size)}"
-        for name, form, size in zip(fit.names, fit.forms, sizes)
+        for name, form, size in zip(fit.names, terms.forms, sizes)
     ]
     findings = [f"The scale of each coefficient, from {fit.n:,} observations: {'; '.join(scales)}."]
     if fit.standardised:
         findings.append("Coefficients are standardised: they are in standard deviations.")
-    elif fit.centred:
+    elif terms.spec.centre:
         findings.append(
             "The intercept's scale is that of the response where the predictors are at their "
             "means. Its map is for predictors at zero, so it takes on their patterns too."
@@ -30,7 +33,7 @@ def scale_findings(fit: MultiscaleFit, schema: Schema) -> list[str]:
     return findings
 
 
-def scale_sections(fit: MultiscaleFit, schema: Schema) -> list[Section]:
+def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
     adaptive = fit.settings.adaptive
 
     def size(bandwidth: float) -> str:
@@ -47,7 +50,7 @@ def scale_sections(fit: MultiscaleFit, schema: Schema) -> list[Section]:
             fixed(enp, 2),
         ]
         for name, form, bandwidth, (low, high), enp in zip(
-            fit.names, fit.forms, fit.bandwidths, fit.bandwidth_intervals, fit.term_enp
+            fit.names, terms.forms, terms.spec.bandwidths, terms.bandwidth_intervals, fit.term_enp
         )
     ]
     unit = "neighbours" if adaptive else schema.ground.unit
@@ -58,30 +61,35 @@ def scale_sections(fit: MultiscaleFit, schema: Schema) -> list[Section]:
         Table(header, rows),
         _inference(fit),
     ]
-    if fit.changes:
+    if fit.precision.changes:
         outcome = "Converged" if fit.converged else "Not converged"
-        caption = f"{outcome} after {fit.sweeps} sweeps"
-        blocks.append(plots.gallery(lambda: [Picture(caption, plots.convergence(fit.changes))]))
-    return [Section("A bandwidth for each term", blocks), *_groups(fit)]
+        caption = f"{outcome} after {fit.precision.sweeps} sweeps"
+        blocks.append(
+            plots.gallery(lambda: [Picture(caption, plots.convergence(fit.precision.changes))])
+        )
+    return [Section("A bandwidth for each term", blocks), *_groups(terms)]
 
 
-def _inference(fit: MultiscaleFit) -> str:
-    error = fit.probe_error
+def _inference(fit: Fit) -> str:
+    error = fit.precision.probe_error
     if error is None:
         return "Standard errors, leverage and effective parameters are exact."
     return (
         f"Standard errors, leverage and effective parameters come from {error.probes} random "
-        f"probes. A standard error is typically off by {error.typical:.1%}, and by less than "
-        f"{error.high:.1%} at 95% of the places; the effective parameters by about {error.enp:.2f}."
+        f"probes. A standard error is typically off by {error.typical:.1%}, and by about "
+        f"{error.high:.1%} or more at one place in twenty; the effective parameters by "
+        f"about {error.enp:.2f}."
     )
 
 
-def _groups(fit: MultiscaleFit) -> list[Section]:
-    if fit.correlations is None:
+def _groups(terms: PerTerm) -> list[Section]:
+    if terms.correlations is None:
         return []
-    rows = [[name, *(fixed(r, 2) for r in row)] for name, row in zip(fit.names, fit.correlations)]
+    rows = [
+        [name, *(fixed(r, 2) for r in row)] for name, row in zip(terms.names, terms.correlations)
+    ]
     key = (
         "Correlations between the local coefficients of a fit with one bandwidth. The first group "
-        f"is {', '.join(fit.first_group) or 'empty'}; the other terms make up the second."
+        f"is {', '.join(terms.first_group) or 'empty'}; the other terms make up the second."
     )
-    return [Section("Groups", [key, Table(["", *fit.names], rows)])]
+    return [Section("Groups", [key, Table(["", *terms.names], rows)])]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.base.arrays import Array
+from ..engine.for_plugin import Array
 from ..maps.classes import NO_VALUE_COLOUR, Classes
 from .page import Picture
 from .plots import new_axes, png
@@ -71,6 +71,6 @@ def small_map(
             axes.add_collection(shapes)
     axes.autoscale_view()
     legend = list(zip(classes.colours, classes.labels))[::-1]
-    return Picture(
-        caption, png(axes), legend + [(NO_VALUE_COLOUR, "no estimate")] * (not known.all())
-    )
+    if not known.all():
+        legend.append((NO_VALUE_COLOUR, "no estimate"))
+    return Picture(caption, png(axes), legend)

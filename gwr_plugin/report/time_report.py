@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.base.arrays import Array
-from ..engine.results.fits import Fit
+from ..engine import Fit
+from ..engine.for_plugin import Array
 from ..schema import Schema
 from ..wording import number
 from . import plots
@@ -41,7 +41,10 @@ def axis_sections(fit: Fit, schema: Schema) -> list[Section]:
     return [
         Section(
             f"The coefficients along {axis.field}",
-            [key, plots.gallery(partial(_courses, fit, positions, "Year" * axis.in_years))],
+            [
+                key,
+                plots.gallery(partial(_courses, fit, positions, "Year" if axis.in_years else "")),
+            ],
         )
         for axis, positions in zip(schema.axes, fit.data.coords.T[2:])
     ]

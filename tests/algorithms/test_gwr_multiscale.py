@@ -12,15 +12,6 @@ from running import house_arrays, house_parameters, run
 pytestmark = pytest.mark.usefixtures("plugin")
 
 
-def dense_fit(coords, x, y, bandwidths, degrees, centre=True, **window):
-    means = x.mean(axis=0) * centre
-    operators = dense.backfitted(
-        coords, dense.with_ones(x - means), y, bandwidths, degrees, **window
-    )
-    operators[:, :, 0] -= np.einsum("k,imkj->imj", means, operators[:, :, 1:])
-    return dense.results(operators.reshape(len(y), -1, len(y)), dense.with_ones(x), y)
-
-
 def multiscale(source="clean.csv", **changes):
     return run("gwr:multiscale", house_parameters(source, **{"BANDWIDTH": None, **changes}))
 
@@ -31,7 +22,7 @@ def test_the_algorithm_holds_bandwidths_and_has_the_usual_fields(plugin, tmp_pat
         CONSTANT=["age"],
         REPORT=tmp_path / "r.html",
     )
-    known = dense_fit(*house_arrays(), [40, math.inf, math.inf], [1, 1, 0])
+    known = dense.multiscale_fit(*house_arrays(), [40, math.inf, math.inf], [1, 1, 0])
     close(result.numbers("se_income"), known.standard_errors[:, 1], 1e-6)
     close(result.numbers("dx_income"), 1000 * known.gradients[:, 1, 0], 1e-6)
     assert (

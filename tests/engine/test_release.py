@@ -222,7 +222,18 @@ CASES = {
     "forward selection": selected,
     "summary": lambda: read(engine.summarise(*GEORGIA[:2]), SUMMARY),
 }
-CORRECTED = {}
+WITHOUT_THE_WEIGHTS = ["local_r2", "condition_numbers", "vif"]
+DF_IN_THE_RESPONSES_UNIT = ["intervals"]
+WITHOUT_THE_DISPERSION = [f"{of}{name}" for of in ("", "ols.") for name in ("aic", "aicc", "bic")]
+NOT_STANDARDISED = ["ols.coefficients", "ols.standard_errors"]
+CORRECTED = {
+    "weighted": WITHOUT_THE_WEIGHTS,
+    "robust": WITHOUT_THE_WEIGHTS,
+    "heteroscedastic": DF_IN_THE_RESPONSES_UNIT,
+    "multiscale, heteroscedastic": DF_IN_THE_RESPONSES_UNIT,
+    "quasi-poisson": WITHOUT_THE_DISPERSION,
+    "multiscale, standardised": NOT_STANDARDISED,
+}
 
 
 @each_case("engine")

@@ -8,8 +8,8 @@ from itertools import groupby
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
-from ..spatial.interpolation import Shortcut, uses_shortcuts
+from ..base.running import run_pass
+from ..spatial.interpolation import Interpolation, interpolates
 from ..spatial.neighbours import RANKED_UP_TO
 from ..spatial.windows import Windows
 from .limits import Limits
@@ -23,17 +23,17 @@ _KEPT_RADII = 2**22
 class Candidates:
     """With `repeated`, windows are kept for later searches, as far as there is room."""
 
-    def __init__(self, limits: Limits, repeated: bool = False) -> None:
-        self._limits, self._weighting = limits, limits.weighting
+    def __init__(self, limits: Limits, *, repeated: bool = False) -> None:
+        self.limits, self._weighting = limits, limits.weighting
         self._kept: dict[tuple[float, ...], Windows] = {}
-        self._room = _KEPT_RADII * repeated
+        self._room = _KEPT_RADII if repeated else 0
         self._ranked: Array | None = None
 
     def _floor(self, bandwidth: float) -> float:
         """Groups have set edges, so that a score depends little on the other bandwidths tried."""
         if math.isinf(bandwidth):
             return bandwidth
-        low = self._limits.smallest
+        low = self.limits.smallest
         return float(low * _GROUP ** math.floor(math.log(bandwidth / low, _GROUP)))
 
     def groups(self, bandwidths: list[float]) -> list[tuple[float, ...]]:
@@ -46,13 +46,15 @@ class Candidates:
             for start in range(0, len(group), _MOST_AT_ONCE)
         ]
 
-    def windows(self, group: tuple[float, ...], runner: Runner) -> Windows:
+    def windows(self, group: tuple[float, ...]) -> Windows:
         if group in self._kept:
             return self._kept[group]
-        shortcut = Shortcut(self._floor(group[0])) if uses_shortcuts(self._weighting) else None
-        windows = Windows(self._weighting, group, None, shortcut)
+        interpolation = (
+            Interpolation(self._floor(group[0])) if interpolates(self._weighting) else None
+        )
+        windows = Windows(self._weighting, group, None, interpolation)
         if np.isnan(windows.squared_radii).any() and self._can_rank():
-            self._rank(runner)
+            self._rank()
         self.give_radii(windows)
         self._room -= windows.squared_radii.size + 32 * len(windows.targets)  # and its patches
         if self._room > 0:
@@ -62,14 +64,14 @@ class Candidates:
     def give_radii(self, windows: Windows) -> None:
         """Spare the windows the finding of their radii, if those are known."""
         if self._ranked is not None and np.isnan(windows.squared_radii).any():
-            windows.squared_radii[:] = self._ranked[:, windows.bandwidths.astype(int) - 1].T
+            windows.adopt_radii(self._ranked[:, windows.bandwidths.astype(int) - 1].T)
 
     def _can_rank(self) -> bool:
         places = self._weighting.observations
         plain = places.distinct is places and not places.space.past_only
         return plain and len(places) <= RANKED_UP_TO
 
-    def _rank(self, runner: Runner) -> None:
+    def _rank(self) -> None:
         """Put each place's squared distances in order: those are all its adaptive radii."""
         if self._ranked is None:
             places = self._weighting.observations
@@ -80,5 +82,5 @@ class Candidates:
                 squared.view(np.int64).sort(axis=1)
                 table[rows] = squared
 
-            runner.run(rank, np.array_split(np.arange(len(places)), 1 + len(places) // 200))
+            run_pass(rank, np.array_split(np.arange(len(places)), 1 + len(places) // 200))
             self._ranked = table

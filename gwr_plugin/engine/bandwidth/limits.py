@@ -11,9 +11,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError, Note
-from ..base.runner import Runner
 from ..solver.equations import Design
-from ..solver.least_squares import Detail, solve
+from ..solver.least_squares import Detail
+from ..solver.local_fit import solve
 from ..spatial.kernels import KERNELS
 from ..spatial.patches import Weighting
 from ..spatial.windows import Windows
@@ -30,19 +30,17 @@ def rounded_up(distance: float) -> float:
 class Limits:
     """What the observations' layout allows, for one weighting."""
 
-    def __init__(self, weighting: Weighting, runner: Runner) -> None:
-        self.weighting, self._runner = weighting, runner
+    def __init__(self, weighting: Weighting) -> None:
+        self.weighting = weighting
 
     @cached_property
     def _needed(self) -> Array:
-        """The smallest fixed bandwidth that feeds each window."""
-        places, fewest = self.weighting.observations, self.weighting.fewest
+        """The smallest fixed bandwidth that gives each window enough observations."""
+        places, min_neighbours = self.weighting.observations, self.weighting.min_neighbours
         if places.space.past_only:
             counting = replace(self.weighting, kernel=KERNELS["boxcar"], adaptive=True)
-            return (
-                Windows(counting, [fewest]).radii(self._runner)[0] / self.weighting.kernel.visible
-            )
-        needed = places.space.longest_distances(places.nearest([fewest], self._runner)[0][:, 0])
+            return Windows(counting, [min_neighbours]).radii()[0] / self.weighting.kernel.visible
+        needed = places.space.longest_distances(places.nearest([min_neighbours])[0][:, 0])
         if not needed.any():  # every place is repeated often enough to stand alone
             places = places.distinct
             needed[:] = places.tree.query(places.points, [2])[0].min() / 2
@@ -56,7 +54,7 @@ class Limits:
         if places.space.past_only:
             times = places.coords[:, -1]
             history = np.searchsorted(np.sort(times), times, side="right")
-            early = history < min(max(2 * self.weighting.fewest, count / 20), count / 2)
+            early = history < min(max(2 * self.weighting.min_neighbours, count / 20), count / 2)
         if self.weighting.adaptive:
             return early
         usual = np.sort(self._needed[~early])[-1 - min(max(3, count // 100), count // 3)]
@@ -78,23 +76,20 @@ class Limits:
         if not weighting.adaptive:
             return rounded_up(self._needed[~self.isolated].max())
         # Ties and repeats can starve any k, so try them.
-        first = weighting.fewest + weighting.kernel.zero_at_edge
+        first = weighting.min_neighbours + (1 if weighting.kernel.zero_at_edge else 0)
         first, tried = (2 if weighting.kernel.reach > 1 else first), 2
         while first <= count:
             ranks = range(first, min(first + tried, count + 1))
-            fed = ~self.starved(ranks).any(axis=1)
-            if fed.any():
-                return ranks[int(fed.argmax())]
+            usable = ~(self.starved(ranks) & ~self.isolated).any(axis=1)
+            if usable.any():
+                return ranks[int(usable.argmax())]
             first, tried = first + tried, min(2 * tried, 16)
         return math.inf
 
     def starved(self, bandwidths: Sequence[float]) -> Array:
         """(bandwidths, n): the windows with too few observations."""
-        ones, windows = (
-            np.ones((len(self.weighting.observations), 1)),
-            Windows(self.weighting, bandwidths),
-        )
-        solution = solve(windows, Design(ones, 0), ones, self._runner, Detail.FITTED)
+        ones = np.ones((len(self.weighting.observations), 1))
+        solution = solve(Windows(self.weighting, bandwidths), Design(ones, 0), ones, Detail.FITTED)
         return solution.starved.reshape(len(bandwidths), -1)
 
     @property
@@ -104,17 +99,18 @@ class Limits:
 
     def check_wide_enough(self, bandwidth: float, what: str = "") -> None:
         if bandwidth < self.smallest:
-            self.check_fed(bandwidth, self.starved([bandwidth])[0], what)
+            self.check_min_neighbours(bandwidth, self.starved([bandwidth])[0], what)
 
-    def check_fed(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
+    def check_min_neighbours(self, bandwidth: float, starved: Array, what: str = "") -> list[Note]:
         """Refuse a bandwidth that starves ordinary windows; warn of isolated ones."""
         if not starved.any():
             return []
-        fewest, unit = self.weighting.fewest, " neighbours" if self.weighting.adaptive else ""
+        needed = self.weighting.min_neighbours
+        unit = " neighbours" if self.weighting.adaptive else ""
         if (starved & ~self.isolated).any():
             raise InputError(
                 f"A bandwidth of {bandwidth:.10g}{unit}{what} is too small: a window needs "
-                f"{fewest} observations with some weight. The smallest bandwidth that works is "
+                f"{needed} observations with some weight. The smallest bandwidth that works is "
                 f"{self.smallest:.10g}{unit}; leave it empty to have the best one searched.",
                 [] if starved.all() else np.flatnonzero(starved & ~self.isolated),
             )
@@ -144,18 +140,18 @@ def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
     return min(round(bandwidth * volume), len(weighting.observations))
 
 
-def roomy_bandwidth(weighting: Weighting, bandwidth: float, runner: Runner) -> float:
+def quadratic_bandwidth(weighting: Weighting, bandwidth: float) -> float:
     """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
-    count, fewest = len(weighting.observations), weighting.fewest
-    if fewest > _MOST_QUADRATIC + 1:
+    count, min_neighbours = len(weighting.observations), weighting.min_neighbours
+    if min_neighbours > _MOST_QUADRATIC + 1:
         raise InputError(
-            f"Intervals and bias need a local quadratic fit, which would have {fewest - 1} "
+            f"Intervals and bias need a local quadratic fit, which would have {min_neighbours - 1} "
             f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
         )
     if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
         return bandwidth
-    if count < 1.5 * fewest:
+    if count < 1.5 * min_neighbours:
         return math.inf
     if weighting.adaptive:
-        return max(bandwidth, int(1.5 * fewest))
-    return max(bandwidth, 1.2 * Limits(weighting, runner).smallest)
+        return max(bandwidth, int(1.5 * min_neighbours))
+    return max(bandwidth, 1.2 * Limits(weighting).smallest)

@@ -16,8 +16,7 @@ _LOPSIDED = 0.2
 _SKEW = 0.3  # the third derivative of a typical curve, over six times its second
 
 
-Scores = Callable[[Array, int], Array]
-"""The scores of some new values, given the number of the round."""
+Scores = Callable[[Array], Array]
 
 
 def spaced(low: float, high: float, points: int, whole: bool) -> Array:
@@ -36,17 +35,19 @@ def _curve(seen: dict[float, float]) -> tuple[Array, Array]:
 def _in_rounds(
     seen: dict[float, float], score: Scores, propose: Callable[[Array, Array], Iterable[float]]
 ) -> None:
-    for round_number in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         xs, ys = _curve(seen)
         if len(xs) < 2 or not np.isfinite(ys).any():
             return
         fresh = np.array(sorted({float(x) for x in propose(xs, ys)} - seen.keys()))
         if not len(fresh):
             return
-        seen.update(zip(fresh.tolist(), score(fresh, round_number).tolist()))
+        seen.update(zip(fresh.tolist(), score(fresh).tolist()))
 
 
-def comb(seen: dict[float, float], score: Scores, whole: bool, negligible: float = 0.0) -> None:
+def refine_rough(
+    seen: dict[float, float], score: Scores, whole: bool, negligible: float = 0.0
+) -> None:
     """Add to `seen` until no interval of a rough curve could hide a better score.
 
     How far a point lies off the chord of its neighbours measures both the curvature and the
@@ -58,7 +59,7 @@ def comb(seen: dict[float, float], score: Scores, whole: bool, negligible: float
 
     def propose(xs: Array, ys: Array) -> Iterator[float]:
         hopes = np.minimum(ys[:-1], ys[1:]) - _slack(np.log(xs), ys)
-        gaps = np.maximum(xs[:-1] * finest, float(whole))
+        gaps = np.maximum(xs[:-1] * finest, 1.0 if whole else 0.0)
         open_ = (hopes < min(seen.values()) - max(negligible, 1e-8)) & (np.diff(xs) > gaps)
         for i in [i for i in np.argsort(hopes, kind="stable") if open_[i]][:intervals]:
             yield from spaced(xs[i], xs[i + 1], _PIECES + 1, whole)[1:-1]
@@ -80,7 +81,7 @@ def _slack(xs: Array, ys: Array) -> Array:
     return np.maximum(padded[:-1], padded[1:])
 
 
-def descend(seen: dict[float, float], score: Scores, whole: bool, negligible: float) -> None:
+def refine_smooth(seen: dict[float, float], score: Scores, whole: bool, negligible: float) -> None:
     """Follow each dip of a smooth curve with parabolas, while more than `negligible` is to gain."""
 
     def propose(xs: Array, ys: Array) -> Iterator[float]:
@@ -117,5 +118,5 @@ def _by_parabola(xs: Array, ys: Array, dip: int, best: float, negligible: float)
     if ys[dip] - curvature * (abs(vertex - xs[dip]) + doubt) ** 2 > best - negligible:
         return []
     if curvature * doubt**2 < negligible:
-        return [vertex] * bool(abs(vertex - xs[dip]) > _CLOSEST / 4)
+        return [vertex] if abs(vertex - xs[dip]) > _CLOSEST / 4 else []
     return [vertex - doubt, vertex, vertex + doubt]

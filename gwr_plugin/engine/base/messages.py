@@ -23,7 +23,14 @@ def quoted(names: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Note:
-    """Something the user should know, and the rows (from 0) that it is about."""
+    """Something the user should know. It prints as a sentence.
+
+    Attributes
+    ----------
+    text : str
+    rows : tuple of int
+        The rows, from 0, that it is about.
+    """
 
     text: str
     rows: tuple[int, ...] = ()
@@ -43,7 +50,13 @@ class Note:
 
 
 class InputError(ValueError):
-    """The data or settings cannot be used. The message gives the cause and the cure."""
+    """The data or settings cannot be used. The message gives the cause and the cure.
+
+    Attributes
+    ----------
+    note : Note
+        The message, and the rows that it is about.
+    """
 
     def __init__(self, text: str, rows: Iterable[int] = ()) -> None:
         self.note = Note.about(text, rows)
@@ -51,4 +64,4 @@ class InputError(ValueError):
 
 
 class Cancelled(Exception):
-    """The progress callback asked to stop."""
+    """The `progress` callback returned True."""

@@ -1,4 +1,4 @@
-"""Monomials of position, and how their sums change when the origin moves."""
+"""Products of columns: monomials of position, and how their sums change when the origin moves."""
 
 from __future__ import annotations
 
@@ -55,3 +55,19 @@ def substitution(affine: Array, degree: int) -> Array:
             for factor, columns in zip(affine[monomial[-1]], products):
                 matrix[row, columns] += factor * shorter
     return matrix
+
+
+@functools.cache
+def term_pairs(count: int) -> tuple[Array, Array, Array]:
+    """The distinct pairs of terms, and a (p, p) table of each pair's index."""
+    left, right = np.triu_indices(count)
+    table = np.empty((count, count), dtype=np.intp)
+    table[left, right] = table[right, left] = np.arange(len(left))
+    return left, right, table
+
+
+def outer_rows(left: Array, right: Array, out: Array | None = None) -> Array:
+    """Every row of `left` (a, c) times every row of `right` (b, c): (a·b, c)."""
+    shape = len(left), len(right), left.shape[1]
+    shaped = None if out is None else out.reshape(shape)
+    return np.multiply(left[:, None], right, out=shaped).reshape(shape[0] * shape[1], shape[2])

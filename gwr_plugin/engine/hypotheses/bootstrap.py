@@ -3,35 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..bandwidth.limits import Limits
 from ..bandwidth.minimise import spaced
-from ..base.arrays import Array
-from ..base.messages import InputError
-from ..base.runner import Progress, Runner
-from ..model.settings import check_choice, checked_count
-from ..multiscale.backfitting import Accuracy
-from ..multiscale.parts import Model, term_means
-from ..multiscale.smoother import Additive, index_blocks
-from ..results.fits import Fit, MultiscaleFit
-from ..smoothers.part import Part
-from ..smoothers.profile import Profile
-from ..spatial.dispatch import using
-from .applies import check_least_squares
+from ..base.arrays import Array, index_blocks
+from ..base.messages import InputError, Note, quoted
+from ..base.progress import Progress
+from ..base.running import map_jobs, running
+from ..base.validation import check_choice, checked_count
+from ..model.combinations import check_combination
+from ..results.fit import Fit
+from ..smoothers.part import Part, TermTable
+from ..smoothers.protocol import NotConverged, NullModel
+from ..spatial.dispatch import on_cluster
 from .outcome import Outcome, simulated_p
 
 NULLS = ("constant", "plane", "no-x", "no-y")
-_ACCURACY = Accuracy(1e-3, quick=True)
-_RUNGS = 6
+_GRID_POINTS = 6
 _MOST_CURVE_DEGREE = 20
-
-Residuals = Callable[[Array, Runner], Array]
-"""A model's residuals for (n, r) responses."""
 
 
 def bootstrap_test(
@@ -47,145 +39,159 @@ def bootstrap_test(
 
     Parameters
     ----------
+    fit : Fit
+        Gaussian, and without a ridge.
     null : {"constant", "plane", "no-x", "no-y"}
         The coefficient is constant; is a plane; does not depend on x; does not depend on y.
         All but the first need a local linear fit with one bandwidth.
+    replicates : int
+        The number of responses drawn, from 19 up. No p value can be below 1 / (replicates + 1).
+    seed : int, optional
+        The same seed gives the same draws.
     client : dask.distributed.Client, optional
         Share the replicates out to its cluster.
+    progress : callable, optional
+        As in `fit`.
+
+    Returns
+    -------
+    Outcome
+
+    Notes
+    -----
+    Responses are drawn from the model in which the term has the null's shape, with independent
+    errors. The statistic is the largest reduction in the residual sum of squares, over a grid of
+    bandwidths, when the term is freed.
+
+    Examples
+    --------
+    >>> result = engine.fit(coords, X, y, bandwidth=60)
+    >>> print(engine.bootstrap_test(result, replicates=99, seed=0).p_values <= 0.01)
+    [False  True False]
     """
     check_choice("null", null, NULLS)
     replicates = checked_count("replicates", replicates, least=19)
-    _check_applies(fit, null)
-    runner, terms = Runner(fit._threads, progress), len(fit.names)
-    tested = _free_terms(fit)
-    counts = [0, *map(len, index_blocks(replicates, fit.n * terms))]
-    seeds = iter(np.random.SeedSequence(seed).spawn(len(tested) * len(counts)))
-    jobs = [_Block(term, count, next(seeds)) for term in tested for count in counts]
-    with using(client, runner):
-        found = dict(runner.map(_Falls(fit, null), jobs))
-    statistics, p_values = np.full((2, terms), np.nan)
-    for term in tested:
-        falls = np.vstack([found[index] for index, job in enumerate(jobs) if job.term == term])
-        largest = ((falls - falls.mean(axis=0)) / falls.std(axis=0).clip(min=1e-300)).max(axis=1)
-        statistics[term], p_values[term] = largest[0], simulated_p(largest[0], largest[1:])
-    return Outcome(fit.names, statistics, p_values, replicates)
-
-
-class _Block(NamedTuple):
-    term: int
-    replicates: int  # none stands for the data themselves
-    seed: np.random.SeedSequence
-
-
-class _Falls:
-    """(replicates, rungs) for a block. What the blocks of one term share is kept."""
-
-    def __init__(self, fit: Fit, null: str) -> None:
-        self._fit, self._null = fit, null
-        self._latest: tuple[int, Residuals, list[Part], Array] | None = None
-
-    def __call__(self, block: _Block, runner: Runner) -> Array:
-        fit, latest, response = self._fit, self._latest, self._fit.data.response[:, None]
-        if latest is None or latest[0] != block.term:
-            given = fit, block.term, self._null, runner.part(0, 0)
-            null_model = _null_model(*given)
-            latest = block.term, null_model, _ladder(*given), null_model(response, given[-1])
-            self._latest = latest
-        _, null_model, ladder, residuals = latest
-        if block.replicates:
-            errors = _errors(fit, block.replicates, np.random.default_rng(block.seed))
-            responses = response - residuals + np.column_stack(list(errors))
-            residuals = null_model(responses, runner.part(0, 0.5))
-        return _falls(ladder, residuals, runner.part(0.5, 1))
-
-
-def _free_terms(fit: Fit) -> list[int]:
-    """All but those that a mixed model holds constant."""
-    if isinstance(fit, MultiscaleFit) and fit.scheme == "mixed":
-        return [term for term, form in enumerate(fit.forms) if form != "constant"]
-    return list(range(len(fit.names)))
-
-
-def _check_applies(fit: Fit, null: str) -> None:
-    check_least_squares(fit, "The bootstrap tests")
-    if isinstance(fit, MultiscaleFit) and fit.scheme == "two-stage":
-        raise InputError(
-            "The bootstrap does not apply to a two-stage model. Fit a multiscale model and use "
-            "the bootstrap test of constancy."
-        )
-    if null != "constant" and (isinstance(fit, MultiscaleFit) or not fit.settings.degree):
-        raise InputError(
-            "Tests of a coefficient's shape need a local linear model with one bandwidth. For this "
-            "model, use the bootstrap test of constancy."
-        )
+    check_combination("bootstrap", *fit.options, shape=null != "constant")
     if null.startswith("no-") and fit.data.coords.shape[1] != 2:
         raise InputError(
             "The tests of dependence on x and on y need locations with two axes. Use the bootstrap "
             "test of constancy, or of a plane."
         )
+    terms = len(fit.names)
+    tested = fit.per_term.varying if fit.per_term else range(terms)
+    counts = [0, *map(len, index_blocks(replicates, fit.n * terms))]
+    seeds = iter(np.random.SeedSequence(seed).spawn(len(tested) * len(counts)))
+    jobs = [_Block(term, count, next(seeds)) for term in tested for count in counts]
+    with running(fit.threads, progress), on_cluster(client):
+        passes = _GRID_POINTS + (8 * terms if fit.per_term else 3)
+        blocks = dict(map_jobs(_RssReductions(fit, null), jobs, passes))
+    statistics, p_values = np.full((2, terms), np.nan)
+    for term in tested:
+        of_term = [blocks[index] for index, job in enumerate(jobs) if job.term == term]
+        converged = [block for block in of_term if block is not None]
+        if len(converged) == len(of_term):
+            gains = np.vstack(converged)
+            largest = ((gains - gains.mean(axis=0)) / gains.std(axis=0).clip(min=1e-300)).max(
+                axis=1
+            )
+            statistics[term], p_values[term] = largest[0], simulated_p(largest[0], largest[1:])
+    failed = [fit.names[term] for term in tested if np.isnan(statistics[term])]
+    return Outcome(fit.names, statistics, p_values, replicates, _warnings(fit, failed))
 
 
-def _ladder(fit: Fit, term: int, null: str, runner: Runner) -> list[Part]:
+def _warnings(fit: Fit, failed: list[str]) -> tuple[Note, ...]:
+    texts = [] if fit.converged else ["The model did not converge, so its tests cannot be trusted."]
+    if failed:
+        texts.append(
+            f"{quoted(failed)} could not be tested: with it held constant, the model did not "
+            "converge. Drop or combine predictors that are strongly correlated."
+        )
+    return tuple(map(Note, texts))
+
+
+class _Block(NamedTuple):
+    term: int
+    replicates: int  # 0 asks for the statistic of the observed response
+    seed: np.random.SeedSequence
+
+
+class _TermNull(NamedTuple):
+    """What the blocks of one term share."""
+
+    term: int
+    model: NullModel
+    grid: list[Part]
+    residuals: Array  # (n, 1), of the observed response
+
+
+class _RssReductions:
+    """For a block, (replicates, grid): how much of the null's RSS each smoother of the term takes.
+
+    None if the null model does not converge.
+    """
+
+    def __init__(self, fit: Fit, null: str) -> None:
+        self._fit, self._null = fit, null
+        self._latest: _TermNull | None = None
+
+    def __call__(self, block: _Block) -> Array | None:
+        try:
+            return self._reductions(block)
+        except NotConverged:
+            return None
+
+    def _reductions(self, block: _Block) -> Array:
+        fit, null, response = self._fit, self._latest, self._fit.data.response[:, None]
+        if null is None or null.term != block.term:
+            model = fit.smoother.null_model(block.term, _surfaces(fit, self._null))
+            grid = _bandwidth_grid(fit, block.term, self._null)
+            null = self._latest = _TermNull(block.term, model, grid, model(response))
+        residuals = null.residuals
+        if block.replicates:
+            errors = _errors(fit, block.replicates, np.random.default_rng(block.seed))
+            residuals = null.model(response - residuals + errors)
+
+        def rss(values: Array) -> Array:
+            return np.einsum("n,nr,nr->r", fit.data.row_weights, values, values).clip(min=1e-300)
+
+        left = [rss(residuals - p.smooth(residuals, interpolate=True).fitted) for p in null.grid]
+        return rss(residuals)[:, None] / np.column_stack(left) - 1
+
+
+def _bandwidth_grid(fit: Fit, term: int, null: str) -> list[Part]:
     """Smoothers of the term alone, from narrow to wide.
 
     The fit's own bandwidth was picked for making the data look local, so a test at that
-    bandwidth rejects too often. The bootstrap can allow for taking the best of a set ladder.
+    bandwidth rejects too often. The bootstrap can allow for taking the best of a set grid.
     """
-    places, settings = fit._estimator.windows.targets, fit.settings
-    centred = fit.data.terms - term_means(fit.data, centre=True)
-
-    def rung(degree: int, bandwidth: float) -> Part:
-        return Part(places, settings, centred, [term], degree, bandwidth)
-
-    plane = rung(1, math.inf)
-    widest = fit.n if settings.adaptive else places.diameter / 2 / settings.shape.width
-    usable = Limits(plane.weighting, runner).smallest * (4 if settings.adaptive else 2)
+    places, settings = fit.smoother.windows.targets, fit.settings
+    table = TermTable(fit.data, settings, places, centre=True)
+    plane = Part(table, [term], 1, math.inf)
+    widest = fit.n if settings.adaptive else places.diameter / 2 / settings.kernel_function.width
+    usable = Limits(plane.weighting).smallest * (4 if settings.adaptive else 2)
     narrowest = min(max(usable, widest / (256 if settings.adaptive else 16)), widest)
-    local = [rung(0, b) for b in spaced(narrowest, widest, _RUNGS, settings.adaptive)]
+    bandwidths = spaced(narrowest, widest, _GRID_POINTS, settings.adaptive)
+    local = [Part(table, [term], 0, bandwidth) for bandwidth in bandwidths]
     return local if null == "plane" else [plane, *local]
 
 
-def _falls(ladder: list[Part], residuals: Array, runner: Runner) -> Array:
-    """(r, rungs): the relative fall in the RSS when each smoother takes what it can."""
-    left = [
-        _squares(residuals - part.smooth(residuals, runner.step(k, len(ladder)), quick=True))
-        for k, part in enumerate(ladder)
-    ]
-    return _squares(residuals)[:, None] / np.column_stack(left) - 1
+def _errors(fit: Fit, count: int, rng: np.random.Generator) -> Array:
+    """(n, count), drawn from the residuals of the rows that have any weight."""
+    weights, errors = fit.data.row_weights, np.zeros((fit.n, count))
+    rows = np.flatnonzero(weights)
+    residuals, leverage = (fit.residuals * np.sqrt(weights))[rows], fit.leverage[rows]
+    for column in range(count):
+        errors[rows, column] = fit.settings.errors.draw(residuals, leverage, fit.sigma2, rng)
+    return fit.data.unwhitened(errors)
 
 
-def _errors(fit: Fit, count: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Resampled residuals; with unequal variances, each row's own with a random sign."""
-    variances, centred = fit._estimator.error_variances, fit.residuals - fit.residuals.mean()
-    pool = centred * math.sqrt(fit.sigma2) / (centred.std() or 1.0)
-    for _ in range(count):
-        if variances is None:
-            yield rng.choice(pool, fit.n)
-        else:
-            yield np.sqrt(variances) * rng.choice([-1.0, 1.0], fit.n)
-
-
-def _squares(residuals: Array) -> Array:
-    return np.einsum("nr,nr->r", residuals, residuals).clip(min=1e-300)
-
-
-def _null_model(fit: Fit, term: int, null: str, runner: Runner) -> Residuals:
-    """The fit, but with the null's shape for this term."""
-    if isinstance(fit._estimator, Additive) and fit._estimator.model.structure.scheme != "mixed":
-        return _backfitted(fit._estimator.model, term)
-    local = _free_terms(fit)
-    shaped = fit.data.terms[:, [term]] * _shapes(fit, null)
-    columns = np.hstack([np.delete(fit.data.terms, local, axis=1), shaped])
-    return _mixed(fit, [k for k in local if k != term], columns, runner)
-
-
-def _shapes(fit: Fit, null: str) -> Array:
+def _surfaces(fit: Fit, null: str) -> Array:
     """(n, ·): orthonormal surfaces that span what the null hypothesis allows."""
     coords = fit.data.coords
     if null == "constant":
         return np.ones((fit.n, 1))
     if null == "plane":
-        positions = fit._estimator.windows.targets.positions
+        positions = fit.smoother.windows.targets.positions
         surfaces = np.column_stack([np.ones(fit.n), _unit_range(positions)])
     else:
         along = coords[:, 1] if null == "no-x" else coords[:, 0]
@@ -203,29 +209,3 @@ def _shapes(fit: Fit, null: str) -> Array:
 def _unit_range(values: Array) -> Array:
     low, high = values.min(axis=0), values.max(axis=0)
     return (2 * values - low - high) / np.maximum(high - low, 1e-300)
-
-
-def _mixed(fit: Fit, local: list[int], columns: Array, runner: Runner) -> Residuals:
-    """The `local` terms at the fit's bandwidth, beside global `columns`."""
-    places, settings = fit._estimator.windows.targets, fit.settings
-    part = (
-        Part(places, settings, fit.data.terms, local, settings.degree, fit.bandwidth)
-        if local
-        else None
-    )
-
-    def smooth(responses: Array, runner: Runner) -> Array:
-        return 0 * responses if part is None else part.smooth(responses, runner, quick=True)
-
-    profile = Profile(columns, smooth(columns, runner))
-    return lambda responses, runner: profile.residuals(responses - smooth(responses, runner))
-
-
-def _backfitted(model: Model, constant: int) -> Residuals:
-    old = model.structure
-    bandwidths = tuple(math.inf if k == constant else b for k, b in enumerate(old.bandwidths))
-    structure = replace(old, bandwidths=bandwidths, constant=(*old.constant, constant))
-    reduced = Model(model.data, model.settings, structure, model.places, model.degree)
-    return lambda responses, runner: (
-        responses - reduced.split(responses, _ACCURACY, runner).shares.sum(axis=0)
-    )

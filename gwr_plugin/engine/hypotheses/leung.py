@@ -7,36 +7,65 @@ import math
 import numpy as np
 from scipy import special
 
-from ..base.arrays import Array
-from ..base.messages import InputError
-from ..base.runner import Progress, Runner
+from ..base.arrays import Array, index_blocks
+from ..base.messages import InputError, Note
+from ..base.progress import Progress
+from ..base.running import in_stages, running
 from ..inference.probes import USUAL_PROBES, Probes, probes_for
-from ..multiscale.smoother import index_blocks
-from ..results.fits import Fit
-from ..single.smoother import SingleBandwidth
-from ..solver.least_squares import Detail, solve
-from .applies import check_least_squares, single_bandwidth
+from ..model.combinations import check_combination
+from ..results.fit import Fit
+from ..solver.equations import Design
+from ..solver.least_squares import Detail
+from ..solver.local_fit import solve
 from .outcome import FTest, LeungOutcome
 
-EXACT_UP_TO = 1000
+_PROBED_ABOVE = 1000  # rows
+_UNEQUAL = Note(
+    "Leung's tests assume equal error variances, which this model does not. The bootstrap test of "
+    "constancy allows for unequal ones."
+)
 
 
 def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> LeungOutcome:
     """F1 and F2 compare the fit with OLS; F3 tests whether each coefficient varies.
 
-    Above 1,000 rows, the traces that the tests need come from seeded random probes.
+    They assume independent normal errors of one variance, and a bandwidth that was not searched.
+
+    Parameters
+    ----------
+    fit : Fit
+        Gaussian, with one bandwidth, and without weights, robust weights or a ridge.
+    seed : int
+        Of the Hutchinson probes that give the traces above 1,000 rows.
+    progress : callable, optional
+        As in `fit`.
+
+    Returns
+    -------
+    LeungOutcome
+
+    References
+    ----------
+    Leung, Mei and Zhang (2000), Statistical tests for spatial nonstationarity based on the
+    geographically weighted regression model.
+
+    Examples
+    --------
+    >>> outcome = engine.leung_test(engine.fit(coords, X, y, bandwidth=60))
+    >>> print(outcome.p_values < 0.001)
+    [False  True False]
     """
-    estimator = single_bandwidth(fit, "Leung's tests")
-    check_least_squares(fit, "Leung's tests")
+    check_combination("leung", *fit.options)
     if math.isinf(fit.bandwidth) and not fit.settings.degree:
         raise InputError(
             "This model is the ordinary regression, which Leung's tests would compare with itself. "
             "Fit a local model, or use the Monte Carlo test of the bandwidth."
         )
     n, terms = fit.data.terms.shape
-    count = n if n <= EXACT_UP_TO else USUAL_PROBES
-    probes = probes_for(estimator.windows.targets, fit.data.terms, count, seed)
-    residuals, coefficients = _responses_to(probes, estimator, Runner(fit._threads, progress))
+    count = USUAL_PROBES if n > _PROBED_ABOVE else n
+    probes = probes_for(fit.smoother.windows.targets, fit.data, fit.data.terms, count, seed)
+    with running(fit.threads, progress):
+        residuals, coefficients = _responses_to(probes, fit)
     first, second = probes.sets[0], probes.sets[-1]
 
     def gram(values: Array) -> Array:
@@ -63,6 +92,7 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
         statistics=statistics,
         p_values=special.fdtrc(*df.T, statistics),
         replicates=0,
+        warnings=(_UNEQUAL,) if fit.settings.errors.heteroscedastic else (),
         df=df,
         f1=FTest(f1, (error_df, ols_df), float(special.fdtr(error_df, ols_df, f1))),
         f2=FTest(f2, (f2_df, ols_df), float(special.fdtrc(f2_df, ols_df, max(f2, 0.0)))),
@@ -70,16 +100,13 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
     )
 
 
-def _responses_to(
-    probes: Probes, estimator: SingleBandwidth, runner: Runner
-) -> tuple[Array, Array]:
+def _responses_to(probes: Probes, fit: Fit) -> tuple[Array, Array]:
     """The residuals (n, r) and the coefficients (n, p, r)."""
-    (rows, count), terms = probes.responses.shape, estimator.design.terms.shape[1]
+    (rows, count), terms = probes.responses.shape, len(fit.names)
     residuals, coefficients = probes.responses.copy(), np.empty((rows, terms, count))
-    blocks = index_blocks(count, 3 * rows * terms)
-    for index, block in enumerate(blocks):
-        responses, step = probes.responses[:, block], runner.step(index, len(blocks))
-        solution = solve(estimator.windows, estimator.design, responses, step, Detail.PARAMETERS)
+    windows, design = fit.smoother.windows, Design.of(fit.data, fit.settings)
+    for block in in_stages(index_blocks(count, 3 * rows * terms), passes=1):
+        solution = solve(windows, design, probes.responses[:, block], Detail.PARAMETERS)
         residuals[:, block] -= solution.fitted
         coefficients[:, :, block] = solution.parameters[:, 0]
     return residuals, coefficients

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..bandwidth.limits import Limits
+from ..bandwidth.search import search
 from ..base.arrays import Array
-from ..base.runner import Progress, Runner
-from ..model.settings import check_choice, checked_count
-from ..regression import problem_for
-from ..results.fits import Fit
+from ..base.progress import Progress
+from ..base.running import in_stages, running
+from ..base.validation import check_choice, checked_count
+from ..model.combinations import check_combination
+from ..results.fit import Fit
+from ..single.smoother import SingleSmoother, scorer_for
+from ..single.structure import SEARCH_PASSES
 from ..solver.least_squares import Detail
-from .applies import single_bandwidth
 from .outcome import Outcome, simulated_p
 
 
@@ -24,39 +28,55 @@ def monte_carlo_test(
 ) -> Outcome:
     """Shuffle the observations among the locations, and fit again each time.
 
+    The null hypothesis is that *no* coefficient varies, so it cannot cleanly tell which does.
+
     Parameters
     ----------
+    fit : Fit
+        With one bandwidth.
     statistic : {"spread", "bandwidth"}
         Each coefficient's standard deviation over the map, at the fit's bandwidth; or the best
-        bandwidth, which takes a search for each replicate and gives one p value. The null
-        hypothesis of both is that *no* coefficient varies.
+        bandwidth, which takes a search for each replicate and gives one p value.
+    replicates : int
+        The number of shuffles, from 19 up. No p value can be below 1 / (replicates + 1).
+    seed : int, optional
+        The same seed gives the same shuffles.
+    progress : callable, optional
+        As in `fit`.
+
+    Returns
+    -------
+    Outcome
+
+    Examples
+    --------
+    >>> result = engine.fit(coords, X, y, bandwidth=60)
+    >>> print(engine.monte_carlo_test(result, replicates=19, seed=0).p_values[1])
+    0.05
     """
     check_choice("statistic", statistic, ("spread", "bandwidth"))
     replicates = checked_count("replicates", replicates, least=19)
-    estimator, data = single_bandwidth(fit, "The Monte Carlo tests"), fit.data
-    runner, rng = Runner(fit._threads, progress), np.random.default_rng(seed)
-    problem = problem_for(data, fit.settings, runner.part(0, 0))
+    check_combination("monte carlo", *fit.options)
+    windows, rng = fit.smoother.windows, np.random.default_rng(seed)
+    limits, by_bandwidth = Limits(windows.weighting), statistic == "bandwidth"
 
-    def measure(order: Array, runner: Runner) -> Array:
-        shuffled = problem.with_data(data.shuffled(order))
-        if statistic == "bandwidth":
-            return np.array([shuffled.search((None, None), runner).best], dtype=float)
-        solution = shuffled.estimator(estimator.windows).solution(runner, Detail.PARAMETERS)
-        spread = np.ma.masked_invalid(solution.parameters[:, 0, :, 0]).std(axis=0)
-        return np.ma.filled(spread, np.nan)
+    def measure(order: Array) -> Array:
+        data = fit.data.shuffled(order)
+        if by_bandwidth:
+            return np.array([search(scorer_for(data, fit.settings, limits)).best], dtype=float)
+        smoother = SingleSmoother(data, fit.settings, limits, windows)
+        coefficients = smoother.solve(windows, Detail.PARAMETERS).parameters[:, 0, :, 0]
+        return np.ma.filled(np.ma.masked_invalid(coefficients).std(axis=0), np.nan)
 
-    found = np.array(
-        [
-            measure(
-                rng.permutation(fit.n) if k else np.arange(fit.n), runner.step(k, replicates + 1)
-            )
-            for k in range(replicates + 1)
-        ]
-    )
-    if statistic == "bandwidth":
-        narrowness = fit._estimator.windows.targets.diameter / found
-        return Outcome(
-            ("bandwidth",), found[0], simulated_p(narrowness[0], narrowness[1:]), replicates
+    with running(fit.threads, progress):
+        turns = in_stages(range(replicates + 1), SEARCH_PASSES if by_bandwidth else 1)
+        values = np.array(
+            [measure(rng.permutation(fit.n) if k else np.arange(fit.n)) for k in turns]
         )
-    relative = (found / fit.ols.standard_errors).round(9)  # free of units, and of rounding
-    return Outcome(fit.names, found[0], simulated_p(relative[0], relative[1:]), replicates)
+    # Free of units, and of rounding; the larger, the more sign of variation.
+    if by_bandwidth:
+        sizes = windows.targets.diameter / values
+    else:
+        sizes = (values / fit.ols.standard_errors).round(9)
+    names = ("bandwidth",) if by_bandwidth else fit.names
+    return Outcome(names, values[0], simulated_p(sizes[0], sizes[1:]), replicates, ())

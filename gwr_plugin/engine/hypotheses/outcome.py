@@ -7,16 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, read_only
+from ..base.messages import Note
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A statistic and a p value for each of `names`; NaN where there is nothing to test."""
+    """What a test returns.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The k things tested: as a rule the terms, the intercept first.
+    statistics, p_values : (k,) ndarray
+        NaN where there is nothing to test. They are not corrected for testing several terms.
+    replicates : int
+        0 for a test that draws none.
+    warnings : tuple of Note
+    """
 
     names: tuple[str, ...]
     statistics: Array
     p_values: Array
-    replicates: int  # 0 for a test that draws none
+    replicates: int
+    warnings: tuple[Note, ...]
 
     def __post_init__(self) -> None:
         read_only(self)
@@ -24,6 +37,15 @@ class Outcome:
 
 @dataclass(frozen=True)
 class FTest:
+    """One F test.
+
+    Attributes
+    ----------
+    statistic, p_value : float
+    df : (float, float)
+        The degrees of freedom of the numerator and the denominator.
+    """
+
     statistic: float
     df: tuple[float, float]
     p_value: float
@@ -31,12 +53,22 @@ class FTest:
 
 @dataclass(frozen=True, eq=False)
 class LeungOutcome(Outcome):
-    """F3 for each term, and F1 and F2 for the whole model against OLS."""
+    """An `Outcome` with F3 for each term.
 
-    df: Array  # (p, 2)
+    Attributes
+    ----------
+    df : (p, 2) ndarray
+        F3's degrees of freedom.
+    f1, f2 : FTest
+        The whole model against OLS.
+    exact : bool
+        Otherwise the traces come from Hutchinson probes.
+    """
+
+    df: Array
     f1: FTest
     f2: FTest
-    exact: bool  # otherwise traces come from random probes
+    exact: bool
 
 
 def simulated_p(observed: Array, simulated: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Goodness of fit, and the criteria that a bandwidth search minimises."""
+"""Goodness of fit, and the criteria that a bandwidth search minimises, for every family."""
 
 from __future__ import annotations
 
@@ -8,66 +8,66 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..model.data import Data
+from ..model.errors import FULL_LEVERAGE, ErrorModel
+from ..model.families import Family
 from ..solver.least_squares import Solution
 
-CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
-FULL_LEVERAGE = 1 - 1e-8
-_EXACT_FIT = 1e-22  # an RSS this small beside the total is rounding, and every such fit ties
+_EXACT_FIT = 1e-22  # a deviance this small beside the total is rounding, and all such fits tie
 
 
-def _weighed(response: Array, fitted: Array, weights: Array | None) -> tuple[int, Array, float]:
-    """The rows with any weight, the weighted squared residuals, and the total sum of squares."""
-    own = np.ones(len(response)) if weights is None else weights
-    total = own @ np.square(response - np.average(response, weights=own))
-    return int(np.count_nonzero(own)), own * np.square(response - fitted), float(total)
+def _null_deviance(data: Data, family: Family) -> float:
+    """Of the model with an intercept alone."""
+    exposures = np.exp(data.offsets)
+    mean = exposures * (data.mean(data.response) / data.mean(exposures))
+    return max(float(family.deviances(data.response, mean) @ data.row_weights), 1e-300)
 
 
-def criteria(
-    response: Array, fitted: Array, leverage: Array, excused: Array, weights: Array | None = None
-) -> dict[str, Array]:
-    """Each criterion for fits (..., n); infinite where it is not defined.
-
-    CV leaves out the rows `excused`, which no bandwidth could predict from the others.
-    """
-    n, squares, total = _weighed(response, fitted, weights)
-    floor = _EXACT_FIT * total
-    rss, enp = np.maximum(squares.sum(axis=-1), floor), leverage.sum(axis=-1)
-    misfit = n * np.log(2 * np.pi * rss / n)
+def criterion(
+    name: str, data: Data, family: Family, mean: Array, leverage: Array, cv_excluded: Array
+) -> Array:
+    """For fitted means (..., n); infinite where the criterion is not defined."""
+    response, weights = data.response, data.row_weights
+    floor, rows = _EXACT_FIT * _null_deviance(data, family), int(np.count_nonzero(weights))
+    if name == "cv":
+        errors = weights * family.deviances(response, family.left_out(response, mean, leverage))
+        errors = np.where(leverage < FULL_LEVERAGE, errors, np.inf)
+        return np.maximum(np.where(cv_excluded, 0.0, errors).sum(axis=-1), floor)
+    deviance = np.maximum(family.deviances(response, mean) @ weights, floor)
+    enp, count = leverage.sum(axis=-1), family.parameters(response, mean, leverage)
     with np.errstate(divide="ignore", invalid="ignore"):
-        left_out = np.where(leverage < FULL_LEVERAGE, squares / np.square(1 - leverage), np.inf)
-        return {
-            "aicc": np.where(enp < n - 2, misfit + n * (n + enp) / (n - 2 - enp), np.inf),
-            "cv": np.maximum(np.where(excused, 0.0, left_out).sum(axis=-1), floor),
-            "gcv": n * rss / np.square(n - enp),
-            "aic": misfit + n + 2 * (enp + 1),
-            "bic": misfit + n + np.log(n) * (enp + 1),
-        }
+        if name == "gcv":
+            return np.where(enp < rows - 1, rows * deviance / np.square(rows - enp), np.inf)
+        corrected = np.where(count < rows - 1, 2 * rows / (rows - 1 - count), np.inf)
+    prices = {"aicc": corrected, "aic": 2, "bic": np.log(rows)}
+    return np.asarray(family.misfit(deviance, rows) + prices[name] * count)
 
 
-def own_variances(data: Data, fitted: Array, leverage: Array, sigma2: float) -> Array:
-    """Each row's error variance, from its squared residual; σ² if the fit passes through it."""
-    free = 1 - np.minimum(leverage, FULL_LEVERAGE)
-    return np.where(
-        leverage < FULL_LEVERAGE,
-        _weighed(data.response, fitted, data.fit_weights)[1] / free,
-        sigma2,
-    )
-
-
-def in_deviance_units(criterion: str, scores: Array, n: int) -> Array:
+def in_deviance_units(name: str, scores: Array, rows: int) -> Array:
     """Scores on a scale where a difference of 2 is about one parameter's worth."""
-    return n * np.log(scores) if criterion in ("cv", "gcv") else scores
+    return rows * np.log(scores) if name in ("cv", "gcv") else scores
+
+
+def pearson_dispersion(data: Data, family: Family, mean: Array, residual_df: float) -> float:
+    squares = np.square(data.response - mean) / family.variance(mean).clip(min=1e-16)
+    return float(squares @ data.row_weights / residual_df)
+
+
+def error_variances(
+    data: Data, errors: ErrorModel, fitted: Array, leverage: Array, sigma2: float
+) -> Array | None:
+    residuals = (data.response - fitted) * np.sqrt(data.row_weights)
+    return errors.variances(residuals, leverage, sigma2)
 
 
 @dataclass(frozen=True, eq=False)
 class Goodness:
-    """How well a model fits. S is its hat matrix; a criterion that is not defined is infinite."""
+    """How well a model fits. `Fit` describes the fields."""
 
     n: int
     rss: float
-    enp: float  # tr S
-    trace_sts: float  # tr SᵀS
-    residual_df: float  # n - 2 tr S + tr SᵀS
+    enp: float
+    trace_sts: float
+    residual_df: float
     sigma2: float
     r2: float
     adjusted_r2: float
@@ -79,33 +79,43 @@ class Goodness:
 
 
 def goodness(
-    response: Array,
+    data: Data,
+    family: Family,
     fitted: Array,
     leverage: Array,
-    trace_sts: float,
-    excused: Array,
-    weights: Array | None = None,
+    unit_variances: Array,
+    cv_excluded: Array,
 ) -> Goodness:
-    n, squares, total = _weighed(response, fitted, weights)
-    rss, enp = float(squares.sum()), float(leverage.sum())
-    residual_df = max(n - 2 * enp + trace_sts, 1e-300)
+    """`unit_variances` are those of the `fitted` linear predictors, at a dispersion of 1."""
+    weights, mean = data.row_weights, family.mean(fitted + data.offsets)
+    rows, enp = int(np.count_nonzero(weights)), float(leverage.sum())
+    trace_sts = float((unit_variances * weights * family.variance(mean)).sum())
+    residual_df = max(rows - 2 * enp + trace_sts, 1e-300)
+    deviance = float(family.deviances(data.response, mean) @ weights)
+    unexplained = deviance / _null_deviance(data, family)
+
+    def score(name: str) -> float:
+        return float(criterion(name, data, family, mean, leverage, cv_excluded))
+
+    estimated = family.estimates_dispersion
     return Goodness(
-        n=len(response),
-        rss=rss,
+        n=len(weights),
+        rss=float(np.square(data.response - mean) @ weights),
         enp=enp,
         trace_sts=trace_sts,
         residual_df=residual_df,
-        sigma2=rss / residual_df,
-        r2=1 - rss / total,
-        adjusted_r2=1 - rss / residual_df * (n - 1) / total,
-        **{k: float(v) for k, v in criteria(response, fitted, leverage, excused, weights).items()},
+        sigma2=pearson_dispersion(data, family, mean, residual_df) if estimated else 1.0,
+        r2=1 - unexplained,
+        adjusted_r2=1 - unexplained * (rows - 1) / residual_df,
+        cv=score("cv"),
+        gcv=score("gcv"),
+        aic=score("aic"),
+        aicc=score("aicc"),
+        bic=score("bic"),
     )
 
 
-def goodness_of(data: Data, solution: Solution, excused: Array) -> Goodness:
-    """For a least squares solution at the observations."""
-    weights = data.fit_weights
-    trace_sts = float((solution.fitted_variance * (1 if weights is None else weights)).sum())
-    return goodness(
-        data.response, solution.fitted[:, 0], solution.leverage, trace_sts, excused, weights
-    )
+def goodness_of(data: Data, family: Family, solution: Solution, cv_excluded: Array) -> Goodness:
+    """For a solution at the observations, without error variances."""
+    fitted, variances = solution.fitted[:, 0], solution.fitted_variance
+    return goodness(data, family, fitted, solution.leverage, variances, cv_excluded)

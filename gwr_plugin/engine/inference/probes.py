@@ -1,4 +1,4 @@
-"""Responses that stand in for the identity matrix, to measure a linear estimator without n×n.
+"""Hutchinson probes: responses that measure a linear estimator without an n×n matrix.
 
 For any P with E[PPᵀ] = I, the squares of C·P add up to diag(CCᵀ). Two things keep the noise
 low. Smooth directions, which wide windows respond to, are taken exactly. The rest is covered by
@@ -13,10 +13,10 @@ import numpy as np
 
 from ..base import polynomials
 from ..base.arrays import Array
-from ..solver.equations import outer_rows
+from ..base.polynomials import outer_rows
+from ..model.data import Data
 from ..spatial.space import Places
 
-EXACT_UP_TO = 500
 USUAL_PROBES = 128
 _MOST_SMOOTH = 48
 
@@ -25,8 +25,8 @@ _MOST_SMOOTH = 48
 class Probes:
     """Each of `sets` picks columns that make one whole, independent estimate."""
 
-    responses: Array  # (n, r)
-    readers: Array  # (n, r): E[responses·readersᵀ] = I, for diagonals
+    responses: Array  # (n, r), with the covariance of errors at a dispersion of 1
+    readers: Array  # (n, r): E[responses·readersᵀ] = I, which picks out a matrix's diagonal
     sets: tuple[Array, ...]
 
     @property
@@ -34,14 +34,14 @@ class Probes:
         return len(self.sets) == 1
 
 
-def probes_for(places: Places, terms: Array, count: int, seed: int) -> Probes:
+def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) -> Probes:
     """`count` random probes, or the identity itself if that is no larger."""
-    rows = len(places)
+    rows, roots = len(places), np.sqrt(data.row_weights)[:, None]
     if count >= rows:
         identity = np.eye(rows)
-        return Probes(identity, identity, (np.arange(rows),))
+        return Probes(data.unwhitened(identity), roots * identity, (np.arange(rows),))
     order, colours = _curve_order(places, terms), count // 2
-    smooth = _smooth_basis(places.coords[order], terms[order])[np.argsort(order)]
+    smooth = _smooth_basis(places.coords[order], (roots * terms)[order])[np.argsort(order)]
     signs, rng = np.zeros((rows, 2 * colours)), np.random.default_rng(seed)
     for first in (0, colours):
         # A fresh shuffle for each stretch of the curve, or the two sets would err alike.
@@ -51,7 +51,8 @@ def probes_for(places: Places, terms: Array, count: int, seed: int) -> Probes:
     rough = signs - smooth @ (smooth.T @ signs)
     shared = np.arange(smooth.shape[1])
     sets = (np.append(shared, len(shared) + first + np.arange(colours)) for first in (0, colours))
-    return Probes(np.hstack([smooth, rough]), np.hstack([smooth, signs]), tuple(sets))
+    responses = data.unwhitened(np.hstack([smooth, rough]))
+    return Probes(responses, roots * np.hstack([smooth, signs]), tuple(sets))
 
 
 def _curve_order(places: Places, terms: Array) -> Array:

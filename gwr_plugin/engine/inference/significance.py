@@ -7,17 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, read_only
-from ..model.settings import check_choice, check_level
+from ..base.validation import check_choice, check_level
 
 CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
 
 
 @dataclass(frozen=True, eq=False)
 class Significance:
+    """Where each coefficient differs from zero.
+
+    Attributes
+    ----------
+    alpha : float
+    correction : str
+    levels : (p,) ndarray
+        The corrected level that each term's p values are held against.
+    significant : (n, p) ndarray of bool
+    """
+
     alpha: float
     correction: str
-    levels: Array  # (p,): the level that each term's p values are held against
-    significant: Array  # (n, p)
+    levels: Array
+    significant: Array
 
     def __post_init__(self) -> None:
         read_only(self)

@@ -13,6 +13,8 @@ from ..base.messages import InputError, quoted
 
 INTERCEPT = "intercept"
 _LARGEST = 1e60  # fourth powers must stay finite
+OPTIONAL_COLUMNS = "exposure", "weights", "robust_weights"
+_BY_ROW = "terms", "response", *OPTIONAL_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Data:
     response: Array  # (n,)
     names: tuple[str, ...]  # (p,)
     response_name: str
+    labels: tuple[str, ...] = ()  # the predictors' columns in the user's table, if it had any
     exposure: Array | None = None
     weights: Array | None = None  # the user's, with mean 1
     robust_weights: Array | None = None  # from 0 for an outlier to 1
@@ -35,15 +38,37 @@ class Data:
 
     @property
     def fit_weights(self) -> Array | None:
-        given = [own for own in (self.weights, self.robust_weights) if own is not None]
-        return np.prod(given, axis=0) if given else None
+        """None if all rows count alike, which spares the solver a step."""
+        factors = [factor for factor in (self.weights, self.robust_weights) if factor is not None]
+        return np.prod(factors, axis=0) if factors else None
+
+    @property
+    def row_weights(self) -> Array:
+        weights = self.fit_weights
+        return np.ones(len(self.response)) if weights is None else weights
+
+    def mean(self, values: Array) -> Array:
+        """Over the rows, with their weights."""
+        return np.asarray(np.average(values, axis=0, weights=self.fit_weights))
+
+    def unwhitened(self, errors: Array) -> Array:
+        """Errors (n, r) of rows with weight 1, as these rows would have them; 0 without weight."""
+        weights = self.row_weights[:, None]
+        return errors / np.sqrt(np.where(weights > 0, weights, np.inf))
+
+    def standardising(self) -> tuple[Array, float]:
+        """A (p, p) matrix from coefficients to standardised ones, and the intercept's shift."""
+        columns = np.column_stack([self.response, self.terms[:, 1:]])
+        means = self.mean(columns)
+        deviations = np.sqrt(self.mean(np.square(columns - means)))
+        matrix = np.diag(np.append(1.0, deviations[1:]))
+        matrix[0, 1:] = means[1:]
+        return matrix / deviations[0], float(-means[0] / deviations[0])
 
     def shuffled(self, order: Array) -> Data:
         """The rows in another order, at the same places."""
-        arrays: dict[str, Any] = {
-            name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)
-        }
-        return replace(self, **{name: a[order] for name, a in arrays.items() if name != "coords"})
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in _BY_ROW}
+        return replace(self, **{name: a[order] for name, a in arrays.items() if a is not None})
 
 
 def numbers(values: Any, name: str) -> Array:
@@ -92,7 +117,7 @@ def checked_column(values: Any, name: str, rows: int, label: str | None = None) 
     return column[:, 0]
 
 
-def checked_positive(values: Any, name: str, rows: int) -> Array | None:
+def _checked_positive(values: Any, name: str, rows: int) -> Array | None:
     column = None if values is None else checked_column(values, name, rows)
     if column is not None and (column <= 0).any():
         raise InputError(
@@ -105,7 +130,7 @@ def checked_positive(values: Any, name: str, rows: int) -> Array | None:
 def checked_coords(coords: Any, great_circle: bool) -> Array:
     array = numbers(coords, "coords")
     check_finite(np.abs(array).max(axis=1, initial=0.0)[:, None], ["coords"])
-    if array.shape[1] < 1 + great_circle:
+    if array.shape[1] < (2 if great_circle else 1):
         raise InputError(f"coords has {array.shape[1]} column(s). Give one for each axis.")
     if great_circle:
         outside = (np.abs(array[:, :2]) > (360, 90)).any(axis=1)
@@ -136,15 +161,31 @@ def checked_data(
     coords: Any,
     predictors: Any,
     response: Any,
+    *,
     names: Sequence[str] | None,
-    response_name: str | None,
-    great_circle: bool,
+    response_name: str | None = None,
+    great_circle: bool = False,
+    exposure: Any = None,
+    weights: Any = None,
 ) -> Data:
     places = checked_coords(coords, great_circle)
-    columns, labels = checked_predictors(predictors, names, len(places))
+    columns, names = checked_predictors(predictors, names, len(places))
     response_name = str(response_name or getattr(response, "name", None) or "y")
-    values = checked_column(response, "y", len(places), response_name)
-    return Data(places, with_ones(columns), values, (INTERCEPT, *labels), response_name)
+    weights = _checked_positive(weights, "weights", len(places))
+    return Data(
+        coords=places,
+        terms=with_ones(columns),
+        response=checked_column(response, "y", len(places), response_name),
+        names=(INTERCEPT, *names),
+        response_name=response_name,
+        labels=column_labels(predictors),
+        exposure=_checked_positive(exposure, "exposure", len(places)),
+        weights=None if weights is None else weights / weights.mean(),
+    )
+
+
+def column_labels(table: Any) -> tuple[str, ...]:
+    return tuple(str(label) for label in getattr(table, "columns", ()))
 
 
 def _names(predictors: Any, names: Sequence[str] | None, count: int) -> list[str]:

@@ -1,55 +1,211 @@
-"""Counts and yes/no outcomes, each with its canonical link."""
+"""Distributions of the response, each with its canonical link."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import special
 
 from ..base.arrays import Array
-from ..base.messages import InputError
+from ..base.messages import InputError, Note
+from .data import Data
+from .errors import FULL_LEVERAGE
 
 _LARGEST_ETA = 200.0
+_OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the second
 
 
-@dataclass(frozen=True)
-class Family:
-    mean: Callable[[Array], Array]  # from the linear predictor
-    variance: Callable[[Array], Array]  # from the mean
-    cumulant: Callable[[Array, Array], Array]  # from both; the log likelihood is y·η less this
-    level: Callable[[Array, Array], Array]  # η from a total and its exposure, kept finite
-    deviances: Callable[[Array, Array], Array]  # from the responses and the means
+class Family(ABC):
+    """η is the linear predictor. The defaults suit a family whose dispersion is 1."""
+
+    name: str  # as the keyword `family` has it
+    title = ""  # before a model's name
+    scale = ""  # what exp(η) is, if the link is a logarithm
+    method: str  # a sentence for a paper
+    least_squares = False  # otherwise it takes local likelihood, by IRLS
+    quasi = False
+    estimates_dispersion = False
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def link(self, mean: Array) -> Array: ...
+
+    @abstractmethod
+    def variance(self, mean: Array) -> Array:
+        """At a dispersion of 1. With a canonical link, it is also the mean's derivative by η."""
+
+    @abstractmethod
+    def deviances(self, response: Array, mean: Array) -> Array: ...
+
+    @abstractmethod
+    def cumulant(self, eta: Array, mean: Array) -> Array:
+        """The log likelihood is y·η less this."""
+
+    @abstractmethod
+    def level(self, total: Array, exposure: Array) -> Array:
+        """η from a total response and its exposure, kept finite."""
+
+    def left_out(self, response: Array, mean: Array, leverage: Array) -> Array:
+        """One Newton step away from each row, which for least squares is the fit without it."""
+        odds = leverage / (1 - np.minimum(leverage, FULL_LEVERAGE))
+        step = odds * (response - mean) / self.variance(mean).clip(min=1e-16)
+        return self.mean(self.link(mean) - step)
+
+    def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
+        """The number that AIC and BIC charge for."""
+        return leverage.sum(axis=-1) + (1 if self.estimates_dispersion else 0)
+
+    def misfit(self, deviance: Array, rows: int) -> Array:
+        """−2 log likelihood, at the best dispersion if that is estimated."""
+        return deviance
+
+    def check_response(self, data: Data) -> None:  # noqa: B027 (any number will do by default)
+        """Refuse values that the family cannot have."""
+
+    def warnings(self, data: Data, dispersion: float, residual_df: float) -> list[Note]:
+        return []
 
 
-def check_exposure(family: str, exposure: object) -> None:
-    if exposure is not None and family != "poisson":
-        raise InputError("Only a Poisson model takes an exposure. Leave it out.")
+class Gaussian(Family):
+    name = "gaussian"
+    method = "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix."
+    least_squares = estimates_dispersion = True
+
+    def mean(self, eta: Array) -> Array:
+        return eta
+
+    link = mean
+
+    def variance(self, mean: Array) -> Array:
+        return np.ones(mean.shape[-1])
+
+    def deviances(self, response: Array, mean: Array) -> Array:
+        return np.square(response - mean)
+
+    def cumulant(self, eta: Array, mean: Array) -> Array:
+        return eta * mean / 2
+
+    def level(self, total: Array, exposure: Array) -> Array:
+        return total / exposure
+
+    def misfit(self, deviance: Array, rows: int) -> Array:
+        return rows * (np.log(2 * np.pi * deviance / rows) + 1)
+
+
+class Poisson(Family):
+    name, title, scale = "poisson", "Poisson", "rate"
+    method = (
+        "Each location maximises its own weighted Poisson likelihood, with a log link (Nakaya and "
+        "others 2005)."
+    )
+
+    def mean(self, eta: Array) -> Array:
+        return _exp(eta)
+
+    def link(self, mean: Array) -> Array:
+        return np.log(mean)
+
+    def variance(self, mean: Array) -> Array:
+        return mean
+
+    def deviances(self, response: Array, mean: Array) -> Array:
+        return 2 * special.kl_div(response, mean).clip(min=0)
+
+    def cumulant(self, eta: Array, mean: Array) -> Array:
+        return mean
+
+    def level(self, total: Array, exposure: Array) -> Array:
+        return np.log(np.maximum(total, 0.5) / exposure)
+
+    def check_response(self, data: Data) -> None:
+        if (data.response < 0).any():
+            raise InputError(
+                f"“{data.response_name}” has negative values, which cannot be counts. Correct or "
+                "empty them.",
+                np.flatnonzero(data.response < 0),
+            )
+
+    def warnings(self, data: Data, dispersion: float, residual_df: float) -> list[Note]:
+        texts = []
+        if (data.response % 1).any():
+            texts.append(
+                "Some counts are not whole numbers. If they are rates, use the counts and an "
+                "exposure."
+            )
+        by_chance = 1 + 3 * math.sqrt(2 / residual_df)
+        if not self.estimates_dispersion and dispersion > np.clip(by_chance, *_OVERDISPERSED):
+            texts.append(
+                f"The counts are overdispersed: they vary {dispersion:.1f} times as much as a "
+                "Poisson model allows. Standard errors are then too small, and a searched "
+                "bandwidth too narrow. Use quasi-Poisson, which allows for that in both."
+            )
+        return [Note(text) for text in texts]
+
+
+class QuasiPoisson(Poisson):
+    title = "quasi-Poisson"
+    method = (
+        f"{Poisson.method} Standard errors are scaled by Pearson's dispersion, and the criteria "
+        "use the extended quasi-likelihood (Nelder and Pregibon 1987)."
+    )
+    quasi = estimates_dispersion = True
+
+    def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
+        """Takeuchi's count: each row's leverage weighs as much as that row is dispersed.
+
+        Real counts are most overdispersed where they are largest, which is where the leverage is.
+        """
+        import os
+        r = self.deviances(response, mean) if os.environ.get("D") else np.square(response - mean) / mean
+        dispersions = r / (1 - np.minimum(leverage, FULL_LEVERAGE))
+        shares = dispersions / dispersions.mean(axis=-1, keepdims=True).clip(min=1e-300)
+        return np.maximum((leverage * shares).sum(axis=-1), leverage.sum(axis=-1)) + 1
+
+    def misfit(self, deviance: Array, rows: int) -> Array:
+        # Below 1 the likelihood would reward a fit that passes through sparse counts.
+        dispersion = np.maximum(deviance / rows, 1.0)
+        return deviance / dispersion + rows * np.log(dispersion)
+
+
+class Logistic(Family):
+    name, title, scale = "logistic", "logistic", "odds"
+    method = "Each location maximises its own weighted binomial likelihood, with a logit link."
+
+    def mean(self, eta: Array) -> Array:
+        odds = _exp(eta)
+        return odds / (1 + odds)
+
+    def link(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def variance(self, mean: Array) -> Array:
+        return mean * (1 - mean)
+
+    def deviances(self, response: Array, mean: Array) -> Array:
+        return -2 * np.log(np.where(response > 0, mean, 1 - mean).clip(min=1e-16))
+
+    def cumulant(self, eta: Array, mean: Array) -> Array:
+        return np.maximum(eta, 0) - np.log(np.maximum(mean, 1 - mean))
+
+    def level(self, total: Array, exposure: Array) -> Array:
+        return special.logit((total + 0.5) / (exposure + 1))
+
+    def check_response(self, data: Data) -> None:
+        if not np.isin(data.response, (0, 1)).all():
+            raise InputError(
+                f"“{data.response_name}” must be 0 or 1 for a logistic model. Correct or empty the "
+                "other values.",
+                np.flatnonzero(~np.isin(data.response, (0, 1))),
+            )
 
 
 def _exp(eta: Array) -> Array:
     return np.exp(eta.clip(-_LARGEST_ETA, _LARGEST_ETA))
 
 
-def _expit(eta: Array) -> Array:
-    odds = _exp(eta)
-    return odds / (1 + odds)
-
-
-FAMILIES = {
-    "poisson": Family(
-        mean=_exp,
-        variance=lambda mean: mean,
-        cumulant=lambda eta, mean: mean,
-        level=lambda total, exposure: np.log(np.maximum(total, 0.5) / exposure),
-        deviances=lambda y, mean: 2 * special.kl_div(y, mean).clip(min=0),
-    ),
-    "logistic": Family(
-        mean=_expit,
-        variance=lambda mean: mean * (1 - mean),
-        cumulant=lambda eta, mean: np.maximum(eta, 0) - np.log(np.maximum(mean, 1 - mean)),
-        level=lambda total, exposure: special.logit((total + 0.5) / (exposure + 1)),
-        deviances=lambda y, mean: -2 * np.log(np.where(y > 0, mean, 1 - mean).clip(min=1e-16)),
-    ),
-}
+GAUSSIAN, QUASI_POISSON = Gaussian(), QuasiPoisson()
+FAMILIES = {family.name: family for family in (GAUSSIAN, Poisson(), Logistic())}

@@ -3,66 +3,61 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
+from ..base import polynomials
 from ..base.messages import InputError
-from ..inference.criteria import CRITERIA
-from ..solver.equations import Design
+from ..base.validation import check_choice
 from ..spatial.kernels import KERNELS, Kernel
 from ..spatial.patches import Weighting
 from ..spatial.space import Places, Space
-from .families import FAMILIES
+from .combinations import check_combination
+from .errors import HC2, ErrorModel
+from .families import FAMILIES, QUASI_POISSON, Family
 
-
-def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    if not any(value == choice for choice in choices):
-        allowed = ", ".join(repr(choice) for choice in choices)
-        raise InputError(f"{name} must be one of {allowed}; got {value!r}.")
-
-
-def checked_count(name: str, value: object, least: int) -> int:
-    if not (isinstance(value, Real) and float(value).is_integer() and float(value) >= least):
-        raise InputError(f"{name} must be a whole number from {least} up; got {value!r}.")
-    return int(float(value))
-
-
-def check_level(name: str, value: float) -> None:
-    if not 0 < value < 1:
-        raise InputError(f"{name} must lie between 0 and 1; got {value}.")
+CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 
 
 @dataclass(frozen=True)
 class Settings:
-    degree: int = 1
-    kernel: str = "bisquare"
-    adaptive: bool = True
-    criterion: str = "aicc"
-    great_circle: bool = False
-    scales: tuple[float, ...] | None = None
-    product: bool = False
-    heteroscedastic: bool = False
-    past_only: bool = False
-    family: str = "gaussian"
-    quasi: bool = False
-    ridge: float | None = None
+    """Made by `checked_settings`. A scale is NaN until it has been searched."""
 
-    def __post_init__(self) -> None:
-        check_choice("degree", self.degree, (0, 1))
-        check_choice("kernel", self.kernel, KERNELS)
-        check_choice("criterion", self.criterion, CRITERIA)
-        check_choice("family", self.family, ("gaussian", *FAMILIES))
-        if self.ridge is not None and not 1 < self.ridge < math.inf:
-            raise InputError(f"ridge is a condition number above 1, such as 30; got {self.ridge}.")
-        if self.quasi and self.family != "poisson":
-            raise InputError("Quasi-Poisson errors are for counts only. Turn them off.")
-        object.__setattr__(self, "degree", int(self.degree))
+    degree: int
+    kernel: str
+    adaptive: bool
+    criterion: str
+    great_circle: bool
+    scales: tuple[float, ...] | None
+    product: bool
+    past_only: bool
+    family: Family
+    errors: ErrorModel
+    ridge: float | None
 
     @property
-    def shape(self) -> Kernel:
+    def kernel_function(self) -> Kernel:
         kernel = KERNELS[self.kernel]
         return replace(kernel, by_axis=True) if self.product else kernel
+
+    @property
+    def searches_scales(self) -> bool:
+        return any(map(math.isnan, self.scales or ()))
+
+    @property
+    def options(self) -> list[str]:
+        """What is in use, as the table of combinations names it."""
+        switches = {
+            self.family.name: True,
+            "basic": self.degree == 0,
+            "heteroscedastic": self.errors.heteroscedastic,
+            "ridge": self.ridge is not None,
+            "past_only": self.past_only,
+            "searched scales": self.searches_scales,
+        }
+        return [name for name, on in switches.items() if on]
 
     def space(self, axes: int) -> Space:
         scales = self.scales or (1.0,) * axes
@@ -75,12 +70,13 @@ class Settings:
             )
         return Space(scales, self.great_circle, self.past_only)
 
-    def variance_factor(self, sigma2: float) -> float:
-        """What the solver's variances are multiplied by: a sandwich has the errors' size in it."""
-        return 1.0 if self.heteroscedastic else sigma2
+    def places(self, coords: Any) -> Places:
+        return Places(self.space(coords.shape[1]), coords)
 
-    def weighting(self, places: Places, design: Design) -> Weighting:
-        return Weighting(places, self.shape, self.adaptive, design.size(places.space.axes) + 1)
+    def weighting(self, places: Places, terms: int, degree: int) -> Weighting:
+        """A window needs one observation more than it has parameters."""
+        parameters = terms * len(polynomials.monomials(places.space.axes, degree))
+        return Weighting(places, self.kernel_function, self.adaptive, parameters + 1)
 
     def checked_bandwidth(self, bandwidth: object, rows: int, name: str = "bandwidth") -> float:
         if not isinstance(bandwidth, Real) or not float(bandwidth) > 0:
@@ -100,17 +96,51 @@ class Settings:
         return int(value)
 
 
-def checked_scales(
-    scales: Sequence[float | None] | None, searchable: bool = False
-) -> tuple[float, ...] | None:
-    """NaN stands for a scale to search."""
+def checked_settings(
+    *,
+    degree: int = 1,
+    kernel: str = "bisquare",
+    adaptive: bool = True,
+    criterion: str = "aicc",
+    great_circle: bool = False,
+    scales: Sequence[float | None] | None = None,
+    product: bool = False,
+    past_only: bool = False,
+    family: str = "gaussian",
+    quasi: bool = False,
+    heteroscedastic: bool = False,
+    ridge: float | None = None,
+) -> Settings:
+    check_choice("degree", degree, (0, 1))
+    check_choice("kernel", kernel, KERNELS)
+    check_choice("criterion", criterion, CRITERIA)
+    check_choice("family", family, FAMILIES)
+    check_combination(family, quasi=quasi)
+    if ridge is not None and not 1 < ridge < math.inf:
+        raise InputError(f"ridge is a condition number above 1, such as 30; got {ridge}.")
+    return Settings(
+        degree=int(degree),
+        kernel=kernel,
+        adaptive=bool(adaptive),
+        criterion=criterion,
+        great_circle=bool(great_circle),
+        scales=_checked_scales(scales),
+        product=bool(product),
+        past_only=bool(past_only),
+        family=QUASI_POISSON if quasi else FAMILIES[family],
+        errors=HC2() if heteroscedastic else ErrorModel(),
+        ridge=None if ridge is None else float(ridge),
+    )
+
+
+def _checked_scales(scales: Sequence[float | None] | None) -> tuple[float, ...] | None:
     if scales is None:
         return None
     try:
         values = tuple(math.nan if scale is None else float(scale) for scale in scales)
     except (TypeError, ValueError):
         values = ()
-    given = [value for value in values if not (searchable and math.isnan(value))]
+    given = [value for value in values if not math.isnan(value)]
     if not (any(given) and all(0 <= value < math.inf for value in given)):
         raise InputError(
             f"scales must be one number for each axis, none negative, not all zero; got {scales!r}."

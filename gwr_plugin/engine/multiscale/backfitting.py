@@ -7,12 +7,11 @@ mix of recent sweeps whose changes cancel best. That converges where plain sweep
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
 from ..smoothers.part import Part
 
 MOST_SWEEPS = 500
@@ -23,46 +22,57 @@ _DEPTHS = 3, 40
 @dataclass(frozen=True)
 class Accuracy:
     tolerance: float  # on a sweep's change, beside the spread of the responses
-    quick: bool  # wide windows may be interpolated
+    interpolate: bool  # wide windows may be interpolated
     most_sweeps: int = MOST_SWEEPS
 
 
-@dataclass(frozen=True)
-class Split:
-    """What each part is fitted to, (parts, n, r), and how the sweeps went."""
+PROVISIONAL = Accuracy(1e-4, interpolate=True, most_sweeps=30)
+"""For a fit that only leads to the next bandwidths or weights."""
 
-    partials: Array
-    shares: Array
+
+@dataclass(frozen=True)
+class Backfit:
+    """What each part is fitted to and what it gives, as (parts, n, r), and how sweeps went."""
+
+    partial_residuals: Array
+    components: Array
     changes: tuple[float, ...] = ()
     converged: bool = True
+    provisional: bool = False
+
+    def after(self, responses: Array, component: Array) -> Backfit:
+        """With a part in front, which was fitted to the responses themselves."""
+        return replace(
+            self,
+            partial_residuals=np.concatenate([responses[None], self.partial_residuals]),
+            components=np.concatenate([component[None], self.components]),
+        )
 
 
 def backfit(
-    parts: Sequence[Part],
-    responses: Array,
-    accuracy: Accuracy,
-    runner: Runner,
-    start: Array | None = None,
-) -> Split:
-    shares = np.zeros((len(parts), *responses.shape)) if start is None else start
-    scale = np.linalg.norm(responses - responses.mean(axis=0)) or 1.0
-    mixer, partials = _Anderson(shares.size), np.empty(shares.shape)
+    parts: Sequence[Part], responses: Array, accuracy: Accuracy, start: Array | None = None
+) -> Backfit:
+    components = np.zeros((len(parts), *responses.shape)) if start is None else start
+    weights = parts[0].design.weights
+    # Changes are weighted, or rows that hardly count would decide when to stop.
+    roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
+    scale = np.linalg.norm(roots * (responses - np.average(responses, 0, weights))) or 1.0
+    mixer, partial_residuals = _Anderson(components.size), np.empty(components.shape)
     changes: list[float] = []
     while True:
-        step = runner.open_step(len(changes), 8)
-        swept, residuals = np.empty(shares.shape), responses - shares.sum(axis=0)
+        swept, residuals = np.empty(components.shape), responses - components.sum(axis=0)
         for index, part in enumerate(parts):
-            np.add(residuals, shares[index], out=partials[index])
-            swept[index] = part.smooth(
-                partials[index], step.step(index, len(parts)), accuracy.quick
-            )
-            residuals = partials[index] - swept[index]
-        change = swept - shares
+            partials = np.add(residuals, components[index], out=partial_residuals[index])
+            swept[index] = part.smooth(partials, interpolate=accuracy.interpolate).fitted
+            residuals = partials - swept[index]
+        change = swept - components
+        if weights is not None:
+            change *= roots
         changes.append(float(np.linalg.norm(change) / scale))
         converged = changes[-1] < accuracy.tolerance or len(parts) == 1
         if converged or len(changes) >= accuracy.most_sweeps:
-            return Split(partials, swept, tuple(changes), converged)
-        shares = mixer.next_guess(swept.ravel(), change.ravel()).reshape(shares.shape)
+            return Backfit(partial_residuals, swept, tuple(changes), converged)
+        components = mixer.next_guess(swept.ravel(), change.ravel()).reshape(components.shape)
 
 
 class _Anderson:
@@ -82,10 +92,8 @@ class _Anderson:
         used = min(self._count, len(self._gram))
         step = change - last[1]
         length = np.linalg.norm(step) or 1.0
-        self._guess_steps[slot], self._change_steps[slot] = (
-            (guess - last[0]) / length,
-            step / length,
-        )
+        self._guess_steps[slot] = (guess - last[0]) / length
+        self._change_steps[slot] = step / length
         steps = self._change_steps[:used]
         self._gram[slot, :used] = self._gram[:used, slot] = steps @ steps[slot]
         mix = np.linalg.lstsq(self._gram[:used, :used], steps @ change, rcond=1e-13)[0]

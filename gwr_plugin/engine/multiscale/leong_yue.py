@@ -9,11 +9,12 @@ import numpy as np
 
 from ..bandwidth.search import Bounds
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..model.term_spec import TermSpec
+from ..smoothers.part import TermTable
 from ..solver.least_squares import Detail
 from ..spatial.space import Places
-from .backfitting import MOST_SWEEPS, Split
-from .term_search import Term
+from .backfitting import MOST_SWEEPS, Backfit
+from .term_search import term_searches
 
 STOPPING_RULE = 5e-5  # the mean relative change in the coefficients
 _NEW_SEARCH = 2e-3  # a partial residual that moved less than this keeps its bandwidth
@@ -46,62 +47,62 @@ def proposed_first_group(correlations: Array) -> tuple[int, ...]:
 
 
 class Jacobi:
-    """Every term of a group is refitted to what the others left in the sweep before.
-
-    `damping` averages each new estimate with the old one, which gets that share.
-    """
+    """Every term of a group is refitted to what the others left in the sweep before."""
 
     def __init__(
-        self, terms: Sequence[Term], columns: Array, response: Array, bounds: Bounds, damping: float
+        self, table: TermTable, spec: TermSpec, indices: list[int], response: Array, bounds: Bounds
     ) -> None:
-        self._terms, self._columns, self._response = terms, columns, response
-        self._bounds, self._damping = bounds, damping
-        self._partials = np.zeros((len(terms), *response.shape))
-        self._shares = np.zeros(self._partials.shape)
-        self._coefficients = np.zeros((len(terms), len(response)))
-        self._searched_at = np.full(self._partials.shape, np.inf)
-        self._searches = [0] * len(terms)
+        self._table, self._indices, self._response, self._bounds = table, indices, response, bounds
+        self._terms = term_searches(table, spec, indices)
+        self.choices = [term.first for term in self._terms]
+        self._partial_residuals, self._components = np.zeros((2, len(indices), *response.shape))
+        self._coefficients = np.zeros((len(indices), len(response)))
+        self._searched_at = np.full(self._components.shape, np.inf)
+        self._searches = [0] * len(indices)
         self._changes: list[float] = []
 
-    def run(self, groups: Sequence[Sequence[int]], runner: Runner) -> Split:
-        """With several groups, each is iterated to convergence in turn, until all are at rest."""
+    def run(self, groups: Sequence[Sequence[int]], damping: float) -> Backfit:
+        """With several groups, each is iterated to convergence in turn, until all are at rest.
+
+        `damping` averages each new estimate with the old one, which gets that share.
+        """
+        places = [[self._indices.index(term) for term in group] for group in groups]
         converged = False
         for _ in range(_MOST_OUTER_LOOPS):
             before = self._coefficients.copy()
-            if not all(self._iterate(group, runner) for group in groups):
+            if not all(self._iterate(group, damping) for group in places):
                 break
             converged = len(groups) == 1 or _change(self._coefficients, before) < STOPPING_RULE
             if converged:
                 break
-        return Split(self._partials, self._shares, tuple(self._changes), converged)
+        return Backfit(self._partial_residuals, self._components, tuple(self._changes), converged)
 
-    def _iterate(self, group: Sequence[int], runner: Runner) -> bool:
+    def _iterate(self, group: list[int], damping: float) -> bool:
         for _ in range(MOST_SWEEPS):
-            step = runner.open_step(len(self._changes), 40)
-            residuals = self._response - self._shares.sum(axis=0)
+            residuals = self._response - self._components.sum(axis=0)
             if np.linalg.norm(residuals) > _DIVERGED * np.linalg.norm(self._response):
                 return False
             before = self._coefficients[group]
-            for position, index in enumerate(group):
-                self._refit(index, residuals + self._shares[index], step.step(position, len(group)))
+            for index in group:
+                self._refit(index, residuals + self._components[index], damping)
             self._changes.append(_change(self._coefficients[group], before))
             if self._changes[-1] < STOPPING_RULE:
                 return True
         return False
 
-    def _refit(self, index: int, partial: Array, runner: Runner) -> None:
+    def _refit(self, index: int, partials: Array, damping: float) -> None:
         term, count = self._terms[index], self._searches[index]
-        moved = np.linalg.norm(partial - self._searched_at[index])
-        if term.searched and moved > _NEW_SEARCH * np.linalg.norm(partial - partial.mean()):
-            everywhere = count < 4 or count % 8 == 0
-            term.choose(partial, np.zeros(len(partial)), self._bounds, everywhere, 0.0, runner)
-            self._searched_at[index], self._searches[index] = partial, count + 1
-        part = term.part
-        solution = part.solve(part.windows, self._columns, partial, runner, Detail.PARAMETERS)
-        self._partials[index] = partial
-        fresh = np.nan_to_num(solution.parameters[:, 0, 0, 0])
-        for held, new in ((self._shares, solution.fitted), (self._coefficients, fresh)):
-            held[index] = self._damping * held[index] + (1 - self._damping) * new
+        moved = np.linalg.norm(partials - self._searched_at[index])
+        if term.searched and moved > _NEW_SEARCH * np.linalg.norm(partials - partials.mean()):
+            now, full_scan = self.choices[index], count < 4 or count % 8 == 0
+            self.choices[index] = term.choose(now, partials, self._bounds, full_scan=full_scan)
+            self._searched_at[index], self._searches[index] = partials, count + 1
+        part = self.choices[index].part
+        solution = part.solve(part.windows, self._table.terms, partials, Detail.PARAMETERS)
+        self._partial_residuals[index] = partials
+        coefficients = np.nan_to_num(solution.parameters[:, 0, 0, 0])
+        for old, new in ((self._components, solution.fitted), (self._coefficients, coefficients)):
+            old[index] = damping * old[index] + (1 - damping) * new
 
 
 def _change(new: Array, old: Array) -> float:

@@ -2,36 +2,32 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..bandwidth.search import Bounds, Search, search, unless_starved
-from ..base.arrays import Array
-from ..base.runner import Runner
-from ..inference.criteria import criteria
-from ..single.structure import Problem
+from ..bandwidth.limits import Limits
+from ..bandwidth.scoring import Scorer
+from ..smoothers.part import Part, TermTable
 from ..smoothers.profile import Profile
-from ..solver.least_squares import Detail, solve
+from ..solver.least_squares import Detail, Solution
+from ..solver.local_fit import solve
 from ..spatial.windows import Windows
 
 
-def search_mixed(local: Problem, constant: Array, bounds: Bounds, runner: Runner) -> Search:
-    """`local` is the problem without the `constant` (n, g) columns."""
-    response, criterion = local.data.response, local.settings.criterion
+def mixed_scorer(table: TermTable, varying: list[int]) -> Scorer:
+    local = Part(table, varying, table.settings.degree, math.inf)
+    response, constant = table.data.response[:, None], np.delete(table.terms, varying, axis=1)
 
-    def scores(windows: Windows, runner: Runner) -> Array:
-        design, count = local.design, len(windows.bandwidths)
-        both = np.column_stack([response, constant])
-        first = solve(windows, design, both, runner.part(0, 0.3), Detail.FITTED)
-        fitted, leverage = np.empty((2, count, len(response)))
-        for index, smoothed in enumerate(np.split(first.fitted, count)):
-            profile = Profile(constant, smoothed[:, 1:])
-            fitted[index] = response - profile.residuals(response - smoothed[:, 0])
+    def smooth(windows: Windows) -> Solution:
+        both = solve(windows, local.design, np.hstack([response, constant]), Detail.FITTED)
+        fitted, leverage = [], []
+        for index, smoothed in enumerate(np.split(both.fitted, len(windows.bandwidths))):
+            profile = Profile(constant, smoothed[:, 1:], local.design.weights)
+            fitted.append(np.add(*profile.components(response, smoothed[:, :1])))
             # The trace of M(MᵀM)⁻¹Mᵀ(I − S) is exact this way; its diagonal would need Sᵀ.
-            step = runner.part(0.3, 1).step(index, count)
-            again = solve(windows.only(index), design, profile.remainder, step, Detail.FITTED)
-            leverage[index] = (profile.solver.T * (profile.remainder - again.fitted)).sum(axis=1)
-        leverage += first.leverage.reshape(count, -1)
-        found = criteria(response, fitted, leverage, local.excused(leverage))[criterion]
-        return unless_starved(found, first, local.limits)
+            again = solve(windows.only(index), local.design, profile.remainder, Detail.FITTED)
+            leverage.append((profile.solver.T * (profile.remainder - again.fitted)).sum(axis=1))
+        return both._replace(fitted=np.vstack(fitted), leverage=both.leverage + np.hstack(leverage))
 
-    return search(local.limits, scores, criterion, runner, bounds)
+    return Scorer(table.data, table.settings, Limits(local.weighting), smooth)

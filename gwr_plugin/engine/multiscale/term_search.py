@@ -3,181 +3,198 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..bandwidth.candidates import Candidates
 from ..bandwidth.limits import Limits
-from ..bandwidth.search import Bounds, Search, search, unless_starved
+from ..bandwidth.scoring import Scorer
+from ..bandwidth.search import Bounds, Search, search
 from ..base.arrays import Array
-from ..base.runner import Runner
-from ..inference.criteria import FULL_LEVERAGE, criteria, in_deviance_units
-from ..model.settings import Settings
-from ..smoothers.part import Part
+from ..inference.criteria import in_deviance_units
+from ..model.errors import FULL_LEVERAGE
+from ..model.term_spec import TermSpec
+from ..smoothers.part import Part, TermTable
 from ..solver.equations import Design
-from ..solver.least_squares import Detail, solve
-from ..spatial.interpolation import uses_shortcuts
-from ..spatial.space import Places
+from ..solver.least_squares import Detail, Solution
+from ..solver.local_fit import solve
+from ..spatial.interpolation import interpolates
 from ..spatial.windows import Windows
-from .backfitting import Accuracy, backfit
+from .backfitting import PROVISIONAL, Backfit, backfit
 
-_WORTHWHILE = 0.05, 0.3  # a smaller gain in score moves no bandwidth; with few rows, and many
+_WORTHWHILE, _WORTHWHILE_IF_INTERPOLATED = 0.05, 0.3  # a smaller gain in score moves no bandwidth
 _MOST_ROUNDS = 25
-_GREEDY = 0.5  # effective parameters for each observation
-_BETWEEN_ROUNDS = Accuracy(1e-4, quick=True, most_sweeps=30)
+_MOST_LEVERAGE = 0.5  # of one term, on average
 _SUPPORT = 3.84  # half of this in log likelihood bounds a 95% interval
 
 
+class Choice(NamedTuple):
+    """A term's smoother for now."""
+
+    part: Part
+    score: float = math.inf
+    leverage: float = 0.0  # the mean of its own
+    curve: Search | None = None  # from the last full scan
+
+
 class Term:
-    """One term's smoother, and the search for it. `held` is a bandwidth that stays."""
+    """The search for one term's smoother."""
 
     def __init__(
-        self,
-        places: Places,
-        settings: Settings,
-        terms: Array,
-        index: int,
-        held: float | None,
-        constant: bool,
-        limits: Limits,
-        candidates: Candidates,
+        self, table: TermTable, spec: TermSpec, index: int, candidates: Candidates
     ) -> None:
-        self._places, self._settings, self._terms, self._index = places, settings, terms, index
-        self.limits, self.searched = limits, held is None and not constant
-        self.candidates = candidates
-        self._flat = self._part(0, math.inf)
-        self.part = self._flat if constant or held is None else self._part(settings.degree, held)
-        self.search: Search | None = None
-        self.leverage = np.zeros(len(places))
-        self.score = math.inf
-        column = np.square(terms[:, index])
-        self._excused = limits.isolated | (column >= FULL_LEVERAGE * column.sum())
+        self._table, self._index, self.candidates = table, index, candidates
+        held, constant = spec.bandwidths[index], index in spec.constant
+        self.searched = math.isnan(held) and not constant
+        self._constant = self._part(0, math.inf)
+        flat = constant or self.searched
+        self.first = Choice(self._constant if flat else self._part(table.settings.degree, held))
+        squares = table.data.row_weights * np.square(table.terms[:, index])
+        self._unpredictable = squares >= FULL_LEVERAGE * squares.sum()
 
     def _part(self, degree: int, bandwidth: float) -> Part:
-        part = Part(self._places, self._settings, self._terms, [self._index], degree, bandwidth)
+        part = Part(self._table, [self._index], degree, bandwidth)
         self.candidates.give_radii(part.windows)
         return part
 
     def choose(
         self,
-        partial: Array,
-        others: Array,
+        now: Choice,
+        partial_residuals: Array,
         bounds: Bounds,
-        everywhere: bool,
-        worthwhile: float,
-        runner: Runner,
-    ) -> None:
-        """Move to the best smoother for `partial` (n, 1), given the `others`' leverage."""
-        criterion, leverages = self._settings.criterion, {}
+        *,
+        full_scan: bool,
+        others: float = 0.0,
+        worthwhile: float = 0.0,
+    ) -> Choice:
+        """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
+        settings, rows = self._table.settings, len(partial_residuals)
+        data = replace(self._table.data, response=partial_residuals[:, 0].copy())
+        leverages: dict[tuple[int, float], float] = {}
 
-        def scores(design: Design, windows: Windows, runner: Runner) -> Array:
-            solution = solve(windows, design, partial, runner, Detail.FITTED)
-            fitted, own = (
-                a.reshape(-1, len(partial)) for a in (solution.fitted, solution.leverage)
-            )
-            leverages.update(
-                {(design.degree, b): h.mean() for b, h in zip(windows.bandwidths, own)}
-            )
-            # Without the others' parameters, terms can chase each other into interpolating.
-            # They act on what this term leaves; CV, the more prone, is charged them in full.
-            left = (
-                (1 - own.mean(axis=1, keepdims=True)).clip(min=_GREEDY) if criterion == "cv" else 1
-            )
-            total = own + others * (1 - own) / left
-            found = criteria(partial[:, 0], fitted, total, self._excused)[criterion]
-            # CV can favour a term that passes through the data, and leaves the rest nothing.
-            found[own.mean(axis=1) > _GREEDY] = np.inf
-            return unless_starved(found, solution, self.limits)
+        def smooth(design: Design, windows: Windows) -> Solution:
+            solution = solve(windows, design, partial_residuals, Detail.FITTED)
+            means = solution.leverage.reshape(-1, rows).mean(axis=1)
+            leverages.update({(design.degree, b): h for b, h in zip(windows.bandwidths, means)})
+            return _with_others(solution, np.repeat(means, rows), others, settings.criterion)
+
+        def scorer(design: Design) -> Scorer:
+            limits = self.candidates.limits
+            return Scorer(data, settings, limits, partial(smooth, design), self._unpredictable)
 
         def score_of(part: Part) -> float:
-            raw = scores(part.design, part.windows, runner.part(0, 0))
-            return float(in_deviance_units(criterion, raw, len(partial))[0])
+            scores = scorer(part.design).scores(part.windows)
+            return float(in_deviance_units(settings.criterion, scores, rows)[0])
 
-        options = {}
+        options, curve = {}, now.curve
         if self.searched:
-            design = Design(self._flat.design.terms, self._settings.degree, self._index == 0)
-            found = search(
-                self.limits,
-                lambda windows, runner: scores(design, windows, runner),
-                criterion,
-                runner,
-                bounds,
-                self.part.bandwidth,
-                everywhere,
-                self.candidates,
+            design = replace(self._constant.design, degree=settings.degree)
+            start, candidates = now.part.bandwidth, self.candidates
+            seen = search(scorer(design), bounds, start, full_scan=full_scan, candidates=candidates)
+            curve = seen if full_scan else curve
+            scores = dict(
+                zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, rows))
             )
-            self.search = found if everywhere else self.search
-            curve = dict(
-                zip(found.bandwidths, in_deviance_units(criterion, found.scores, len(partial)))
-            )
-            options[self._part(design.degree, found.best)] = curve[found.best]
+            options[self._part(design.degree, seen.best)] = scores[seen.best]
             if bounds[1] is None and design.degree:
-                options[self._flat] = score_of(self._flat)
-            if self.part.design.degree == design.degree and self.part.bandwidth in curve:
-                options[self.part] = curve[self.part.bandwidth]
+                options[self._constant] = score_of(self._constant)
+            if now.part.design.degree == design.degree and start in scores:
+                options[now.part] = scores[start]
         else:
-            options[self.part] = score_of(self.part)
-        self.part = min(options, key=lambda part: options[part] - worthwhile * (part is self.part))
-        self.score = options[self.part]
-        self.leverage = np.full(
-            len(partial), leverages[self.part.design.degree, self.part.bandwidth]
-        )
+            options[now.part] = score_of(now.part)
+        best = min(options, key=lambda p: options[p] - (worthwhile if p is now.part else 0))
+        return Choice(best, options[best], leverages[best.design.degree, best.bandwidth], curve)
 
 
-def bandwidth_interval(found: Search | None, bandwidth: float, rows: int) -> tuple[float, float]:
+def _with_others(solution: Solution, mean: Array, others: float, criterion: str) -> Solution:
+    """One term's solution, with a leverage h + others·(1 − h) that stands in for the model's.
+
+    The other terms smooth what this one leaves. Scored by their own leverage alone, the terms
+    would each take a little more of the noise in turn, until together they interpolate. CV is the
+    most prone to that, so it is charged the others' leverage in full.
+    """
+    share = 1 - solution.leverage
+    if criterion == "cv":
+        share = share / (1 - mean).clip(min=_MOST_LEVERAGE)
+    # A term that all but passes through the data leaves the rest nothing: rule that out.
+    unusable = solution.starved | (mean > _MOST_LEVERAGE)
+    return solution._replace(leverage=solution.leverage + others * share, starved=unusable)
+
+
+def term_searches(table: TermTable, spec: TermSpec, indices: list[int]) -> list[Term]:
+    limits = Limits(table.settings.weighting(table.places, 1, table.settings.degree))
+    for name, bandwidth in zip(table.data.names, spec.bandwidths):
+        if not math.isnan(bandwidth):
+            limits.check_wide_enough(bandwidth, f" for “{name}”")
+    candidates = Candidates(limits, repeated=True)
+    return [Term(table, spec, index, candidates) for index in indices]
+
+
+def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tuple[float, float]:
     """The range of bandwidths that the data support, given the other terms."""
-    if found is None:
+    if curve is None:
         return math.nan, math.nan
-    excess = in_deviance_units(found.criterion, found.scores, rows)
+    excess = in_deviance_units(curve.criterion, curve.scores, rows)
     excess = np.sqrt(excess - excess.min()) - _SUPPORT**0.5  # straightens a parabola
     inside = np.flatnonzero(excess <= 0)
     ends = []
     for end, outer in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
-        edge = found.bandwidths[end]
-        if 0 <= outer < len(excess) and math.isfinite(edge * found.bandwidths[outer]):
-            edge *= (found.bandwidths[outer] / edge) ** (
-                excess[end] / (excess[end] - excess[outer])
-            )
+        edge = curve.bandwidths[end]
+        if 0 <= outer < len(excess) and math.isfinite(edge * curve.bandwidths[outer]):
+            share = excess[end] / (excess[end] - excess[outer])
+            edge *= (curve.bandwidths[outer] / edge) ** share
         ends.append(float(edge))
     return min(ends[0], bandwidth), max(ends[1], bandwidth)
 
 
-@dataclass(frozen=True)
-class Selection:
-    shares: Array  # (terms, n, 1)
-    changes: tuple[float, ...]
-    settled: bool  # False if the bandwidths went round in a cycle, or never came to rest
+def select(
+    terms: list[Term], response: Array, bounds: Bounds
+) -> tuple[list[Choice], Backfit, bool]:
+    """Alternate searches with backfitting, until a full scan changes nothing.
 
-
-def select(terms: list[Term], response: Array, bounds: Bounds, runner: Runner) -> Selection:
-    """Alternate searches with backfitting, until a search of the whole range changes nothing."""
-    shares = backfit([t.part for t in terms], response, _BETWEEN_ROUNDS, runner.part(0, 0)).shares
+    Returns the choices, a provisional fit, and whether the bandwidths came to rest.
+    """
+    choices = [term.first for term in terms]
+    fit = backfit([choice.part for choice in choices], response, PROVISIONAL)
+    large = interpolates(terms[0].candidates.limits.weighting)
+    worthwhile = _WORTHWHILE_IF_INTERPOLATED if large else _WORTHWHILE
     scale = np.linalg.norm(response - response.mean())
     changes: list[float] = []
-    visited: list[tuple[object, float, list[Part]]] = []
-    everywhere, settled, many = True, False, uses_shortcuts(terms[0].limits.weighting)
+    rounds: list[list[Choice]] = []
+    full_scan, settled = True, False
     for turn in range(_MOST_ROUNDS):
-        step, before = runner.open_step(turn, 4), shares.copy()
+        components = fit.components.copy()
         for index, term in enumerate(terms):
-            partial = response - shares.sum(axis=0) + shares[index]
-            others = sum(other.leverage for other in terms) - term.leverage
-            own = step.part(0, 0.8).step(index, len(terms))
-            term.choose(partial, others, bounds, everywhere, _WORTHWHILE[many], own)
-            shares[index] = term.part.smooth(partial, own.part(1, 1), quick=True)
-        parts = [term.part for term in terms]
-        split = backfit(parts, response, _BETWEEN_ROUNDS, step.part(0.8, 1), shares)
-        changes += [float(np.linalg.norm(shares - before) / scale), *split.changes]
-        shares = split.shares
-        state = [(part.form, part.bandwidth) for part in parts]
-        earlier = [seen for seen, _, _ in visited]
-        visited.append((state, terms[-1].score, parts))
-        unchanged = earlier[-1:] == [state]
-        settled = unchanged and everywhere
-        if settled or (state in earlier and not unchanged):
+            partials = response - components.sum(axis=0) + components[index]
+            others = sum(choice.leverage for choice in choices) - choices[index].leverage
+            choices[index] = term.choose(
+                choices[index],
+                partials,
+                bounds,
+                full_scan=full_scan,
+                others=others,
+                worthwhile=worthwhile,
+            )
+            components[index] = choices[index].part.smooth(partials, interpolate=True).fitted
+        changes.append(float(np.linalg.norm(components - fit.components) / scale))
+        fit = backfit([choice.part for choice in choices], response, PROVISIONAL, components)
+        changes += fit.changes
+        repeats = [_bandwidths(earlier) == _bandwidths(choices) for earlier in rounds]
+        rounds.append(list(choices))
+        unchanged = bool(repeats) and repeats[-1]
+        settled = unchanged and full_scan
+        if settled or (any(repeats) and not unchanged):
             break
-        everywhere = unchanged or turn == many  # once more, now that every term has had its turn
+        # The first scan saw the other terms as constants, so an early round scans again.
+        full_scan = unchanged or turn == (1 if large else 0)
     if not settled:
-        for term, part in zip(terms, min(visited[1:], key=lambda visit: visit[1])[2]):
-            term.part = part
-    return Selection(shares, tuple(changes), settled)
+        best = min(rounds[1:], key=lambda earlier: earlier[-1].score)
+        choices = [last._replace(part=kept.part) for last, kept in zip(choices, best)]
+    return choices, replace(fit, changes=tuple(changes), provisional=True), settled
+
+
+def _bandwidths(choices: list[Choice]) -> list[tuple[str, float]]:
+    return [(choice.part.form, choice.part.bandwidth) for choice in choices]

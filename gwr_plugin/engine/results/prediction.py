@@ -2,65 +2,141 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import InputError, quoted
-from ..base.runner import Runner
-from ..inference.estimates import Prediction, estimates
-from ..model.data import check_rows, checked_coords, numbers, with_ones
-from ..model.families import FAMILIES, check_exposure
+from ..base.messages import InputError, Note, quoted
+from ..inference.estimates import Estimates, critical_t, estimates, two_sided_p
+from ..model.combinations import check_combination
+from ..model.data import Data, check_rows, checked_coords, column_labels, numbers, with_ones
+from ..model.families import Family
+from ..smoothers.protocol import Smoother
+from ..spatial.hull import Hull
 from ..spatial.moments import local_moments
 from ..spatial.space import Places
 
-if TYPE_CHECKING:
-    from .fits import Fit
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Estimates):
+    """A model at m new places, as `Fit.predict` returns it. NaN marks what it cannot tell.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The p terms, the intercept first.
+    coefficients, standard_errors, t_values, p_values : (m, p) ndarray
+    gradients, gradient_standard_errors : (m, p, d) ndarray or None
+    starved, unbounded : (m,) ndarray of bool
+        As in `Fit`.
+    predicted, predicted_standard_errors : (m,) ndarray or None
+        The mean response and its standard error. None without the predictors.
+    prediction_variance : (m,) ndarray or None
+        Of a new observation with weight 1.
+    extrapolated : (m,) ndarray of bool
+        The place lies outside the data's hull, or a predictor outside its range.
+    warnings : tuple of Note
+    """
+
+    predicted: Array | None
+    predicted_standard_errors: Array | None
+    prediction_variance: Array | None
+    extrapolated: Array
+    test_df: float
+    _linear: tuple[Family, Array, Array] | None  # for local likelihood: η and its standard error
+
+    @cached_property
+    def p_values(self) -> Array:
+        return two_sided_p(self.t_values, self.test_df)
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        troubles = {
+            "lie outside the model's data, in location or in a predictor, and may be far off": (
+                self.extrapolated & ~self.starved
+            ),
+            "have too few observations in reach, and so no results": self.starved,
+        }
+        return tuple(
+            Note.about(f"{where.sum():,} of {len(where):,} places {what}.", np.flatnonzero(where))
+            for what, where in troubles.items()
+            if where.any()
+        )
+
+    def intervals(self, level: float = 0.95) -> tuple[Array, Array]:
+        """Bounds for a new observation; for counts and yes/no outcomes, for the mean.
+
+        Parameters
+        ----------
+        level : float
+            The share of new observations that should fall inside.
+
+        Returns
+        -------
+        lower, upper : (m,) ndarray
+        """
+        if self.predicted is None or self.prediction_variance is None:
+            raise InputError("Prediction intervals need the predictors. Pass X to predict.")
+        critical = critical_t(level, self.test_df)
+        if self._linear is not None:
+            family, eta, errors = self._linear
+            return family.mean(eta - critical * errors), family.mean(eta + critical * errors)
+        margin = critical * np.sqrt(self.prediction_variance)
+        return self.predicted - margin, self.predicted + margin
 
 
 def predict(
-    fit: Fit, coords: Any, predictors: Any, runner: Runner, exposure: Any = None
+    smoother: Smoother,
+    coords: Any,
+    predictors: Any,
+    exposure: Any,
+    *,
+    hull: Hull,
+    sigma2: float,
+    test_df: float,
 ) -> Prediction:
-    data = fit.data
-    check_exposure(fit.settings.family, exposure)
-    axes, terms = data.coords.shape[1], data.terms.shape[1]
-    located = checked_coords(_as_rows(coords, axes), fit.settings.great_circle)
-    if located.shape[1] != axes or not len(located):
+    data, settings, family = smoother.data, smoother.settings, smoother.settings.family
+    check_combination(family.name, exposure=exposure is not None)
+    axes = data.coords.shape[1]
+    coords = checked_coords(_as_rows(coords, axes), settings.great_circle)
+    if coords.shape[1] != axes or not len(coords):
         raise InputError(
             f"coords must have at least one row, and {axes} columns as in the fit; its shape is "
-            f"{located.shape}."
+            f"{coords.shape}."
         )
-    places = Places(fit.settings.space(axes), located)
-    given = np.zeros((len(located), terms - 1))
+    places, x = settings.places(coords), np.zeros((len(coords), len(data.names) - 1))
     if predictors is not None:
-        given = _checked_predictors(predictors, data.names[1:], len(located))
-    complete = np.asarray(np.isfinite(given).all(axis=1))
-    solution = fit._estimator.at(places, with_ones(np.where(complete[:, None], given, 0.0)), runner)
-    extrapolated = fit.hull.outside(places)
-    factor = fit.settings.variance_factor(fit.sigma2)
-    predicted = errors = variance = linear = None
+        x = _checked_predictors(predictors, data, len(coords))
+    complete = np.asarray(np.isfinite(x).all(axis=1))
+    solution = smoother.at(places, with_ones(np.where(complete[:, None], x, 0.0)))
+    extrapolated, factor = hull.outside(coords), settings.errors.variance_factor(sigma2)
+    mean = errors = variance = linear = None
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
-        predicted = solution.fitted[:, 0] * known
-        errors = np.sqrt(factor * solution.fitted_variance) * known
-        if fit.settings.family == "gaussian":
-            variance = errors**2 + _error_variance(fit, places, runner.part(1, 1))
-        else:
-            family = FAMILIES[fit.settings.family]
-            linear = family, predicted + _offsets(exposure, len(located)), errors
-            predicted = family.mean(linear[1])
-            errors = errors * family.variance(predicted)
-            variance = errors**2 + fit.sigma2 * family.variance(predicted)
+        eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
+        eta_errors = np.sqrt(factor * solution.fitted_variance) * known
+        mean, linear = family.mean(eta), None if family.least_squares else (family, eta, eta_errors)
+        errors = eta_errors * family.variance(mean)
+        variance = errors**2 + _dispersion(smoother, places, sigma2) * family.variance(mean)
         seen = data.terms[:, 1:]
-        extrapolated |= ((given < seen.min(axis=0)) | (given > seen.max(axis=0))).any(axis=1)
+        extrapolated |= ((x < seen.min(axis=0)) | (x > seen.max(axis=0))).any(axis=1)
+    local = estimates(data.names, solution, factor)
     return Prediction(
-        **vars(estimates(data.names, solution, factor)),
-        predicted=predicted,
+        names=local.names,
+        coefficients=local.coefficients,
+        standard_errors=local.standard_errors,
+        gradients=local.gradients,
+        gradient_standard_errors=local.gradient_standard_errors,
+        starved=local.starved,
+        unbounded=local.unbounded,
+        predicted=mean,
         predicted_standard_errors=errors,
         prediction_variance=variance,
         extrapolated=extrapolated,
-        test_df=fit.test_df,
+        test_df=test_df,
         _linear=linear,
     )
 
@@ -72,11 +148,12 @@ def _offsets(exposure: Any, rows: int) -> Array:
     return np.log(np.where(values[:, 0] > 0, values[:, 0], np.nan))
 
 
-def _error_variance(fit: Fit, places: Places, runner: Runner) -> Array | float:
-    own = fit._estimator.error_variances
-    if own is None:
-        return fit.sigma2
-    return local_moments(fit._estimator.windows.at(places), own[:, None], runner).means[:, 0]
+def _dispersion(smoother: Smoother, places: Places, sigma2: float) -> Array | float:
+    """With error variances that differ, their mean in each window."""
+    variances = smoother.error_variances
+    if variances is None:
+        return sigma2
+    return local_moments(smoother.windows.at(places), variances[:, None]).means[:, 0]
 
 
 def _as_rows(values: Any, columns: int) -> Any:
@@ -85,8 +162,9 @@ def _as_rows(values: Any, columns: int) -> Any:
     return [values] if is_one_row and len(values) and np.isscalar(values[0]) else values
 
 
-def _checked_predictors(predictors: Any, names: tuple[str, ...], rows: int) -> Array:
-    labels = [str(label) for label in getattr(predictors, "columns", ())]
+def _checked_predictors(predictors: Any, data: Data, rows: int) -> Array:
+    """A table's columns go by name. They go by place only where one side has no names."""
+    names, labels = data.names[1:], column_labels(predictors)
     array = numbers(_as_rows(predictors, len(names)), "X")
     check_rows("X", array, rows)
     if array.shape[1] != len(names):
@@ -94,6 +172,13 @@ def _checked_predictors(predictors: Any, names: tuple[str, ...], rows: int) -> A
             f"X has {array.shape[1]} columns, but the model has {len(names)} predictors: "
             f"{quoted(names)}."
         )
-    if sorted(labels) == sorted(names):
-        return array[:, [labels.index(name) for name in names]]
-    return array
+    for known in (names, data.labels):
+        if labels != known and sorted(labels) == sorted(known):
+            return array[:, [labels.index(name) for name in known]]
+    unnamed = not data.labels and names == tuple(f"x{k + 1}" for k in range(len(names)))
+    if labels in (names, data.labels) or unnamed or all(label.isdigit() for label in labels):
+        return array
+    raise InputError(
+        f"X lacks {quoted(name for name in names if name not in labels)}; its columns are "
+        f"{quoted(labels)}. Rename them, or pass a plain array in the order {quoted(names)}."
+    )

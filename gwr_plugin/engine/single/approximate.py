@@ -3,110 +3,94 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..inference.precision import Approximation, Precision
 from ..solver.least_squares import Solution
 from ..solver.workload import pairs
-from ..spatial.dispatch import Tiling, put
-from ..spatial.interpolation import Shortcut
-from ..spatial.patches import Weighting
+from ..spatial.dispatch import scatter_rows
+from ..spatial.interpolation import Interpolation
 from ..spatial.windows import Windows
-from .smoother import SingleBandwidth
 
 EXACT_UP_TO_PAIRS = 1e9
 MOST_ERROR = 0.1  # in standard errors
 _AIM = 0.03  # at a tile's checks, which need not be its very worst places
-_FIRST_SPAN, _MOST_TURNS = 0.7, 7
+_FIRST_SPAN, _MOST_STAGES = 0.7, 7
 _LEAST_TILE = 250  # its nodes and checks cost about half as many exact fits
 _AT_RANDOM, _AT_EDGES = 400, 100
 
 
-@dataclass(frozen=True)
-class Approximation:
-    """The largest error among a location's estimates and standard errors, in standard errors."""
-
-    locations: int
-    typical: float
-    worst: float
+def worth_approximating(windows: Windows) -> bool:
+    large = pairs(windows.weighting, windows.bandwidth) > EXACT_UP_TO_PAIRS
+    return large and not windows.targets.space.past_only
 
 
-def worth_approximating(weighting: Weighting, bandwidth: float) -> bool:
-    past_only = weighting.observations.space.past_only
-    return pairs(weighting, bandwidth) > EXACT_UP_TO_PAIRS and not past_only
-
-
-def rough_windows(weighting: Weighting, bandwidth: float) -> Windows:
-    """Their tiles are not judged by their weights, since `refine` checks the results."""
-    return Windows(weighting, [bandwidth], None, _shortcut(bandwidth, 0))
-
-
-def _shortcut(bandwidth: float, turn: int) -> Shortcut | None:
-    if turn >= _MOST_TURNS:
-        return None
-    return Shortcut(bandwidth, _FIRST_SPAN / 2**turn, _LEAST_TILE, rough=False, own_radii=turn > 1)
-
-
-def exact_rows(windows: Windows, runner: Runner) -> int:
-    return len(windows.targets) - sum(map(len, windows.interpolated_tiles(runner)))
-
-
-def refine(
-    estimator: SingleBandwidth,
-    solution: Solution,
-    variance_factor: float,
+def approximate(
+    exact: Windows,
+    solve: Callable[[Windows], Solution],
+    variance_factor: Callable[[Solution], float],
     expect: Callable[[int], None],
-    runner: Runner,
-) -> Tiling:
+) -> tuple[Solution, Precision] | None:
     """Fit again, from ever smaller tiles, wherever a tile fails a check against exact fits.
 
-    `expect` hears beforehand how many rows will have to be fitted exactly.
+    `expect` hears beforehand how many rows will have to be fitted exactly. The result is None
+    if nothing can be interpolated, or not closely enough.
     """
-    windows = estimator.windows
-    rows, bandwidth = np.arange(len(windows.targets)), float(windows.bandwidths[0])
-    tiling = [(rows, windows)]
-    while tiles := windows.interpolated_tiles(runner.part(0, 0)):
-        step = runner.open_step(len(tiling) - 1, 3)
-        checks = [rows[tile.rows[tile.interpolation()[2]]] for tile in tiles]
-        errors = _errors(estimator, solution, np.hstack(checks), variance_factor, step.part(0, 0.3))
-        by_tile = np.split(errors, np.cumsum([len(own) for own in checks[:-1]], dtype=int))
-        failed = [tile.rows for tile, own in zip(tiles, by_tile) if own.max() > _AIM]
+    bandwidth, rows = exact.bandwidth, np.arange(len(exact.targets))
+    first = windows = Windows(exact.weighting, [bandwidth], None, _interpolation(bandwidth, 0))
+    if _exact_rows(first) == len(rows):
+        return None
+    expect(_exact_rows(first))
+    solution, stages = solve(first), [(rows, first)]
+    factor = variance_factor(solution)
+
+    def errors_at(some: Array) -> Array:
+        return _errors(solution, some, solve(first.around(some)), factor)
+
+    while tiles := windows.interpolated_tiles():
+        checks = [rows[tile.rows[tile.interpolation_nodes()[2]]] for tile in tiles]
+        ends = np.cumsum([len(places) for places in checks[:-1]], dtype=int)
+        by_tile = np.split(errors_at(np.hstack(checks)), ends)
+        failed = [tile.rows for tile, errors in zip(tiles, by_tile) if errors.max() > _AIM]
         if not failed:
             break
         redone = np.hstack(failed)
-        rows, windows = rows[redone], windows.around(redone, _shortcut(bandwidth, len(tiling)))
-        expect(exact_rows(windows, step.part(0.3, 0.3)))
-        again = replace(estimator, windows=windows).solution(step.part(0.3, 1), rows=rows)
-        put(vars(solution), vars(again), estimator.windows, rows)
-        tiling.append((rows, windows))
-    return tuple(tiling)
+        rows, windows = rows[redone], windows.around(redone, _interpolation(bandwidth, len(stages)))
+        expect(_exact_rows(windows))
+        scatter_rows(solution, solve(windows), first, rows)
+        stages.append((rows, windows))
+    errors = errors_at(_sample(solution, np.random.default_rng(0)))
+    error = Approximation(len(errors), float(np.median(errors)), float(errors.max()))
+    return (solution, Precision(error, tuple(stages))) if error.worst < MOST_ERROR else None
 
 
-def measured_error(
-    estimator: SingleBandwidth, solution: Solution, variance_factor: float, runner: Runner
-) -> Approximation:
-    """At locations drawn without regard to the checks that led the refining."""
-    rows = _sample(solution, np.random.default_rng(0))
-    errors = _errors(estimator, solution, rows, variance_factor, runner)
-    return Approximation(len(rows), float(np.median(errors)), float(errors.max()))
+def _interpolation(bandwidth: float, stage: int) -> Interpolation | None:
+    if stage >= _MOST_STAGES:
+        return None
+    span = _FIRST_SPAN / 2**stage
+    return Interpolation(bandwidth, span, _LEAST_TILE, provisional=False, own_radii=stage > 1)
 
 
-def _errors(
-    estimator: SingleBandwidth, solution: Solution, rows: Array, factor: float, runner: Runner
-) -> Array:
-    exact = estimator.exact_at(rows, runner)
-    sizes, own_sizes = (np.sqrt(factor * v) for v in (exact.variances, solution.variances[rows]))
+def _exact_rows(windows: Windows) -> int:
+    return len(windows.targets) - sum(map(len, windows.interpolated_tiles()))
+
+
+def _errors(solution: Solution, rows: Array, exact: Solution, factor: float) -> Array:
+    """The largest among each row's estimates and standard errors, in standard errors."""
+    true_sizes, sizes = (np.sqrt(factor * v) for v in (exact.variances, solution.variances[rows]))
     gaps = np.abs(solution.parameters[rows] - exact.parameters)[..., 0]
-    gaps = np.maximum(gaps, np.abs(own_sizes - sizes)) / sizes.clip(min=1e-150)
-    gaps[np.isnan(sizes) & np.isnan(own_sizes)] = 0.0
+    gaps = np.maximum(gaps, np.abs(sizes - true_sizes)) / true_sizes.clip(min=1e-150)
+    gaps[np.isnan(true_sizes) & np.isnan(sizes)] = 0.0
     return np.where(np.isnan(gaps), np.inf, gaps).max(axis=(1, 2))
 
 
 def _sample(solution: Solution, rng: np.random.Generator) -> Array:
-    """Rows at random, and more of those with few neighbours to lean on, which fare worst."""
+    """Rows at random, and more of those with few neighbours to lean on, which fare worst.
+
+    They are drawn without regard to the checks, which the fit has been refined to pass.
+    """
     count = len(solution.leverage)
     unsteady = np.argsort(np.nan_to_num(solution.variances[:, :, 0].sum(axis=1), nan=np.inf))
     edges = rng.choice(unsteady[-max(count // 100, _AT_EDGES) :], _AT_EDGES, replace=False)

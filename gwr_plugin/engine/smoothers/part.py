@@ -1,31 +1,51 @@
-"""One part of a sum: some terms, smoothed together."""
+"""One part of an additive model: some terms, smoothed together."""
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..model.data import Data
 from ..model.settings import Settings
 from ..solver.equations import Design
-from ..solver.least_squares import Detail, Solution, solve
-from ..spatial.interpolation import uses_shortcuts
+from ..solver.least_squares import Detail, Solution
+from ..solver.local_fit import solve
+from ..spatial.interpolation import interpolates
 from ..spatial.space import Places
-from ..spatial.windows import Windows, quick_windows
+from ..spatial.windows import Windows, interpolated_windows
+
+
+@dataclass(frozen=True, eq=False)
+class TermTable:
+    """What all the parts of a model share. Its `terms` are the data's, less the `means`."""
+
+    data: Data
+    settings: Settings
+    places: Places
+    centre: bool = False
+
+    @cached_property
+    def means(self) -> Array:
+        means = self.data.mean(self.data.terms) if self.centre else np.zeros(len(self.data.names))
+        return np.append(0.0, means[1:])
+
+    @cached_property
+    def terms(self) -> Array:
+        return self.data.terms - self.means
 
 
 class Part:
-    """The local fit of the columns `smoothed` of `terms`, of which `kept` enter the model."""
+    """The local fit of the terms `smoothed`, of which `kept` (by default all) enter the model."""
 
     def __init__(
         self,
-        places: Places,
-        settings: Settings,
-        terms: Array,
+        table: TermTable,
         smoothed: Sequence[int],
         degree: int,
         bandwidth: float,
@@ -34,10 +54,15 @@ class Part:
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
         self.bandwidth = bandwidth
-        self.design = Design(terms[:, self.smoothed], degree, self.whole and self.smoothed[0] == 0)
-        self.weighting = settings.weighting(places, self.design)
+        self.design = Design(
+            table.terms[:, self.smoothed],
+            degree,
+            intercept=self.whole and self.smoothed[0] == 0,
+            weights=table.data.fit_weights,
+        )
+        self.weighting = table.settings.weighting(table.places, len(self.smoothed), degree)
         self.windows = Windows(self.weighting, [bandwidth])
-        self._terms = terms
+        self._terms = table.terms
 
     @property
     def form(self) -> str:
@@ -45,36 +70,40 @@ class Part:
             return "local"
         return "plane" if self.design.degree else "constant"
 
+    def reweighted(self, weights: Array | None) -> Part:
+        """It shares the windows, and so their caches."""
+        other = copy.copy(self)
+        other.design = replace(self.design, weights=weights)
+        return other
+
     @cached_property
-    def _quick_windows(self) -> Windows:
-        if not uses_shortcuts(self.weighting):
+    def _interpolated_windows(self) -> Windows:
+        if not interpolates(self.weighting):
             return self.windows
-        quick = quick_windows(self.weighting, self.bandwidth)
-        quick.squared_radii[:] = self.windows.squared_radii
-        return quick
+        windows = interpolated_windows(self.weighting, self.bandwidth)
+        windows.adopt_radii(self.windows.squared_radii)
+        return windows
 
     def solve(
         self,
         windows: Windows,
         terms: Array,
         responses: Array,
-        runner: Runner,
         detail: Detail,
         error_variances: Array | None = None,
     ) -> Solution:
-        """`terms` (m, p) are all the model's terms at the windows' targets."""
+        """`terms` (m, p) are all the table's terms at the windows' targets."""
         entering = terms[:, self.smoothed] * np.isin(self.smoothed, self.kept)
         return solve(
             windows,
             self.design,
             responses,
-            runner,
             detail,
             target_terms=entering,
             error_variances=error_variances,
         )
 
-    def smooth(self, responses: Array, runner: Runner, quick: bool = False) -> Array:
-        """This part's share of the fitted values, (n, r). `quick` allows interpolation."""
-        windows = self._quick_windows if quick else self.windows
-        return self.solve(windows, self._terms, responses, runner, Detail.FITTED).fitted
+    def smooth(self, responses: Array, *, interpolate: bool) -> Solution:
+        """This part's component of the fitted values, at the observations."""
+        windows = self._interpolated_windows if interpolate else self.windows
+        return self.solve(windows, self._terms, responses, Detail.FITTED)

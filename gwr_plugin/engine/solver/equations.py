@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +9,10 @@ import numpy as np
 
 from ..base import polynomials
 from ..base.arrays import Array
+from ..base.polynomials import outer_rows, term_pairs
+from ..model.data import Data
+from ..model.families import GAUSSIAN, Family
+from ..model.settings import Settings
 from ..spatial.patches import Patch
 from ..spatial.space import Places
 from .cholesky import Cholesky
@@ -27,6 +30,19 @@ class Design:
     intercept: bool = True  # the first term is all ones, so the others may be shifted
     weights: Array | None = None  # (n,), inverse to the errors' variances
     ridge: float | None = None  # the condition number above which a penalty is added
+    family: Family = GAUSSIAN
+    offsets: Array | None = None  # (n,), for local likelihood
+
+    @classmethod
+    def of(cls, data: Data, settings: Settings) -> Design:
+        return cls(
+            data.terms,
+            settings.degree,
+            weights=data.fit_weights,
+            ridge=settings.ridge,
+            family=settings.family,
+            offsets=None if data.exposure is None else data.offsets,
+        )
 
     def size(self, axes: int) -> int:
         """The number of local parameters."""
@@ -53,25 +69,9 @@ class Origin(NamedTuple):
         unit = np.abs(observations.positions.take(patch.near, axis=0) - centre).T.copy()
         unit = unit.max(axis=1, initial=0.0)
         if targets.space.has_map_plane:
-            plane = 2 + targets.space.great_circle
+            plane = 3 if targets.space.great_circle else 2
             unit[:plane] = unit[:plane].max()
         return cls(centre, np.where(unit > 0, unit, 1.0), shift)
-
-
-@functools.cache
-def term_pairs(count: int) -> tuple[Array, Array, Array]:
-    """The distinct pairs of terms, and a (p, p) table of each pair's index."""
-    left, right = np.triu_indices(count)
-    table = np.empty((count, count), dtype=np.intp)
-    table[left, right] = table[right, left] = np.arange(len(left))
-    return left, right, table
-
-
-def outer_rows(left: Array, right: Array, out: Array | None = None) -> Array:
-    """Every row of `left` (a, c) times every row of `right` (b, c): (a·b, c)."""
-    shape = len(left), len(right), left.shape[1]
-    shaped = None if out is None else out.reshape(shape)
-    return np.multiply(left[:, None], right, out=shaped).reshape(shape[0] * shape[1], shape[2])
 
 
 def offsets_from(targets: Places, rows: Array, centre: Array, unit: Array) -> Array:

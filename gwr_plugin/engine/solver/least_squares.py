@@ -7,27 +7,25 @@ number of targets times the observations in a window.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import polynomials
 from ..base.arrays import Array
-from ..base.runner import Runner
-from ..spatial.dispatch import Rows, over_targets, put, slots_of
+from ..base.polynomials import outer_rows, term_pairs
+from ..base.running import check_cancelled
+from ..spatial.dispatch import slots_of
 from ..spatial.patches import Patch, Sums
-from ..spatial.windows import Windows
+from ..spatial.windows import Rows, Windows
 from .cholesky import products, quadratic_forms
 from .collinearity import Penalty
-from .equations import Design, Equations, Origin, offsets_from, outer_rows, term_pairs
+from .equations import Design, Equations, Origin, offsets_from
 
 _BATCH_ENTRIES = 2**19
-_LIGHT_ROWS, _LIGHT_COLUMNS = 3000, 12
-_MOST_REDONE = 48
+_LIGHT_ROWS, _LIGHT_COLUMNS = 3000, 12  # up to here, threads would mostly wait for each other
 _VARIANCE_ROUNDING = 1e-13  # a variance is trusted when 1,000 times its own rounding error
 
 
@@ -39,15 +37,15 @@ class Detail(IntEnum):
     VARIANCES = 2
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     """Results for m targets (bandwidth after bandwidth, if there are several) and r responses.
 
-    What was not asked for is empty. Variances are for errors of variance 1.
+    What was not asked for is empty. Fitted values are linear predictors, without any offset.
+    Variances are for a dispersion of 1.
     """
 
     fitted: Array  # (m, r)
-    leverage: Array  # (m,): the weight of the target's own row, if it is an observation
+    leverage: Array  # (m,): the hat matrix's diagonal; means nothing at other places
     starved: Array  # (m,)
     unbounded: Array  # (m,): a likelihood without a finite maximum
     penalties: Array  # (m,), of the ridge
@@ -57,16 +55,12 @@ class Solution:
     fitted_variance: Array  # (m,)
 
 
-@dataclass(frozen=True)
-class Task:
+class Task(NamedTuple):
     design: Design
     responses: Array
     detail: Detail
     target_terms: Array
     error_variances: Array | None
-
-
-MakeSolver = Callable[[Windows, Task, Runner], "Solver"]
 
 
 class _Piece(NamedTuple):
@@ -80,57 +74,14 @@ class _Piece(NamedTuple):
     origin: Array
 
 
-def solve(
-    windows: Windows,
-    design: Design,
-    responses: Array,
-    runner: Runner,
-    detail: Detail = Detail.VARIANCES,
-    *,
-    target_terms: Array | None = None,
-    error_variances: Array | None = None,
-) -> Solution:
-    """Fit the (n, r) `responses` around each of the windows' targets.
-
-    `target_terms` (m, p) are the terms at the targets, when those are not the observations.
-    `error_variances` (n,) turns the variances into diag(C V Cᵀ).
-    """
-    at_targets = design.terms if target_terms is None else target_terms
-    return run_task(
-        windows, Task(design, responses, detail, at_targets, error_variances), runner, Solver
-    )
-
-
-def run_task(windows: Windows, task: Task, runner: Runner, solver: MakeSolver) -> Solution:
-    work = partial(_solved, task, solver)
-    found = over_targets(windows, work, runner)
-    if windows.interpolated:
-        rows = _least_steady(found["leverage"].reshape(len(windows.bandwidths), -1))
-        if len(rows):
-            put(found, work(windows.around(rows), rows, runner.part(1, 1)), windows, rows)
-    return Solution(**found)
-
-
-def _solved(
-    task: Task, solver: MakeSolver, windows: Windows, rows: Rows, runner: Runner
-) -> dict[str, Array]:
-    own = replace(task, target_terms=task.target_terms[rows])
-    return dict(vars(solver(windows, own, runner).run()))
-
-
-def _least_steady(leverage: Array) -> Array:
-    """The targets where a small error in the sums would count most: those that extrapolate."""
-    excess = (np.abs(leverage) / np.abs(leverage).mean(axis=1, keepdims=True)).max(axis=0)
-    rows = np.argpartition(excess, -_MOST_REDONE)[-_MOST_REDONE:]
-    return rows[excess[rows] > 10]
-
-
 class Solver:
-    def __init__(self, windows: Windows, task: Task, runner: Runner) -> None:
+    def __init__(self, windows: Windows, task: Task) -> None:
         design, responses, detail = task.design, task.responses, task.detail
-        self.windows, self.design, self.detail, self.runner = windows, design, detail, runner
+        self.windows, self.design, self.detail = windows, design, detail
         self.target_terms, self.error_variances = task.target_terms, task.error_variances
-        self.level = responses.mean(axis=0) * design.intercept
+        # Where an intercept will absorb it, taking off the mean keeps the sums precise.
+        absorbed = design.intercept and design.family.least_squares
+        self.level = responses.mean(axis=0) if absorbed else np.zeros(responses.shape[1])
         self.responses = responses - self.level
 
         terms, count = design.terms.shape[1], responses.shape[1]
@@ -140,23 +91,24 @@ class Solver:
         self.moment_rows = len(term_pairs(terms)[0]) * len(
             polynomials.monomials(columns, 2 * design.degree)
         )
-        self.ridge_rows = len(term_pairs(terms)[0]) * (design.ridge is not None)
+        self.ridge_rows = 0 if design.ridge is None else len(term_pairs(terms)[0])
         self.widths = (
             self.moment_rows + self.tile_monomials * terms * count,
-            self.moment_rows * (detail >= Detail.VARIANCES) + self.ridge_rows,
+            (self.moment_rows if detail >= Detail.VARIANCES else 0) + self.ridge_rows,
         )
         per_target = design.size(axes) ** 2 + self.widths[0]
         self.batch_size = int(np.clip(_BATCH_ENTRIES // per_target, 32, 4096))
 
         slots = len(windows.bandwidths) * len(windows.targets)
-        estimated, varied = (slots * (detail >= d) for d in (Detail.PARAMETERS, Detail.VARIANCES))
+        estimated = slots if detail >= Detail.PARAMETERS else 0
+        varied = slots if detail >= Detail.VARIANCES else 0
         shape = len(self.own_monomials), terms
         self.solution = Solution(
             fitted=np.empty((slots, count)),
             leverage=np.empty(slots),
             starved=np.empty(slots, dtype=bool),
             unbounded=np.empty(slots, dtype=bool),
-            penalties=np.empty(slots * (design.ridge is not None)),
+            penalties=np.empty(0 if design.ridge is None else slots),
             parameters=np.empty((estimated, *shape, count)),
             fitted_known=np.empty(estimated, dtype=bool),
             variances=np.empty((varied, *shape)),
@@ -165,8 +117,21 @@ class Solver:
 
     def run(self) -> Solution:
         light = len(self.design.terms) <= _LIGHT_ROWS and sum(self.widths) <= _LIGHT_COLUMNS
-        self.windows.visit(self._work, self.runner.alone() if light else self.runner)
+        self.windows.visit(self._work, threaded=not light)
+        if self.windows.rows is not None:
+            self._weigh_leverage(self.windows.rows)
         return self.solution
+
+    def _weigh_leverage(self, rows: Rows) -> None:
+        """xᵀ(DᵀWD)⁻¹x becomes the hat matrix's diagonal once it has the row's own weight."""
+        design, shape = self.design, (-1, len(self.windows.targets))
+        leverage = self.solution.leverage.reshape(shape)
+        if design.weights is not None:
+            leverage *= design.weights[rows]
+        if not design.family.least_squares:
+            offsets = 0 if design.offsets is None else design.offsets[rows]
+            eta = self.solution.fitted.reshape(shape) + offsets
+            leverage *= design.family.variance(design.family.mean(eta))
 
     def _work(self, patches: Iterator[Patch]) -> None:
         waiting: list[_Piece] = []
@@ -224,7 +189,7 @@ class Solver:
             yield _Piece(slots, weighted, square_weighted, starved, unbounded, origins)
 
     def _solve(self, pieces: list[_Piece]) -> None:
-        self.runner.check()
+        check_cancelled()
         batch = _Piece(*(np.concatenate(parts, axis=-1) for parts in zip(*pieces)))
         targets, out, slots = self.windows.targets, self.solution, batch.slots
         rows, columns = slots % len(targets), targets.positions.shape[1]
@@ -264,7 +229,7 @@ class Solver:
     def _contrasts(self, rows: Array, shift: Array, size: int) -> Array:
         """(q, 1 or 1 + q, m): the fitted value, then each parameter, with the shift undone."""
         terms = len(shift)
-        wanted = size * (self.detail >= Detail.PARAMETERS)
+        wanted = size if self.detail >= Detail.PARAMETERS else 0
         contrasts = np.zeros((size, 1 + wanted, len(rows)))
         contrasts[:terms, 0] = self.target_terms.take(rows, axis=0).T - shift
         for first in range(0, wanted, terms):

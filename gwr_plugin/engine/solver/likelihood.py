@@ -1,4 +1,4 @@
-"""Local likelihood: the local solver, with weights that Newton's method settles tile by tile.
+"""Local likelihood: the local solver, with working weights that IRLS settles tile by tile.
 
 Each target maximises its own weighted likelihood. At the maximum, the last Newton step is a
 weighted least squares problem, which the solver then finishes as it would any other.
@@ -12,12 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
-from ..model.families import FAMILIES
+from ..base.running import check_cancelled
 from ..spatial.patches import Patch, Sums
-from ..spatial.windows import Windows
 from .equations import Equations, Origin, offsets_from
-from .least_squares import Solver, Task
+from .least_squares import Solver
 
 _MOST_STEPS = 22  # a finite maximum is reached in about six; an infinite one never
 _SETTLED = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
@@ -28,29 +26,22 @@ Block = tuple[Array, Array, Array, Array]
 
 
 class LikelihoodSolver(Solver):
-    """Fitted values are linear predictors without the offset; leverage lacks the variance."""
-
-    def __init__(
-        self, windows: Windows, task: Task, runner: Runner, *, family: str, offsets: Array
-    ) -> None:
-        super().__init__(windows, task, runner)
-        self.family, self.offsets = FAMILIES[family], offsets
-        self.level, self.responses = np.zeros(1), task.responses
+    """For one response column."""
 
     def sums(self, patch: Patch, origin: Origin) -> Sums:
         each = [
-            _Newton(self, replace(patch, squared_radii=radii[None]), origin).run()
+            _IRLS(self, replace(patch, squared_radii=radii[None]), origin).run()
             for radii in patch.squared_radii
         ]
         return Sums(*(np.stack(parts, axis=-2) for parts in zip(*each)))
 
 
-class _Newton:
+class _IRLS:
     """One patch at one bandwidth. `theta` (design columns, nodes) is about the tile's origin."""
 
     def __init__(self, solver: LikelihoodSolver, patch: Patch, origin: Origin) -> None:
         self._solver, self._patch, self._origin = solver, patch, origin
-        self._family, self._response = solver.family, solver.responses[:, 0]
+        self._family, self._response = solver.design.family, solver.responses[:, 0]
         small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _KEPT_ENTRIES
         self._kept = list(self._fresh_blocks()) if small else None
         self._size = solver.widths[0] - solver.moment_rows
@@ -65,14 +56,18 @@ class _Newton:
             yield near, moments, design, next(self._patch.weights(near))
 
     def _blocks(self) -> Iterator[Block]:
-        self._patch.runner.check()
+        check_cancelled()
         return self._fresh_blocks() if self._kept is None else iter(self._kept)
+
+    def _offsets(self, near: Array) -> Array:
+        offsets = self._solver.design.offsets
+        return np.zeros(len(near)) if offsets is None else offsets[near]
 
     def _start(self) -> tuple[Array, Array, Array]:
         """The window's mean as theta, each column's weighted spread, and the starved windows."""
         totals = np.zeros((4 + self._size, len(self._patch.nodes)))
         for near, _, design, weights in self._blocks():
-            exposures = np.exp(self._solver.offsets[near])
+            exposures = np.exp(self._offsets(near))
             totals[1:] += (
                 np.vstack([design[0], self._response[near], exposures, design**2]) @ weights.T
             )
@@ -81,17 +76,18 @@ class _Newton:
         theta = np.zeros(totals[4:].shape)
         theta[0] = self._family.level(events, exposure.clip(min=1e-300))
         spreads = np.sqrt(totals[4:] / mass.clip(min=1e-300))
-        return theta, spreads, count < self._patch.weighting.fewest
+        return theta, spreads, count < self._patch.weighting.min_neighbours
 
     def _evaluate(self, theta: Array, nodes: Array, final: bool = False) -> list[Array]:
         """The log likelihood, the score and the information; at the end, the last step's sums."""
         solver, family = self._solver, self._family
-        sizes = 1, self._size, solver.moment_rows, self._size * final, solver.widths[1] * final
+        last_sizes = (self._size, solver.widths[1]) if final else (0, 0)
+        sizes = 1, self._size, solver.moment_rows, *last_sizes
         sums = [np.zeros((size, len(nodes))) for size in sizes]
         for near, moments, design, all_weights in self._blocks():
             weights = all_weights if len(nodes) == len(all_weights) else all_weights[nodes]
             linear, response = theta.T @ design, self._response[near]
-            eta = linear + solver.offsets[near]
+            eta = linear + self._offsets(near)
             mean = family.mean(eta)
             information = weights * family.variance(mean)
             sums[0] += np.einsum("mc,mc->m", weights, response * eta - family.cumulant(eta, mean))
@@ -127,7 +123,7 @@ class _Newton:
         unbounded = np.isin(np.arange(len(starved)), active)
         theta[:, unbounded] = start[:, unbounded]
         _, score, information, working, square = self._evaluate(
-            theta, np.arange(len(starved)), True
+            theta, np.arange(len(starved)), final=True
         )
         working += score * ~(unbounded | starved)
         return np.vstack([information, working]), square, starved, unbounded

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..base.runner import Runner
+from ..base.running import current, on_workers, stage
 from ..spatial.patches import Weighting
 from ..spatial.space import Places
-from ..spatial.tiles import TILE_SIZE
+from ..spatial.tiles import TILE_SIZE, Tile
 from .equations import Design
 
 MOST_CORE_HOURS = 24
@@ -23,7 +23,7 @@ def pairs(weighting: Weighting, bandwidth: float) -> float:
     """About how many weights an exact fit works out: the observations in all the windows."""
     places = weighting.observations
     if math.isinf(bandwidth):
-        return float(len(places)) ** 2 / 2 * places.space.past_only
+        return float(len(places)) ** 2 / 2 if places.space.past_only else 0.0
     if weighting.adaptive:
         return len(places) * min(len(places), bandwidth * weighting.kernel.reach**2)
     sample, radius = places.points[:: 1 + len(places) // 32], bandwidth * weighting.kernel.reach
@@ -38,9 +38,10 @@ def core_seconds(weighting: Weighting, bandwidth: float, design: Design) -> floa
     return weights * (1.2e-8 + 6e-11 * size**2) + 2e-9 * rows * size**3
 
 
-def check_work(seconds: float, runner: Runner) -> None:
+def check_work(seconds: float) -> None:
     """A cluster may take on as much more as it has threads."""
-    hours = MOST_CORE_HOURS * (runner.cluster.threads if runner.cluster else 1)
+    cluster = current().cluster
+    hours = MOST_CORE_HOURS * (cluster.threads if cluster else 1)
     if seconds > 3600 * hours:
         raise InputError(
             f"This fit would take about {seconds / 3600:,.0f} hours of processor time; the limit "
@@ -49,28 +50,36 @@ def check_work(seconds: float, runner: Runner) -> None:
         )
 
 
-def announce(
-    rough_seconds: float,
+def expect_work(
+    pass_seconds: float,
+    passes: float,
     places: Places,
     trial: Callable[[Array], object],
-    passes: float,
-    runner: Runner,
     advice: str = "",
 ) -> None:
-    """Log the time for long work, which is `passes` times what `trial` does for some rows."""
-    if runner.log is None or rough_seconds < _WORTH_TELLING:
+    """Refuse hopeless work, and log the time of long work. `trial` does a pass for some rows."""
+    check_work(passes * pass_seconds)
+    run = current()
+    if run.log is None or passes * pass_seconds < _WORTH_TELLING:
         return
     start, done = time.perf_counter(), 0
     for index in range(_TIMED_TILES):
-        tile, path = places.root, (index + 1 / 3) / _TIMED_TILES  # its binary digits are the turns
-        while len(tile) > TILE_SIZE:
-            tile, path = tile.halves()[int(2 * path)], 2 * path % 1
-        trial(tile.rows)
+        tile = _tile_at(places.root, (index + 1 / 3) / _TIMED_TILES)
+        with on_workers(None), stage(0, 1):
+            trial(tile.rows)
         done += len(tile)
-    threads = runner.cluster.threads if runner.cluster else runner.threads
+    threads = run.cluster.threads if run.cluster else run.threads
     seconds = (time.perf_counter() - start) * passes * len(places) / done / threads**0.8
     if seconds >= _WORTH_TELLING:
-        runner.log(f"The exact fit will take about {_duration(seconds)}. {advice}".strip())
+        run.log(f"The exact fit will take about {_duration(seconds)}. {advice}".strip())
+
+
+def _tile_at(tile: Tile, position: float) -> Tile:
+    """The smallest tile at this share, from 0 to 1, of the way through all of them."""
+    while len(tile) > TILE_SIZE:
+        half, position = divmod(2 * position, 1)
+        tile = tile.halves()[int(half)]
+    return tile
 
 
 def _duration(seconds: float) -> str:

@@ -21,11 +21,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..base.runner import Runner
+from ..base.running import POLL_SECONDS, current
 from .space import Places, Space
 
 _LEAST_SHARED = 256  # entries; a smaller array travels with each job
-_POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 3
 _LOST = OSError, CancelledError, distributed.KilledWorker
 
@@ -119,7 +118,7 @@ def _run_job(session_name: str, packed: bytes, job: object) -> object:
     if packed != last_packed:
         work = _Unpacker(packed).load()
         session.latest = packed, work
-    return work(job, Runner(threads=1))
+    return work(job)
 
 
 class Cluster:
@@ -175,25 +174,23 @@ class Cluster:
             self._register(name, _Held(array))
         return name
 
-    def map(
-        self, work: Callable[[Any, Runner], Any], jobs: Sequence[Any], runner: Runner
-    ) -> Iterator[tuple[int, Any]]:
+    def map(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """Each job's index and result, as they come in."""
         file = io.BytesIO()
         _Packer(file, self._send).dump(work)
-        given = self._name, file.getvalue()
+        packed = file.getvalue()
         pending = {
-            self._client.submit(_run_job, *given, job, pure=False): index
+            self._client.submit(_run_job, self._name, packed, job, pure=False): index
             for index, job in enumerate(jobs)
         }
         try:
             while pending:
                 with suppress(distributed.TimeoutError), self._client.as_current():
-                    distributed.wait(list(pending), _POLL_SECONDS, "FIRST_COMPLETED")
+                    distributed.wait(list(pending), POLL_SECONDS, "FIRST_COMPLETED")
                 done = [future for future in pending if future.done()]
                 for future, result in zip(done, self._client.gather(done)):
                     yield pending.pop(future), result
-                runner.report(1 - len(pending) / len(jobs))
+                current().advance(len(done) / len(jobs))
         finally:
             with suppress(*_LOST, AttributeError):
                 self._client.cancel(list(pending))

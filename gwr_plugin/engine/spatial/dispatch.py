@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Union
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..base.runner import Runner
+from ..base.running import current, map_jobs, on_workers
 from .tiles import TILE_SIZE
-from .windows import Windows
+from .windows import Rows, Windows
 
 _JOBS_A_THREAD = 4
 _JOB_SIZES = 2 * TILE_SIZE, 20_000
 
-Rows = Union[Array, slice]
-Tiling = tuple[tuple[Array, Windows], ...]
-"""Rows of the targets and windows around them, each overruling those before it."""
-Work = Callable[[Windows, Rows, Runner], dict[str, Array]]
+Work = Callable[[Windows, Rows], Sequence[Array]]
 """Arrays by slot (or empty ones), from windows around these rows of the targets."""
 
 
@@ -37,12 +34,12 @@ def dask_support() -> Any:
 
 
 @contextmanager
-def using(client: Any, runner: Runner) -> Iterator[None]:
-    """Within this, the runner and its parts share out work through a Dask client, if any."""
+def on_cluster(client: Any) -> Iterator[None]:
+    """Within this, the run shares out its work through a Dask client, if one is given."""
     if client is None:
         yield
         return
-    with dask_support().Cluster(client).in_use() as runner.cluster:
+    with dask_support().Cluster(client).in_use() as cluster, on_workers(cluster):
         yield
 
 
@@ -51,31 +48,31 @@ def slots_of(windows: Windows, rows: Array) -> Array:
     return (len(windows.targets) * np.arange(len(windows.bandwidths))[:, None] + rows).ravel()
 
 
-def put(whole: dict[str, Array], some: dict[str, Array], windows: Windows, rows: Array) -> None:
-    for name, values in some.items():
-        if name not in whole:
-            slots = windows.squared_radii.size if len(values) else 0
-            whole[name] = np.empty((slots, *values.shape[1:]), values.dtype)
+def scatter_rows(
+    whole: Sequence[Array], some: Sequence[Array], windows: Windows, rows: Array
+) -> None:
+    """Put the results for some targets into those for all."""
+    for array, values in zip(whole, some):
         if len(values):
-            whole[name][slots_of(windows, rows)] = values
+            array[slots_of(windows, rows)] = values
 
 
-def over_targets(windows: Windows, work: Work, runner: Runner) -> dict[str, Array]:
-    if runner.cluster is None:
-        return work(windows, slice(None), runner)
+def over_targets(windows: Windows, work: Work) -> Sequence[Array]:
+    cluster = current().cluster
+    if cluster is None:
+        return work(windows, slice(None))
     # A share is a whole branch of the tree of tiles, so it is cut up there as it would be here.
-    size = np.clip(len(windows.targets) / (_JOBS_A_THREAD * runner.cluster.threads), *_JOB_SIZES)
-    jobs = [tile.rows for tile in windows.jobs(size, runner)]
-    whole: dict[str, Array] = {}
-    for index, found in runner.map(partial(_share, windows, work), jobs):
-        some, windows.widened[:, jobs[index]], interpolated = found
+    size = np.clip(len(windows.targets) / (_JOBS_A_THREAD * cluster.threads), *_JOB_SIZES)
+    jobs, slots = [tile.rows for tile in windows.jobs(size)], windows.squared_radii.size
+    whole: list[Array] = []
+    for index, (some, widened, interpolated) in map_jobs(partial(_share, windows, work), jobs):
+        windows.widened[:, jobs[index]] = widened
         windows.interpolated |= interpolated
-        put(whole, some, windows, jobs[index])
+        whole = whole or [np.empty((slots if len(a) else 0, *a.shape[1:]), a.dtype) for a in some]
+        scatter_rows(whole, some, windows, jobs[index])
     return whole
 
 
-def _share(
-    windows: Windows, work: Work, rows: Array, runner: Runner
-) -> tuple[dict[str, Array], Array, bool]:
-    own = windows.around(rows, windows.shortcut)
-    return work(own, rows, runner), own.widened, own.interpolated
+def _share(windows: Windows, work: Work, rows: Array) -> tuple[Sequence[Array], Array, bool]:
+    some = windows.around(rows, windows.interpolation)
+    return work(some, rows), some.widened, some.interpolated

@@ -17,7 +17,7 @@ class Hull:
     """The convex hull on the map, and the range along each further axis."""
 
     def __init__(self, places: Places) -> None:
-        self._great_circle = places.space.great_circle
+        self._space, self._great_circle = places.space, places.space.great_circle
         self._facets: Array | None = None
         self._low, self._high = places.coords[:, 2:].min(axis=0), places.coords[:, 2:].max(axis=0)
         if self._great_circle:
@@ -37,12 +37,12 @@ class Hull:
         turned = places.positions[:, :3] @ self._frame.T
         return turned[:, 1:] / np.where(turned[:, :1] > 1e4, turned[:, :1], np.nan)
 
-    def outside(self, places: Places) -> Array:
-        others = places.coords[:, 2:]
-        return ((others < self._low) | (others > self._high)).any(axis=1) | self.off_map(places)
+    def outside(self, coords: Array) -> Array:
+        others = coords[:, 2:]
+        return ((others < self._low) | (others > self._high)).any(axis=1) | self.off_map(coords)
 
-    def off_map(self, places: Places) -> Array:
-        outside = np.zeros(len(places), dtype=bool)
+    def off_map(self, coords: Array) -> Array:
+        places, outside = Places(self._space, coords), np.zeros(len(coords), dtype=bool)
         if self._facets is not None:
             flat = (self._flat(places) - self._centre) / self._size
             for start in range(0, len(flat), _CHUNK):

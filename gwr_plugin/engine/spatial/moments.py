@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
-from ..solver.equations import term_pairs
+from ..base.polynomials import term_pairs
 from .patches import Patch
 from .windows import Windows
 
@@ -34,7 +33,8 @@ class Moments:
         return self.covariances / spreads[:, :, None] / spreads[:, None, :]
 
 
-def local_moments(windows: Windows, values: Array, runner: Runner) -> Moments:
+def local_moments(windows: Windows, values: Array, weights: Array | None = None) -> Moments:
+    """Of `values` (n, v). The observations' `weights` multiply the kernel's."""
     targets, count = len(windows.targets), values.shape[1]
     left, right, table = term_pairs(count)
     out = Moments(
@@ -45,8 +45,9 @@ def local_moments(windows: Windows, values: Array, runner: Runner) -> Moments:
         shift = patch.typical(values)
 
         def columns(near: Array) -> tuple[Array, Array]:
-            own = (values[near] - shift).T
-            return np.vstack([np.ones(len(near)), own, own**3, own[left] * own[right]]), own[:0]
+            x = (values[near] - shift).T
+            powers = np.vstack([np.ones(len(near)), x, x**3, x[left] * x[right]])
+            return powers if weights is None else powers * weights[near], x[:0]
 
         sums = patch.sums(columns, (1 + 2 * count + len(left), 0)).weighted[:, 0]
         mass, *raw = np.split(patch.at_rows(sums).T, [1, 1 + count, 1 + 2 * count], axis=1)
@@ -62,7 +63,7 @@ def local_moments(windows: Windows, values: Array, runner: Runner) -> Moments:
         for patch in patches:
             add(patch)
 
-    windows.visit(work, runner)
+    windows.visit(work)
     return out
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..base.running import check_cancelled
 from .space import Places
 from .tiles import Tile
 
@@ -20,7 +20,8 @@ RANKED_UP_TO = 3000
 _SLACK = 1 + 1e-6  # rounding must never lose a point on the window's edge
 _HEADROOM = 1.3  # a wider margin is often wanted next
 _MOST_PARTITIONS = 6
-_ROUGH_RANK, _DOUBT, _JUMP = 500, 4, 1.15
+_SAMPLED_RANK = 500  # the least rank among a sample of the observations
+_DOUBT, _JUMP = 4, 1.15  # so many ranks either side, a radius this much larger shows a gap
 _RING_FROM, _RING_ROWS, _RING_ENTRIES = 8000, 64, 150_000
 
 
@@ -78,19 +79,19 @@ class Surroundings:
             )
         return self._guesses[rank]
 
-    def rough_squared_radii(self, rows: Array, ranks: Array, runner: Runner) -> Array:
+    def sampled_squared_radii(self, rows: Array, ranks: Array) -> Array:
         """From a share of the observations, which in the tree's order are evenly spread."""
-        count, stride = len(self._observations), int(ranks.min()) // _ROUGH_RANK
+        count, stride = len(self._observations), int(ranks.min()) // _SAMPLED_RANK
         if stride < 2 or count <= RANKED_UP_TO:
-            return self.squared_radii(rows, ranks, runner)
+            return self.squared_radii(rows, ranks)
         either_side = np.append(ranks - _DOUBT * stride, np.minimum(ranks + _DOUBT * stride, count))
-        low, high = np.split(self.squared_radii(rows, either_side, runner, stride), 2)
+        low, high = np.split(self.squared_radii(rows, either_side, stride), 2)
         squared, at_a_gap = (low + high) / 2, (high > _JUMP * low).any(axis=0)
         if at_a_gap.any():
-            squared[:, at_a_gap] = self.squared_radii(rows[at_a_gap], ranks, runner)
+            squared[:, at_a_gap] = self.squared_radii(rows[at_a_gap], ranks)
         return squared
 
-    def squared_radii(self, rows: Array, ranks: Array, runner: Runner, stride: int = 1) -> Array:
+    def squared_radii(self, rows: Array, ranks: Array, stride: int = 1) -> Array:
         """(ranks, rows): the squared distance to each target's k-th nearest observation.
 
         A guessed margin serves most targets. Where it proves too small, the radii found
@@ -103,7 +104,7 @@ class Surroundings:
             near = self.within(margin)
             some = near[stride // 2 :: stride]
             among = np.minimum((ranks + stride // 2) // stride, len(some))
-            squared[:, unsure] = found = self._ranked(rows[unsure], some, among, runner)
+            squared[:, unsure] = found = self._ranked(rows[unsure], some, among)
             needed = np.sqrt(found.max(axis=0)) - tile.depths(self._targets.points[rows[unsure]])
             unsure = unsure[(needed > margin) & (len(near) < len(whole))]
             # Where too much of what is near lies in the future, there is no bound yet.
@@ -111,18 +112,18 @@ class Surroundings:
             margin = needed.max() if bounded else 1.6 * margin + 1e-3 * whole.diameter
         return np.where(np.isinf(squared), (1.1 * whole.diameter) ** 2, squared)
 
-    def _ranked(self, rows: Array, near: Array, ranks: Array, runner: Runner) -> Array:
+    def _ranked(self, rows: Array, near: Array, ranks: Array) -> Array:
         others = self._observations.points.take(near, axis=0)
         if self._targets.space.past_only:
-            return self._by_force(rows, others, ranks, runner, near)
+            return self._by_force(rows, others, ranks, near)
         if len(near) < _RING_FROM or len(rows) < _RING_ROWS:
-            return self._by_force(rows, others, ranks, runner)
-        return self._by_rings(rows, others, ranks, runner)
+            return self._by_force(rows, others, ranks)
+        return self._by_rings(rows, others, ranks)
 
-    def _by_rings(self, rows: Array, others: Array, ranks: Array, runner: Runner) -> Array:
+    def _by_rings(self, rows: Array, others: Array, ranks: Array) -> Array:
         """Close targets have nearly the same wide window, so only a ring of it needs ranking."""
         if len(rows) * len(others) < _RING_ENTRIES or len(rows) < 4:
-            return self._by_force(rows, others, ranks, runner)
+            return self._by_force(rows, others, ranks)
         own = self._targets.points.take(rows, axis=0)
         low, high = own.min(axis=0), own.max(axis=0)
         pivot = rows[[np.square(own - (low + high) / 2).sum(axis=1).argmin()]]
@@ -135,17 +136,17 @@ class Surroundings:
         ring = others.compress((squared <= (most * _SLACK + shift) ** 2) & ~inside, axis=0)
         ranked, left = np.empty((len(ranks), len(rows))), ranks - np.count_nonzero(inside)
         for half in np.array_split(np.argsort(own[:, np.argmax(high - low)]), 2):
-            ranked[:, half] = self._by_rings(rows[half], ring, left, runner)
+            ranked[:, half] = self._by_rings(rows[half], ring, left)
         return ranked
 
     def _by_force(
-        self, rows: Array, others: Array, ranks: Array, runner: Runner, dated: Array | None = None
+        self, rows: Array, others: Array, ranks: Array, dated: Array | None = None
     ) -> Array:
         """`dated` are the rows of the `others`, if the later ones must not count."""
         ranked = np.empty((len(ranks), len(rows)))
         step = max(1, BLOCK // len(others))
         for start in range(0, len(rows), step):
-            runner.check()
+            check_cancelled()
             some = rows[start : start + step]
             squared = self._targets.squared_distances(some, others)
             if dated is not None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..base.running import check_cancelled
 from .kernels import FAINT, Kernel
 from .neighbours import BLOCK
 from .space import Places
@@ -25,7 +25,7 @@ class Weighting:
     observations: Places
     kernel: Kernel
     adaptive: bool
-    fewest: int  # a window with fewer observations than this is starved
+    min_neighbours: int  # a window with fewer observations than this is starved
 
 
 class Sums(NamedTuple):
@@ -45,19 +45,18 @@ Columns = Callable[[Array], "tuple[Array, Array]"]
 class Patch:
     """A tile of targets with the observations that its windows reach.
 
-    Weights are worked out at `nodes`. These are all the rows unless there is a `spread`
-    matrix to interpolate with.
+    Weights are worked out at `nodes`. These are all the rows unless there is an `interpolator`,
+    a (nodes, rows) matrix.
     """
 
     weighting: Weighting
     targets: Places
     rows: Array
     nodes: Array
-    spread: Array | None
+    interpolator: Array | None
     near: Array
     squared_radii: Array  # (bandwidths, nodes)
-    runner: Runner
-    counts: list[Array] = field(default_factory=list)  # once known, for the next pass
+    counts: list[Array] = field(default_factory=list)  # a cache, filled by the first pass
 
     def weights(self, near: Array) -> Iterator[Array]:
         """One (nodes, near) matrix for each bandwidth."""
@@ -65,7 +64,7 @@ class Patch:
         observations, past_only = self.weighting.observations, targets.space.past_only
         seen = ~targets.unseen(self.nodes, observations, near) if past_only else None
         for first, *others in self._squared_ratios(observations.points.take(near, axis=0)):
-            self.runner.check()
+            check_cancelled()
             weights = kernel.weigh(first)
             for factor in others:
                 weights *= kernel.weigh(factor)
@@ -92,13 +91,13 @@ class Patch:
     def count(self, weights: Array) -> Array:
         """The weighted observations in each window, counted only as far as it needs them."""
         counts = weights @ np.ones(weights.shape[1])  # no weight exceeds 1
-        light = counts < self.weighting.fewest
+        light = counts < self.weighting.min_neighbours
         if light.any():
             counts[light] = np.count_nonzero(weights[light] > FAINT, axis=1)
         return counts
 
     def sums(self, columns: Columns, widths: tuple[int, int]) -> Sums:
-        shape, fewest = self.squared_radii.shape, self.weighting.fewest
+        shape, min_neighbours = self.squared_radii.shape, self.weighting.min_neighbours
         weighted, square_weighted = (np.zeros((width, *shape)) for width in widths)
         counted = bool(self.counts)
         counts = self.counts[0] if counted else np.zeros(shape)
@@ -106,12 +105,12 @@ class Patch:
             first, second = columns(near)
             for index, weights in enumerate(self.weights(near)):
                 weighted[:, index] += first @ weights.T
-                if not counted and counts[index].min() < fewest:
+                if not counted and counts[index].min() < min_neighbours:
                     counts[index] += self.count(weights)
                 if widths[1]:
                     square_weighted[:, index] += second @ np.square(weights, out=weights).T
         self.counts[:] = [counts]
-        return Sums(weighted, square_weighted, counts < fewest, np.zeros(shape, dtype=bool))
+        return Sums(weighted, square_weighted, counts < min_neighbours, np.zeros(shape, dtype=bool))
 
     def typical(self, values: Array) -> Array:
         """For each column, a middling value that occurs nearby, to measure the others from.
@@ -123,10 +122,10 @@ class Patch:
 
     def at_rows(self, values: Array, part: slice = slice(None)) -> Array:
         """Carry values (..., nodes) to `rows[part]`."""
-        if self.spread is None:
+        if self.interpolator is None:
             return values[..., part]
-        spread = self.spread[:, part]
+        interpolator = self.interpolator[:, part]
         if values.dtype == bool:
-            return np.repeat(values.any(axis=-1, keepdims=True), spread.shape[1], axis=-1)
-        flat = values.reshape(-1, len(spread)) @ spread
-        return flat.reshape(*values.shape[:-1], spread.shape[1])
+            return np.repeat(values.any(axis=-1, keepdims=True), interpolator.shape[1], axis=-1)
+        flat = values.reshape(-1, len(interpolator)) @ interpolator
+        return flat.reshape(*values.shape[:-1], interpolator.shape[1])

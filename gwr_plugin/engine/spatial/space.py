@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import Array
-from ..base.runner import Runner
+from ..base.running import check_cancelled, current
 from .tiles import Tile
 
 EARTH_RADIUS = 6_371_000.0
@@ -92,12 +92,14 @@ class Places:
         """At least the greatest distance between two of the places, and not much more."""
         return float(self.space.longest_distances(np.array(self.root.diameter)))
 
-    def nearest(self, ranks: Sequence[int], runner: Runner) -> tuple[Array, Array]:
+    def nearest(self, ranks: Sequence[int]) -> tuple[Array, Array]:
         """(n, ranks): the straight-line distances to each place's k-th nearest, and their rows."""
         found = []
         for points in np.array_split(self.points, 1 + len(self) // _QUERY_ROWS):
-            runner.check()
-            found.append(self.tree.query(points, list(ranks), **{_THREADS_KEYWORD: runner.threads}))
+            check_cancelled()
+            found.append(
+                self.tree.query(points, list(ranks), **{_THREADS_KEYWORD: current().threads})
+            )
         distances, rows = map(np.concatenate, zip(*found))
         return distances, rows
 

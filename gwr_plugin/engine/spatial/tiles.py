@@ -20,8 +20,8 @@ class Tile:
 
     def __init__(self, points: Array, rows: Array) -> None:
         self._points, self.rows = points, rows
-        own = self._own()
-        self.low, self.high = own.min(axis=1), own.max(axis=1)
+        columns = self._columns()
+        self.low, self.high = columns.min(axis=1), columns.max(axis=1)
         self.centre = (self.low + self.high) / 2
         self.diameter = float(np.linalg.norm(self.high - self.low))
         self._halves: tuple[Tile, Tile] | None = None
@@ -29,7 +29,7 @@ class Tile:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def _own(self) -> Array:
+    def _columns(self) -> Array:
         return np.ascontiguousarray(self._points.take(self.rows, axis=0).T)
 
     def halves(self) -> tuple[Tile, Tile]:
@@ -59,14 +59,14 @@ class Tile:
         outside = points - np.minimum(np.maximum(points, self.low[:, None]), self.high[:, None])
         return np.einsum("ec,ec->c", outside, outside)
 
-    def interpolation(self) -> tuple[Array, Array, Array]:
-        """A few of the rows, a (nodes, m) matrix that spreads their values over all rows, and
+    def interpolation_nodes(self) -> tuple[Array, Array, Array]:
+        """A few of the rows, a (nodes, m) matrix that interpolates from them to all rows, and
         the positions in the tile at which that is likeliest to go wrong.
 
         The nodes are discrete Leja points: pivoting picks them from an orthonormal polynomial
         basis. That suits clusters, lines and spheres, where a grid of nodes would not.
         """
-        offsets = self._own() - self.centre[:, None]
+        offsets = self._columns() - self.centre[:, None]
         offsets -= offsets.mean(axis=1, keepdims=True)
         spreads, directions = np.linalg.eigh(offsets @ offsets.T)
         offsets = directions[:, spreads >= 1e-3 * spreads[-1]].T @ offsets
@@ -80,7 +80,7 @@ class Tile:
         for row, pivot in enumerate(lapack.dgetrf(basis.T)[1]):
             order[row], order[pivot] = order[pivot], order[row]
         nodes = order[: len(basis)]
-        spread = np.linalg.inv(basis[:, nodes]) @ basis
-        magnified = np.argpartition(np.abs(spread).sum(axis=0), -_CHECKS)[-_CHECKS:]
+        interpolator = np.linalg.inv(basis[:, nodes]) @ basis
+        magnified = np.argpartition(np.abs(interpolator).sum(axis=0), -_CHECKS)[-_CHECKS:]
         checks = np.union1d(magnified, np.arange(0, len(self), len(self) // _CHECKS))
-        return self.rows[nodes], spread, checks
+        return self.rows[nodes], interpolator, checks

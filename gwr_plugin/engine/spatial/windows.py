@@ -9,13 +9,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.runner import Runner
-from .interpolation import Shortcut, uses_shortcuts, with_own_radii
+from ..base.running import check_cancelled, current, run_pass
+from .interpolation import Interpolation, interpolates, with_own_radii
 from .kernels import TIE
 from .neighbours import Surroundings
 from .patches import Columns, Patch, Weighting
@@ -26,21 +26,25 @@ _JOB_SIZES = 2 * TILE_SIZE, 12 * TILE_SIZE
 _MOST_INTERPOLATED = 2**16
 _WIDEST_SPAN = 16  # in window radii; sums about a farther origin lose too many digits
 _KEPT_ENTRIES = 2**21
-_IDLE = Runner(1)
 _WORTH_A_CUT = 150_000  # weights that take about as long as setting up two more patches
 
+Rows = Union[Array, slice]
 
-def quick_windows(weighting: Weighting, bandwidth: float) -> Windows:
+
+def interpolated_windows(weighting: Weighting, bandwidth: float) -> Windows:
     """Windows for a step that can bear a small error."""
-    shortcut = Shortcut(bandwidth) if uses_shortcuts(weighting) else None
-    return Windows(weighting, [bandwidth], None, shortcut)
+    interpolation = Interpolation(bandwidth) if interpolates(weighting) else None
+    return Windows(weighting, [bandwidth], None, interpolation)
 
 
 class Windows:
     """The windows of one or more bandwidths around each target.
 
     Several bandwidths share the distances and columns, so they should be of like size, and
-    infinity must stand alone. A `shortcut` must be for a bandwidth no greater than any of them.
+    infinity must stand alone. An `interpolation` must be for a bandwidth no wider than they.
+    Without `targets` the windows lie around the observations, and `rows` says around which.
+
+    Radii and patches are cached. Threads work on separate tiles, so they write to separate rows.
     """
 
     def __init__(
@@ -48,12 +52,13 @@ class Windows:
         weighting: Weighting,
         bandwidths: Sequence[float],
         targets: Places | None = None,
-        shortcut: Shortcut | None = None,
+        interpolation: Interpolation | None = None,
     ) -> None:
         self.weighting = weighting
         self.bandwidths = np.array(bandwidths, dtype=float)
         self.targets = weighting.observations if targets is None else targets
-        self.shortcut = shortcut
+        self.rows: Rows | None = slice(None) if targets is None else None
+        self.interpolation = interpolation
         self.interpolated = False  # whether the passes made so far were approximate
         infinite = math.isinf(self.bandwidths[0])
         self._all_alike = infinite and not self.targets.space.past_only
@@ -65,40 +70,53 @@ class Windows:
         self._kept: dict[Tile, list[Patch]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = self.weighting, self.bandwidths.tolist(), self.targets, self.shortcut
-        return Windows, given
+        """Without the caches."""
+        arguments = self.weighting, self.bandwidths.tolist(), self.targets, self.interpolation
+        return Windows, arguments, {"rows": self.rows}
+
+    @property
+    def bandwidth(self) -> float:
+        """The first, or only, one."""
+        return float(self.bandwidths[0])
+
+    def adopt_radii(self, squared_radii: Array) -> None:
+        """Spare these windows the finding of radii that are known. NaN is still to be found."""
+        self.squared_radii[:] = squared_radii
 
     def at(self, targets: Places) -> Windows:
         """The same bandwidths, exact, around other targets."""
         return Windows(self.weighting, self.bandwidths.tolist(), targets)
 
-    def around(self, rows: Array, shortcut: Shortcut | None = None) -> Windows:
+    def around(self, rows: Array, interpolation: Interpolation | None = None) -> Windows:
         """The same bandwidths around some of the targets; exact, by default."""
         some = Windows(
-            self.weighting, self.bandwidths.tolist(), self.targets.subset(rows), shortcut
+            self.weighting, self.bandwidths.tolist(), self.targets.subset(rows), interpolation
         )
-        if not (self.shortcut and self.shortcut.rough):
+        if self.rows is not None:
+            some.rows = rows if isinstance(self.rows, slice) else self.rows[rows]
+        if not (self.interpolation and self.interpolation.provisional):
             some.squared_radii, some.widened = self.squared_radii[:, rows], self.widened[:, rows]
         return some
 
     def only(self, index: int) -> Windows:
         """The windows of one of the bandwidths."""
-        one = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.shortcut)
-        one.squared_radii = self.squared_radii[[index]]
+        one = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.interpolation)
+        one.rows, one.squared_radii = self.rows, self.squared_radii[[index]]
         return one
 
-    def visit(self, work: Callable[[Iterator[Patch]], object], runner: Runner) -> None:
-        """Hand all patches to `work`, a few at a time, on the runner's threads."""
-        self.weighting.observations.root, self.weighting.observations.tree  # noqa: B018
-        size = np.clip(len(self.targets) / (3.5 * runner.threads - 2.5), *_JOB_SIZES)
-        runner.run(lambda job: work(self._job_patches(job, runner)), self.jobs(size, runner))
+    def visit(self, work: Callable[[Iterator[Patch]], object], threaded: bool = True) -> None:
+        """Hand all patches to `work`, a few at a time, on the run's threads."""
+        observations, threads = self.weighting.observations, current().threads if threaded else 1
+        observations.root, observations.tree  # noqa: B018 (built once, before the threads start)
+        jobs = self.jobs(np.clip(len(self.targets) / (3.5 * threads - 2.5), *_JOB_SIZES))
+        size = min(len(self.targets) / len(observations), 1.0)
+        run_pass(lambda job: work(self._job_patches(job)), jobs, size, threaded)
 
     def reduce(
         self,
         columns: Columns,
         widths: tuple[int, int],
         store: Callable[[Array, Array, Array], None],
-        runner: Runner,
     ) -> None:
         """Call `store` with some targets' rows, Σ w·first and Σ w²·second, until all are done."""
 
@@ -106,112 +124,120 @@ class Windows:
             for patch in patches:
                 sums = patch.sums(columns, widths)
                 for start in range(0, len(patch.rows), TILE_SIZE):
-                    runner.check()
+                    check_cancelled()
                     part = slice(start, start + TILE_SIZE)
                     store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
 
-        self.visit(work, runner)
+        self.visit(work)
 
-    def radii(self, runner: Runner) -> Array:
+    def radii(self) -> Array:
         """(bandwidths, m); NaN where the sums are interpolated."""
         if np.isnan(self.squared_radii).any():
-            self.visit(lambda patches: deque(patches, maxlen=0), runner)
+            self.visit(lambda patches: deque(patches, maxlen=0))
         return np.sqrt(self.squared_radii)
 
-    def jobs(self, size: float, runner: Runner) -> list[Tile]:
-        """The targets in tiles of at most that size, but for those that share their nodes."""
+    def jobs(self, size: float) -> list[Tile]:
+        """The targets in tiles of at most that size, but for those that are interpolated."""
         jobs, waiting = [], [self.targets.root]
         while waiting:
-            runner.check()
+            check_cancelled()
             tile = waiting.pop()
-            if len(tile) <= max(size, TILE_SIZE) or self._can_share(tile):
+            if len(tile) <= max(size, TILE_SIZE) or self._can_interpolate(tile):
                 jobs.append(tile)
             else:
                 waiting.extend(tile.halves())
         return jobs
 
-    def interpolated_tiles(self, runner: Runner) -> list[Tile]:
-        """Before any is halved for its weights."""
-        return [tile for tile in self.jobs(0, runner) if self._can_share(tile)]
+    def interpolated_tiles(self) -> list[Tile]:
+        """As planned: a tile may still be halved if its weights fail the check."""
+        return [tile for tile in self.jobs(0) if self._can_interpolate(tile)]
 
-    def _job_patches(self, job: Tile, runner: Runner) -> Iterator[Patch]:
+    def _job_patches(self, job: Tile) -> Iterator[Patch]:
         """Patches that take little room are kept for the next pass."""
         if job in self._kept:
-            yield from (replace(patch, runner=runner) for patch in self._kept[job])
+            yield from self._kept[job]
             return
         around = Surroundings(self.weighting.observations, self.targets, job)
         room = _KEPT_ENTRIES * len(job) / len(self.targets)
         patches: list[Patch] = []
-        for patch in self._planned(job, around, runner):
-            room -= len(patch.near) + (0 if patch.spread is None else patch.spread.size)
+        for patch in self._planned(job, around):
+            room -= len(patch.near) + (0 if patch.interpolator is None else patch.interpolator.size)
             patches = [*patches, patch] if room > 0 else []
             yield patch
         if room > 0:
-            # Without the runner, which would keep the caller's callback alive.
-            self._kept[job] = [replace(patch, runner=_IDLE) for patch in patches]
+            self._kept[job] = patches
 
-    def _planned(self, tile: Tile, wider: Surroundings, runner: Runner) -> Iterator[Patch]:
-        shared = self._can_share(tile)
-        if shared or len(tile) <= TILE_SIZE:
-            yield from self._patches(tile, shared, wider, runner)
+    def _planned(self, tile: Tile, wider: Surroundings) -> Iterator[Patch]:
+        interpolated = self._can_interpolate(tile)
+        if interpolated or len(tile) <= TILE_SIZE:
+            yield from self._patches(tile, interpolated, wider)
         else:
             for half in tile.halves():
-                yield from self._planned(half, wider, runner)
+                yield from self._planned(half, wider)
 
-    def _can_share(self, tile: Tile) -> bool:
+    def _can_interpolate(self, tile: Tile) -> bool:
         if len(tile) > _MOST_INTERPOLATED or self.targets.space.past_only:
             return False
-        return self._all_alike or bool(self.shortcut and self.shortcut.suits(tile, self.weighting))
+        return self._all_alike or bool(
+            self.interpolation and self.interpolation.suits(tile, self.weighting)
+        )
 
-    def _patches(
-        self, tile: Tile, shared: bool, wider: Surroundings, runner: Runner
-    ) -> Iterator[Patch]:
-        shortcut = self.shortcut if shared else None
-        patch = self._patch(tile, shortcut, wider.of_part(tile), runner)
+    def _patches(self, tile: Tile, interpolated: bool, wider: Surroundings) -> Iterator[Patch]:
+        interpolation = self.interpolation if interpolated else None
+        patch = self._patch(tile, interpolation, wider.of_part(tile))
         if patch is not None:
-            if patch.spread is not None and not self._all_alike:
+            if patch.interpolator is not None and not self._all_alike:
                 self.interpolated = True
             yield patch
             return
-        for part in tile.halves() if shared else tile.sides():
-            shared = shortcut is not None and len(part) >= shortcut.least
-            yield from self._patches(part, shared, wider, runner)
+        for part in tile.halves() if interpolated else tile.sides():
+            interpolated = interpolation is not None and len(part) >= interpolation.least_rows
+            yield from self._patches(part, interpolated, wider)
 
     def _patch(
-        self, tile: Tile, shortcut: Shortcut | None, around: Surroundings, runner: Runner
+        self, tile: Tile, interpolation: Interpolation | None, around: Surroundings
     ) -> Patch | None:
         """None if the tile is better done in parts."""
         weighting, kernel, rows = self.weighting, self.weighting.kernel, tile.rows
         if self._all_alike:
             alike, near = np.ones((1, len(tile))), weighting.observations.root.rows
             endless = np.array([[np.inf]])
-            return Patch(weighting, self.targets, rows, rows[:1], alike, near, endless, runner)
-        nodes, spread, checks = tile.interpolation() if shortcut else (rows, None, rows[:0])
+            return Patch(weighting, self.targets, rows, rows[:1], alike, near, endless)
+        nodes, interpolator, checks = (
+            tile.interpolation_nodes() if interpolation else (rows, None, rows[:0])
+        )
         measured = np.concatenate([nodes, rows[checks]])
-        own_radii = shortcut is not None and shortcut.own_radii and weighting.adaptive
+        own_radii = interpolation is not None and interpolation.own_radii and weighting.adaptive
         ranked = rows if own_radii else measured
         if np.isnan(self.squared_radii[0, ranked]).any():
-            rough = shortcut is not None and shortcut.rough
+            sampled = interpolation is not None and interpolation.provisional
             guess = around.guessed_margin(int(self.bandwidths.max()))
-            if not shortcut and self._straddles(tile, around.within(guess), 1.0):
+            if not interpolation and self._straddles(tile, around.within(guess), 1.0):
                 return None
-            self.squared_radii[:, ranked] = self._adaptive_radii(
-                around, tile, ranked, rough, runner
-            )
+            self.squared_radii[:, ranked] = self._adaptive_radii(around, tile, ranked, sampled)
         squared = self.squared_radii[:, measured]
         if tile.diameter > _WIDEST_SPAN * kernel.width * math.sqrt(squared.min()):
             return None
-        reach = max(1.0, kernel.visible if self.shortcut and self.shortcut.rough else kernel.reach)
+        reach = max(
+            1.0,
+            kernel.visible
+            if self.interpolation and self.interpolation.provisional
+            else kernel.reach,
+        )
         reach *= math.sqrt(self.targets.space.axes) if kernel.by_axis else 1
         depths = tile.depths(self.targets.points[measured])
         near = around.within((reach * np.sqrt(squared.max(axis=0)) - depths).max())
-        patch = Patch(weighting, self.targets, rows, measured, None, near, squared, runner)
-        if shortcut is None or spread is None:
+        patch = Patch(weighting, self.targets, rows, measured, None, near, squared)
+        if interpolation is None or interpolator is None:
             return None if self._straddles(tile, near, reach) else patch
-        if not shortcut.holds(patch, spread[:, checks]):
+        if not interpolation.holds(patch, interpolator[:, checks]):
             return None
-        patch = replace(patch, nodes=nodes, spread=spread, squared_radii=squared[:, : len(nodes)])
-        return with_own_radii(patch, spread, self.squared_radii[0, rows]) if own_radii else patch
+        patch = replace(
+            patch, nodes=nodes, interpolator=interpolator, squared_radii=squared[:, : len(nodes)]
+        )
+        return (
+            with_own_radii(patch, interpolator, self.squared_radii[0, rows]) if own_radii else patch
+        )
 
     def _straddles(self, tile: Tile, near: Array, reach: float) -> bool:
         """Whether far more observations are near than an even spread would give."""
@@ -222,23 +248,22 @@ class Windows:
         return bool(len(tile) * (len(near) - even) > _WORTH_A_CUT)
 
     def _adaptive_radii(
-        self, around: Surroundings, tile: Tile, rows: Array, rough: bool, runner: Runner
+        self, around: Surroundings, tile: Tile, rows: Array, sampled: bool
     ) -> Array:
         """The k-th distance, or that of the k-th distinct place where repeats leave no window."""
         weighting, ranks = self.weighting, self.bandwidths.astype(int)
-        squared = (around.rough_squared_radii if rough else around.squared_radii)(
-            rows, ranks, runner
-        )
+        find = around.sampled_squared_radii if sampled else around.squared_radii
+        squared = find(rows, ranks)
         distinct = weighting.observations.distinct
         if distinct is weighting.observations:
             return squared
         crowded = squared == 0
-        if weighting.kernel.zero_at_edge and ranks.max() > weighting.fewest:
-            needed = around.squared_radii(rows, np.array([weighting.fewest]), runner)
-            crowded |= (squared <= needed * (1 + TIE)) & (ranks > weighting.fewest)[:, None]
+        if weighting.kernel.zero_at_edge and ranks.max() > weighting.min_neighbours:
+            needed = around.squared_radii(rows, np.array([weighting.min_neighbours]))
+            crowded |= (squared <= needed * (1 + TIE)) & (ranks > weighting.min_neighbours)[:, None]
         if crowded.any():
             places = Surroundings(distinct, self.targets, tile)
-            wider = places.squared_radii(rows, np.minimum(ranks, len(distinct)), runner)
+            wider = places.squared_radii(rows, np.minimum(ranks, len(distinct)))
             wider[wider == 0] = weighting.observations.diameter**2 * 1e-12  # k = 1
             self.widened[:, rows] = crowded & (wider > squared)
             squared = np.where(crowded, wider, squared)

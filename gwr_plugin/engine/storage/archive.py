@@ -18,7 +18,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import InputError
 
-FORMAT, VERSION = "gwr-toolbox-model", 1
+FORMAT, VERSION = "gwr-toolbox-model", 2
 MOST_BYTES = 2**32
 _MOST_HEADER_BYTES = 2**24
 _HEADER, _NUMBERS = "model.json", np.dtype("<f8")
@@ -51,13 +51,15 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
 
 @contextmanager
 def refusing_damage(path: Path) -> Iterator[None]:
-    """Whatever goes wrong while making sense of a file is the file's fault."""
+    """For code that only takes values out of a file: whatever fails there is the file's fault."""
     try:
         yield
+    except _Refusal:
+        raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ArithmeticError) as error:
-        raise _damaged(path, error) from None
+        raise _damaged(path, error) from error
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise (error if isinstance(error, _Refusal) else _damaged(path, error)) from None
+        raise _damaged(path, error) from error
 
 
 class _Refusal(InputError):

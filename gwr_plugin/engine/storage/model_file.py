@@ -4,45 +4,54 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, fields, replace
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from ..bandwidth.search import Search
-from ..base.arrays import Array
-from ..base.messages import InputError, Note
-from ..base.runner import Runner
-from ..inference.criteria import Goodness, own_variances
-from ..model.data import checked_data
-from ..model.settings import Settings, check_choice, checked_count, checked_scales
-from ..multiscale.parts import Model, Structure
-from ..multiscale.schemes import SCHEMES
-from ..multiscale.smoother import Additive
-from ..results.fits import Fit, MultiscaleFit, ProbeError
-from ..single.approximate import Approximation
-from ..single.glm import GeneralisedFit
-from ..single.smoother import SingleBandwidth, design_of
-from ..spatial.space import Places
-from ..spatial.windows import Windows
+from ..base.messages import InputError
+from ..inference.criteria import Goodness
+from ..model.data import OPTIONAL_COLUMNS
+from ..model.settings import Settings
+from ..results.fit import Fit
 from . import archive
+from .reading import read_model
 
-# Each result array, and its shape in rows, terms and axes.
-_RESULTS = {
-    "coefficients": "np",
-    "standard_errors": "np",
-    "starved": "n",
-    "unbounded": "n",
-    "fitted": "n",
-    "leverage": "n",
-    "term_enp": "p",
-}
-_SLOPES = {"gradients": "npd", "gradient_standard_errors": "npd"}
-_OPTIONAL_DATA = ("exposure", "weights", "robust_weights")
-_SCORES = [field.name for field in fields(Goodness) if field.name != "n"]
+_RESULTS = (
+    "coefficients",
+    "standard_errors",
+    "gradients",
+    "gradient_standard_errors",
+    "starved",
+    "unbounded",
+    "fitted",
+    "leverage",
+    "term_enp",
+    "ridge_penalties",
+    "bandwidth",
+    *(field.name for field in fields(Goodness) if field.name != "n"),
+)
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write a fit to a model file, which contains its data."""
+    """Write a fit to a model file, whole or not at all.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : str or path-like
+        By custom it ends in ``.gwr``. The file holds the fit's data too, so share it with care.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> engine.save(engine.fit(coords, X, y, bandwidth=60), "example.gwr")
+    >>> engine.load("example.gwr").bandwidth
+    60
+    """
     try:
         write_model(fit, Path(path), None)
     except OSError as error:
@@ -53,7 +62,29 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a model file. It holds only text and numbers: nothing in it is run."""
+    """Read a model file of this or any earlier release. Nothing in it is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        What `save` or a fitting algorithm wrote.
+
+    Returns
+    -------
+    Fit
+        Of the kind that was saved. A multiscale model's first prediction repeats its inference.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, foreign or from a later release.
+
+    Examples
+    --------
+    >>> engine.save(engine.fit(coords, X, y, bandwidth=60), "example.gwr")
+    >>> engine.load("example.gwr").predict([[0.5, 0.5]]).coefficients.shape
+    (1, 3)
+    """
     return read_model(Path(path))[0]
 
 
@@ -61,152 +92,56 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
     """`layer` is the caller's description of where the data came from."""
     data = fit.data
     header: dict[str, Any] = {
-        "kind": "single",
+        "kind": "additive" if fit.per_term else "single",
         "response": data.response_name,
         "predictors": data.names[1:],
-        "settings": asdict(fit.settings),
-        "warnings": [[note.text, note.rows[:1000]] for note in fit.warnings],
+        "labels": data.labels,
+        "settings": _keywords(fit.settings),
+        "plug_in": fit.plug_in,
+        "warnings": [note.text for note in fit.warnings],
         "layer": layer,
     }
-    arrays = {"coords": data.coords, "predictors": data.terms[:, 1:], "response": data.response}
-    wanted = [*_RESULTS, *(_SLOPES if fit.settings.degree else ()), *_SCORES, "bandwidth"]
-    arrays |= {name: getattr(fit, name) for name in wanted}
-    optional = {name: getattr(data, name) for name in _OPTIONAL_DATA} | {
-        "ridge_penalties": fit.ridge_penalties
+    arrays: dict[str, Any] = {
+        "coords": data.coords,
+        "predictors": data.terms[:, 1:],
+        "response": data.response,
+        **{name: getattr(data, name) for name in OPTIONAL_COLUMNS},
+        **{name: getattr(fit, name) for name in _RESULTS},
+        **{f"warning_{index}": note.rows for index, note in enumerate(fit.warnings)},
+        **fit.smoother.stored_arrays(),
     }
-    arrays |= {name: array for name, array in optional.items() if array is not None}
     if fit.search is not None:
-        header["search"] = {
-            "on_bound": fit.search.on_bound,
-            "interpolated": fit.search.interpolated,
-        }
-        arrays |= {"search_bandwidths": fit.search.bandwidths, "search_scores": fit.search.scores}
+        curve = fit.search
+        header["search"] = {"on_bound": curve.on_bound, "interpolated": curve.interpolated}
+        arrays.update(search_bandwidths=curve.bandwidths, search_scores=curve.scores)
     if fit.approximation is not None:
         header["approximation"] = asdict(fit.approximation)
-    if isinstance(fit, MultiscaleFit):
-        _add_additive(fit, header, arrays)
-    archive.write(path, header, arrays)
-
-
-def _add_additive(fit: MultiscaleFit, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    estimator = cast(Additive, fit._estimator)
-    structure = asdict(estimator.model.structure)
-    header.update(kind="additive", structure=structure, converged=fit.converged)
-    arrays.update(
-        bandwidths=structure.pop("bandwidths"),
-        bandwidth_intervals=fit.bandwidth_intervals,
-        changes=fit.changes,
-        partials=estimator.partials[..., 0],
-    )
-    if fit.correlations is not None:
-        arrays["correlations"] = fit.correlations
-    if fit.probe_error is not None:
-        arrays["probe_error"] = astuple(fit.probe_error)[1:]
-
-
-def read_model(path: Path) -> tuple[Fit, Any]:
-    header, arrays = archive.read(path)
-    with archive.refusing_damage(path):
-        return _fit(header, arrays), header["layer"]
-
-
-def _shaped(arrays: Mapping[str, Array], name: str, shape: tuple[int, ...]) -> Array:
-    if arrays[name].shape != shape:
-        raise ValueError(f"{name} has the shape {arrays[name].shape}, not {shape}")
-    return arrays[name]
-
-
-def _fit(header: dict[str, Any], arrays: dict[str, Array]) -> Fit:
-    check_choice("kind", header["kind"], ("single", "additive"))
-    stored = header["settings"]
-    settings = Settings(**{**stored, "scales": checked_scales(stored["scales"])})
-    data = checked_data(
-        arrays["coords"],
-        arrays["predictors"],
-        arrays["response"],
-        names=header["predictors"],
-        response_name=header["response"],
-        great_circle=settings.great_circle,
-    )
-    sizes = {"n": len(data.response), "p": len(data.names), "d": data.coords.shape[1]}
-    optional: dict[str, Any] = {
-        name: _shaped(arrays, name, (sizes["n"],)) for name in _OPTIONAL_DATA if name in arrays
-    }
-    data = replace(data, **optional)
-    places = Places(settings.space(sizes["d"]), data.coords)
-    bandwidth = settings.checked_bandwidth(float(arrays["bandwidth"]), sizes["n"])
-    values: dict[str, Any] = dict.fromkeys([*_SLOPES, "search", "approximation"])
-    for name, shape in (_RESULTS | (_SLOPES if settings.degree else {})).items():
-        values[name] = _shaped(arrays, name, tuple(sizes[letter] for letter in shape))
-    values.update(
-        {name: float(arrays[name]) for name in _SCORES},
-        n=sizes["n"],
-        names=data.names,
-        starved=values["starved"] != 0,
-        unbounded=values["unbounded"] != 0,
-        ridge_penalties=_shaped(arrays, "ridge_penalties", (sizes["n"],))
-        if settings.ridge
-        else None,
-        data=data,
-        settings=settings,
-        bandwidth=bandwidth,
-        warnings=tuple(Note.about(str(text), rows) for text, rows in header["warnings"]),
-        _threads=Runner().threads,
-    )
-    if "search" in header:
-        curve = arrays["search_bandwidths"], arrays["search_scores"]
-        values["search"] = Search(settings.criterion, *curve, bandwidth, **header["search"])
-    if "approximation" in header:
-        error = header["approximation"]
-        values["approximation"] = Approximation(
-            int(error["locations"]), float(error["typical"]), float(error["worst"])
+    if fit.per_term is not None:
+        spec, error = asdict(fit.per_term.spec), fit.precision.probe_error
+        arrays.update(
+            bandwidths=spec.pop("bandwidths"),
+            bandwidth_intervals=fit.per_term.bandwidth_intervals,
+            correlations=fit.per_term.correlations,
+            changes=fit.precision.changes,
+            probe_error=None if error is None else astuple(error)[1:],
         )
-    variances = None
-    if settings.heteroscedastic:
-        variances = own_variances(data, values["fitted"], values["leverage"], values["sigma2"])
-    if header["kind"] == "additive":
-        return _additive_fit(header, arrays, values, places, variances)
-    design = design_of(data, settings)
-    windows = Windows(settings.weighting(places, design), [bandwidth])
-    kind = Fit if settings.family == "gaussian" else GeneralisedFit
-    return kind(
-        **values, _estimator=SingleBandwidth(data, design, windows, settings.family, variances)
-    )
+        header.update(structure=spec, converged=fit.converged)
+    archive.write(path, header, {name: a for name, a in arrays.items() if a is not None})
 
 
-def _additive_fit(
-    header: dict[str, Any],
-    arrays: dict[str, Array],
-    values: dict[str, Any],
-    places: Places,
-    variances: Array | None,
-) -> MultiscaleFit:
-    data, settings, stored = values["data"], values["settings"], header["structure"]
-    rows, terms = data.terms.shape
-    check_choice("scheme", stored["scheme"], SCHEMES)
-    structure = Structure(
-        scheme=stored["scheme"],
-        bandwidths=tuple(
-            settings.checked_bandwidth(b, rows) for b in _shaped(arrays, "bandwidths", (terms,))
-        ),
-        constant=tuple(range(terms)[term] for term in stored["constant"]),
-        first_group=tuple(range(terms)[term] for term in stored["first_group"]),
-        centre=bool(stored["centre"]),
-        standardise=bool(stored["standardise"]),
-        probes=checked_count("probes", stored["probes"], least=2),
-        seed=checked_count("seed", stored["seed"], least=0),
-    )
-    model = Model(data, settings, structure, places, settings.degree)
-    error = arrays.get("probe_error")
-    return MultiscaleFit(
-        **values,
-        **model.description(),
-        _estimator=Additive(
-            model, _shaped(arrays, "partials", (len(model.parts), rows))[..., None], variances
-        ),
-        bandwidth_intervals=_shaped(arrays, "bandwidth_intervals", (terms, 2)),
-        correlations=arrays.get("correlations"),
-        converged=bool(header["converged"]),
-        changes=tuple(arrays["changes"].tolist()),
-        probe_error=None if error is None else ProbeError(structure.probes, *error.tolist()),
-    )
+def _keywords(settings: Settings) -> dict[str, Any]:
+    """For `checked_settings`. A new one needs a new version, or older releases would misread."""
+    return {
+        "degree": settings.degree,
+        "kernel": settings.kernel,
+        "adaptive": settings.adaptive,
+        "criterion": settings.criterion,
+        "great_circle": settings.great_circle,
+        "scales": settings.scales,
+        "product": settings.product,
+        "heteroscedastic": settings.errors.heteroscedastic,
+        "past_only": settings.past_only,
+        "family": settings.family.name,
+        "quasi": settings.family.quasi,
+        "ridge": settings.ridge,
+    }

@@ -13,8 +13,7 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...engine.base.arrays import Array
-from ...engine.spatial.space import Places, Space
+from ...engine.for_plugin import Array, Places, Space
 from ...schema import Ground
 
 _BAD_DISTORTION = 0.05
@@ -74,11 +73,13 @@ def ground_warnings(
     if ground.great_circle:
         return []
     in_degree_range = (np.abs(coords) <= (180, 90)).all()
+    if ground.units_per_km is None and not in_degree_range:
+        return []
     if ground.units_per_km is None:
         return [
             "The locations have no CRS, so they were taken as plane coordinates. If they are "
             "longitude and latitude, set the CRS to EPSG:4326 to get true distances."
-        ] * bool(in_degree_range)
+        ]
     if in_degree_range and np.ptp(coords, axis=0).max() < 0.1 * ground.units_per_km:
         return [
             f"The coordinates look like degrees, but the CRS ({ground.crs_name}) is in "

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from osgeo import gdal
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError
+from ...engine import InputError
+from ...engine.for_plugin import Array
 from ..common.gdal_calls import dataset_from
 
 BLOCK = 256

@@ -16,9 +16,8 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
-from ...engine.base.runner import Runner
+from ...engine import InputError
+from ...engine.for_plugin import Array, ProgressBar, quoted
 from ...schema import Variable
 from ..common.gdal_calls import dataset_from
 from ..reading.table import features
@@ -34,14 +33,14 @@ class Mask:
         source: QgsProcessingFeatureSource,
         crs: QgsCoordinateReferenceSystem,
         context: QgsCoordinateTransformContext,
-        runner: Runner,
+        bar: ProgressBar,
     ) -> None:
         # GDAL 3.11 merged its two drivers for data in memory.
         driver = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
         self._store = ogr.GetDriverByName(driver).CreateDataSource("")
         self._layer = self._store.CreateLayer("mask", osr.SpatialReference('LOCAL_CS["grid"]'))
         request = QgsFeatureRequest().setNoAttributes().setDestinationCrs(crs, context)
-        for feature in features(source, runner, request):
+        for feature in features(source, bar, request):
             if feature.hasGeometry():
                 shape = ogr.Feature(self._layer.GetLayerDefn())
                 outline = ogr.CreateGeometryFromWkb(bytes(feature.geometry().asWkb()))
@@ -113,7 +112,7 @@ class PredictorRaster:
 
 
 def predictor_rasters(
-    layers: Sequence[QgsRasterLayer], variables: Sequence[Variable], runner: Runner
+    layers: Sequence[QgsRasterLayer], variables: Sequence[Variable], bar: ProgressBar
 ) -> list[PredictorRaster]:
     """Matched by name if every layer is named after a predictor, and otherwise by order."""
     fields = [variable.field for variable in variables]
@@ -133,10 +132,10 @@ def predictor_rasters(
                 f"The raster “{layer.name()}” is in the place of “{field}”. Put the rasters in the "
                 f"order {quoted(fields)}, or name each after its predictor."
             )
-    return [_opened(layer, variable, runner) for layer, variable in zip(layers, variables)]
+    return [_opened(layer, variable, bar) for layer, variable in zip(layers, variables)]
 
 
-def _opened(layer: QgsRasterLayer, variable: Variable, runner: Runner) -> PredictorRaster:
+def _opened(layer: QgsRasterLayer, variable: Variable, bar: ProgressBar) -> PredictorRaster:
     dataset = None
     if layer.providerType() == "gdal":
         with suppress(OSError):
@@ -155,5 +154,5 @@ def _opened(layer: QgsRasterLayer, variable: Variable, runner: Runner) -> Predic
             "model again with the raster's codes in that field, listed as categorical."
         )
     return PredictorRaster(
-        variable, with_layers_no_data(dataset, layer, runner), layer.crs(), layer.source()
+        variable, with_layers_no_data(dataset, layer, bar), layer.crs(), layer.source()
     )

@@ -6,8 +6,7 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingUtils, QgsRasterLayer, QgsRasterRange
 
-from ...engine.base.arrays import Array
-from ...engine.base.runner import Runner
+from ...engine.for_plugin import Array, ProgressBar
 from ..common.gdal_calls import dataset_from, gdal_checked
 
 _CELLS_AT_ONCE = 2**22
@@ -16,7 +15,7 @@ _CLOSED_ABOVE = QgsRasterRange.BoundsType.IncludeMinAndMax, QgsRasterRange.Bound
 
 
 def with_layers_no_data(
-    dataset: gdal.Dataset, layer: QgsRasterLayer, runner: Runner
+    dataset: gdal.Dataset, layer: QgsRasterLayer, bar: ProgressBar
 ) -> gdal.Dataset:
     """The data set itself if the layer changes nothing; otherwise a temporary copy with NaN.
 
@@ -37,7 +36,7 @@ def with_layers_no_data(
     precision = np.float32 if band.DataType == gdal.GDT_Float32 else np.float64
     step = max(1, _CELLS_AT_ONCE // width)
     for top in range(0, height, step):
-        runner.report(top / height)
+        bar.report(top / height)
         window = 0, top, width, min(step, height - top)
         with gdal_checked():
             stored = band.ReadRaster(*window, buf_type=gdal.GDT_Float64)

@@ -8,12 +8,8 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
-from ...engine.base.runner import Runner
-from ...engine.inference.estimates import Prediction
-from ...engine.results.prediction import predict
-from ...engine.spatial.space import Places
+from ...engine import InputError, Prediction
+from ...engine.for_plugin import Array, ProgressBar, quoted
 from ...schema import Axis
 from ..common.gdal_calls import close, dataset_from, gdal_checked
 from ..saved_model import SavedModel
@@ -70,7 +66,7 @@ def write_surfaces(
     mask: Mask | None,
     within_hull: bool,
     rasters: Sequence[PredictorRaster],
-    runner: Runner,
+    bar: ProgressBar,
 ) -> list[str]:
     """Returns the bands' names."""
     fit, blocks = model.fit, list(grid.blocks())
@@ -81,7 +77,8 @@ def write_surfaces(
         )
     along = [positions[axis] for axis in model.schema.axes]
     example = fit.data.terms[:1, 1:] if rasters else None
-    names = list(_bands(predict(fit, fit.data.coords[:1], example, runner.part(0, 0.1)), model))
+    first = fit.predict(fit.data.coords[:1], example, progress=bar.part(0, 0.1).report)
+    names = list(_bands(first, model))
     raster = grid.create("GTiff", str(path), len(names), gdal.GDT_Float32, _OPTIONS)
     filled = np.zeros(len(names), dtype=int)
     try:
@@ -89,7 +86,7 @@ def write_surfaces(
             raster.GetRasterBand(number).SetDescription(name)
             raster.GetRasterBand(number).SetNoDataValue(np.nan)
         for index, (column, row, block) in enumerate(blocks):
-            step = runner.part(0.1, 0.95).step(index, len(blocks))
+            step = bar.part(0.1, 0.95).step(index, len(blocks))
             step.report(0)
             coords = np.column_stack(
                 [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
@@ -98,11 +95,11 @@ def write_surfaces(
             if fit.settings.great_circle:
                 inside &= np.abs(coords[:, 1]) <= 90
             if within_hull:
-                inside &= ~fit.hull.off_map(Places(fit.settings.space(len(fit.scales)), coords))
+                inside &= ~fit.hull.off_map(coords)
             values = np.full((len(names), len(coords)), np.nan, dtype=np.float32)
             if inside.any():
                 given = np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None
-                found = predict(fit, coords[inside], given, step)
+                found = fit.predict(coords[inside], given, progress=step.report)
                 values[:, inside] = list(_bands(found, model).values())
             filled += np.isfinite(values).sum(axis=1)
             with gdal_checked():
@@ -120,11 +117,13 @@ def write_surfaces(
             "The predictor rasters have no usable values over the model's data. Check their "
             "extent and CRS, and that their category codes are the model's."
         )
-    _check_arrived(path, grid, names, filled, runner.part(0.95, 1))
+    _check_arrived(path, grid, names, filled, bar.part(0.95, 1))
     return names
 
 
-def _check_arrived(path: Path, grid: Grid, names: list[str], filled: Array, runner: Runner) -> None:
+def _check_arrived(
+    path: Path, grid: Grid, names: list[str], filled: Array, bar: ProgressBar
+) -> None:
     """A block that could not be written reads back as no data, without an error."""
     raster, blocks = dataset_from(gdal.Open, str(path)), list(grid.blocks())
     try:
@@ -133,7 +132,7 @@ def _check_arrived(path: Path, grid: Grid, names: list[str], filled: Array, runn
             raise OSError("the bands' names did not arrive")
         arrived = np.zeros_like(filled)
         for index, (column, row, block) in enumerate(blocks):
-            runner.report(index / len(blocks))
+            bar.report(index / len(blocks))
             with gdal_checked():
                 content = raster.ReadRaster(column, row, block.columns, block.rows)
             values = np.frombuffer(content, np.float32).reshape(len(names), -1)

@@ -11,8 +11,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
+from ...engine import InputError
+from ...engine.for_plugin import Array, quoted
 from ...schema import Axis, Schema
 from .dates import both_readings, in_years, qt_moment
 from .number_parsing import Readings, is_missing
@@ -37,7 +37,8 @@ class AxisChoice:
     def fields(self, source: QgsProcessingFeatureSource) -> list[str]:
         """In the engine's order, which has time last."""
         names = [field_named(source, name) for name in [*self.others, self.time] if name]
-        if len({*names, *[HEIGHT] * self.height}) < len(names) + self.height:
+        chosen = [*names, HEIGHT] if self.height else names
+        if len(set(chosen)) < len(chosen):
             raise InputError("The same field is chosen for two axes. Choose each once.")
         return names
 

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, listing, quoted
+from ...engine import InputError
+from ...engine.for_plugin import Array, listing, quoted
 from .values import FALSE, TRUE, Values
 
 _USUAL_EVENTS = ("1", TRUE, "y", "t", "present", "presence", "positive", "case")

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from ...engine.base.messages import InputError, quoted
-from ...engine.model.data import INTERCEPT
-from ...engine.results.fits import MultiscaleFit
+from ...engine import InputError, MultiscaleFit
+from ...engine.for_plugin import INTERCEPT, quoted
 from ...schema import Schema
 from ...wording import pairs_text
 

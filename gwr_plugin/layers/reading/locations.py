@@ -12,8 +12,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError
+from ...engine import InputError
+from ...engine.for_plugin import Array
 from .table import field_named
 from .values import Values
 

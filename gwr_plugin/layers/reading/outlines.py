@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsFeatureRequest, QgsWkbTypes
 
-from ...engine.base.arrays import Array
-from ...engine.base.runner import Runner
+from ...engine.for_plugin import Array, ProgressBar
 from .sample import Rows
 from .table import features
 
@@ -14,7 +13,7 @@ _MOST_POLYGONS = 4000
 _PIXELS = 1500
 
 
-def outlines(rows: Rows, runner: Runner) -> list[list[Array]] | None:
+def outlines(rows: Rows, bar: ProgressBar) -> list[list[Array]] | None:
     """The outer rings of each used feature; None where dots serve better."""
     table, used = rows.table, rows.used
     kind = QgsWkbTypes.geometryType(table.source.wkbType())
@@ -25,7 +24,7 @@ def outlines(rows: Rows, runner: Runner) -> list[list[Array]] | None:
         return None
     span = np.ptp(table.centroids[used], axis=0).max()
     rings, area = {}, 0.0
-    for feature in features(table.source, runner, QgsFeatureRequest().setNoAttributes()):
+    for feature in features(table.source, bar, QgsFeatureRequest().setNoAttributes()):
         geometry = feature.geometry()
         area += geometry.area() if feature.hasGeometry() else 0.0
         geometry.convertToStraightSegment()

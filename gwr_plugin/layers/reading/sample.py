@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, Note, quoted
-from ...engine.base.runner import Runner
+from ...engine import InputError, Note
+from ...engine.for_plugin import Array, ProgressBar, quoted
 from ...schema import Axis, Ground, Schema
 from ..common.crs import ground_of, ground_warnings, transformed, working_crs
 from . import terms
@@ -83,10 +82,10 @@ class Located:
 
 
 def read_numbers(
-    source: QgsProcessingFeatureSource, locator: Locator, fields: Sequence[str], runner: Runner
+    source: QgsProcessingFeatureSource, locator: Locator, fields: Sequence[str], bar: ProgressBar
 ) -> Located:
     names = [field_named(source, name) for name in fields]
-    return _read(source, locator, names, Values.numbers, AxisChoice(), runner)
+    return _read(source, locator, names, Values.numbers, AxisChoice(), bar)
 
 
 def _read(
@@ -95,10 +94,10 @@ def _read(
     fields: Sequence[str],
     column_of: Callable[[Values, str], Array],
     axes: AxisChoice,
-    runner: Runner,
+    bar: ProgressBar,
 ) -> Located:
     wanted = [*fields, *locator.fields(source), *axes.fields(source)]
-    values = Values(read_table(source, wanted, runner), wanted)
+    values = Values(read_table(source, wanted, bar), wanted)
     locations = locator.locate(values)
     crs = working_crs(locations.crs)
     coords = transformed(locations.coords, locations.crs, crs, locator.context)
@@ -137,7 +136,7 @@ class Roles:
 
 
 def read_sample(
-    source: QgsProcessingFeatureSource, locator: Locator, roles: Roles, runner: Runner
+    source: QgsProcessingFeatureSource, locator: Locator, roles: Roles, bar: ProgressBar
 ) -> Sample:
     response = field_named(source, roles.response)
     codes = [field_named(source, name) for name in roles.categorical]
@@ -164,7 +163,7 @@ def read_sample(
         )
 
     wanted = [response, *fields, *filter(None, (exposure, weights))]
-    found = _read(source, locator, wanted, column_of, roles.axes, runner)
+    found = _read(source, locator, wanted, column_of, roles.axes, bar)
     columns, warnings = found.columns, found.warnings
     event = None if roles.event is None else event_of(response, columns[response], roles.event)
     variables = terms.describe({field: columns[field] for field in fields})

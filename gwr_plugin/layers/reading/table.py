@@ -17,9 +17,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, Note
-from ...engine.base.runner import Runner
+from ...engine import InputError, Note
+from ...engine.for_plugin import Array, ProgressBar
 from ...wording import RELOAD
 from ..common.qt import kind_of, plain
 from .centroids import centroid, height
@@ -67,7 +66,7 @@ class Table:
 
 def features(
     source: QgsProcessingFeatureSource | QgsVectorLayer,
-    runner: Runner,
+    bar: ProgressBar,
     request: QgsFeatureRequest | None = None,
 ) -> Iterator[QgsFeature]:
     """Invalid geometries are let through: by default one would abort the source."""
@@ -80,7 +79,7 @@ def features(
     try:
         for index, feature in enumerate(found):
             if index % _PROGRESS_EVERY == 0:
-                runner.report(min(index / count, 1.0))
+                bar.report(min(index / count, 1.0))
             yield feature
     finally:
         found.close()  # a traceback would keep it, and its hold on the file
@@ -124,7 +123,9 @@ def field_named(source: QgsProcessingFeatureSource, name: str) -> str:
     alike = [own for own in names if loosely(own) == loosely(name)]
     if len(alike) == 1:
         return alike[0]
-    found = ", ".join(f"“{own[:40]}”" for own in names[:30]) + ", …" * (len(names) > 30) or "none"
+    found = (
+        ", ".join(f"“{own[:40]}”" for own in names[:30]) + (", …" if names[30:] else "") or "none"
+    )
     raise InputError(
         f"The layer has no field “{name}”. QGIS found these fields: {found}. "
         + _misreading_hint(names, name)
@@ -146,7 +147,9 @@ def _misreading_hint(names: list[str], wanted: str) -> str:
     return "Choose one of those. If they are not the table's header, delete the rows above it."
 
 
-def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner: Runner) -> Table:
+def read_table(
+    source: QgsProcessingFeatureSource, wanted: Sequence[str], bar: ProgressBar
+) -> Table:
     names = source.fields().names()
     identifiers = [name for name in names if IDENTIFIER.fullmatch(name)]
     label_field = min(
@@ -163,7 +166,7 @@ def read_table(source: QgsProcessingFeatureSource, wanted: Sequence[str], runner
     has_z = QgsWkbTypes.hasZ(source.wkbType())
     ids, centroids, heights, kinds = [], [], [], set()
     first_ids: dict[QgsWkbTypes.Type, int] = {}
-    for feature in features(source, runner, request):
+    for feature in features(source, bar, request):
         ids.append(feature.id())
         geometry = feature.geometry()
         centroids.append(centroid(geometry, geographic))

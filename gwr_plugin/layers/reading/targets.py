@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
-from ...engine.base.runner import Runner
+from ...engine import InputError
+from ...engine.for_plugin import Array, ProgressBar, quoted
 from ...schema import Axis, Variable
 from ..common.crs import transformed
 from ..saved_model import SavedModel
@@ -41,7 +40,7 @@ def read_targets(
     model: SavedModel,
     renamed: Mapping[str, str],
     positions: Mapping[Axis, float],
-    runner: Runner,
+    bar: ProgressBar,
 ) -> Targets:
     """`renamed` gives the layer's field for a model's field, where the names differ.
 
@@ -64,7 +63,7 @@ def read_targets(
             )
     lacking = [variable.field for variable in variables if variable.field not in fields]
     wanted = [*fields.values(), *locator.fields(source)]
-    values = Values(read_table(source, wanted, runner), wanted)
+    values = Values(read_table(source, wanted, bar), wanted)
     locations, warnings = locator.locate(values), []
     coords = locations.coords
     if locations.crs.isValid() and model.crs.isValid():

@@ -6,9 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
-from ...engine.model.data import INTERCEPT
+from ...engine import InputError
+from ...engine.for_plugin import INTERCEPT, Array, quoted
 from ...schema import Variable
 from ..common.naming import unused_name
 from .table import IDENTIFIER

@@ -19,7 +19,8 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
 
-from ...engine.base.messages import InputError, listing, quoted
+from ...engine import InputError
+from ...engine.for_plugin import listing, quoted
 from ...resources import TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS
 from ..common.gdal_calls import gdal_options, open_vector, table_names
 from ..common.naming import unused_name

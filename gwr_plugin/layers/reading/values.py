@@ -9,8 +9,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, listing
+from ...engine import InputError
+from ...engine.for_plugin import Array, listing
 from .number_parsing import MISSING_LABELS, UNDECODED, Readings, undefused
 from .table import ENCODING_CURE, Table
 
@@ -121,9 +121,9 @@ class Values:
         # Three decimals after a point are ordinary, unless whole hundreds stand among them.
         hundreds = any("." not in t and abs(v or 0) >= 100 for t, v in readings.point.items())
         if "," in text or decimal == "," or hundreds:
+            how = ", in the way of the other fields" if self._shared_decimal else ""
             self.warnings.append(
-                f"{doubt} It was read as {readings.value(text, decimal):.10g}"
-                f"{', in the way of the other fields' * bool(self._shared_decimal)}. If that is "
+                f"{doubt} It was read as {readings.value(text, decimal):.10g}{how}. If that is "
                 "wrong, write the field with a decimal point and no thousands separators."
             )
 

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.base.arrays import Array
-from ...engine.inference.estimates import Estimates, Prediction
-from ...engine.results.fits import Fit, MultiscaleFit
-from ...engine.single.glm import GeneralisedFit
+from ...engine import Fit, Prediction
+from ...engine.for_plugin import Array, Estimates
 from ...schema import Schema
 
 STATUS, YEARS = "status", "time_years"
@@ -33,11 +31,9 @@ class Column:
 
 def _units(fit: Fit, schema: Schema) -> list[str]:
     """What each term's coefficient is measured in."""
-    if isinstance(fit, MultiscaleFit) and fit.standardised:
+    if fit.standardised:
         return ["standardised"] * len(fit.names)
-    scale = {"poisson": "log rate", "logistic": "log odds"}.get(
-        fit.settings.family, schema.response
-    )
+    scale = f"log {fit.settings.family.scale}" if fit.glm else schema.response
     return [scale] + [
         f"{scale} per unit" if own.reference is None else f"{scale}, against {own.reference}"
         for own in schema.variables
@@ -85,11 +81,11 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
         ("cond_num", "Local condition number", fit.condition_numbers),
     ]
     columns = _term_columns(fit, fit.p_values, fit, schema)
-    if isinstance(fit, GeneralisedFit):
-        what = "rate" if fit.settings.family == "poisson" else "odds"
+    if fit.glm:
+        what = fit.settings.family.scale
         aliases = [f"Baseline {what}", *(f"{what.title()} ratio of {t}" for t in fit.names[1:])]
-        columns += [Column("ratio", *own) for own in zip(fit.names, aliases, fit.ratios.T)]
-        overall.append(("dev_resid", "Deviance residual", fit.deviance_residuals))
+        columns += [Column("ratio", *own) for own in zip(fit.names, aliases, fit.glm.ratios.T)]
+        overall.append(("dev_resid", "Deviance residual", fit.glm.deviance_residuals))
     if fit.robust_weights is not None:
         overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
     if fit.ridge_penalties is not None:
@@ -100,7 +96,7 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
             None,
             alias,
             np.where(fit.lacking, np.nan, values),
-            schema.response * (role == "residual"),
+            schema.response if role == "residual" else "",
         )
         for role, alias, values in overall
     ]
@@ -125,7 +121,7 @@ def bias_columns(names: Sequence[str], bias: Array) -> list[Column]:
 def time_columns(coords: Array, schema: Schema) -> list[Column]:
     """The time in years, which the temporal controller runs on."""
     dated = bool(schema.axes) and schema.axes[-1].in_years
-    return [Column(YEARS, None, "Time in years", coords[:, -1])] * dated
+    return [Column(YEARS, None, "Time in years", coords[:, -1])] if dated else []
 
 
 def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:

@@ -20,9 +20,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError, quoted
-from ...engine.base.runner import Runner
+from ...engine import InputError
+from ...engine.for_plugin import Array, ProgressBar, quoted
 from ..common.qt import kind_of, plain
 from ..reading.locations import has_geometry
 from ..reading.number_parsing import UNDECODED, defused
@@ -68,7 +67,7 @@ def as_json(value: Any) -> str | None:
 
 
 def write_features(
-    sink: QgsFeatureSink, layer: ResultLayer, layout: Layout, runner: Runner
+    sink: QgsFeatureSink, layer: ResultLayer, layout: Layout, bar: ProgressBar
 ) -> Written:
     """Raises OSError if the sink refuses a feature."""
     table, coords = layer.rows.table, layer.rows.locations.coords
@@ -81,7 +80,7 @@ def write_features(
         if kind_of(layout.fields[index]) == "text"
     }
     make_points, written, order = not has_geometry(table.source), Written(results), []
-    for row, feature, attributes in _read_again(layer, runner):
+    for row, feature, attributes in _read_again(layer, bar):
         for index, name in texts.items():
             text = attributes[index] if kinds[index] == "text" else as_json(attributes[index])
             attributes[index] = _checked_text(text, name, layout, written)
@@ -119,7 +118,9 @@ def _checked_text(text: Any, name: str, layout: Layout, written: Written) -> Any
     return text
 
 
-def _read_again(layer: ResultLayer, runner: Runner) -> Iterator[tuple[int, QgsFeature, list[Any]]]:
+def _read_again(
+    layer: ResultLayer, bar: ProgressBar
+) -> Iterator[tuple[int, QgsFeature, list[Any]]]:
     """Each feature with its row and attributes, if they are still the ones that were read."""
     table, request = layer.rows.table, QgsFeatureRequest()
     if layer.only is not None:
@@ -128,7 +129,7 @@ def _read_again(layer: ResultLayer, runner: Runner) -> Iterator[tuple[int, QgsFe
     used = {fields.names().index(name): column for name, column in table.columns.items()}
     virtual = [i for i in used if fields.fieldOrigin(i) == QgsFields.FieldOrigin.OriginExpression]
     waiting = {key: row for row, key in enumerate(table.ids)}  # a database owes no order
-    for feature in features(table.source, runner, request):
+    for feature in features(table.source, bar, request):
         row, attributes = waiting.pop(feature.id(), None), read(feature)
         if row is None:
             raise InputChanged
@@ -146,7 +147,7 @@ def _differ(now: Any, before: Any) -> bool:
 
 
 def check_arrived(
-    reopened: QgsVectorLayer, layout: Layout, written: Written, runner: Runner
+    reopened: QgsVectorLayer, layout: Layout, written: Written, bar: ProgressBar
 ) -> None:
     """Raises OSError unless the layer is whole. Writers can fail on closing, and not say so."""
     if not reopened.isValid():
@@ -160,7 +161,7 @@ def check_arrived(
     last = int(filled[-1]) if len(filled) else 0
     index = names.index(layout.result_names[last])
     values, geometries = [], 0
-    for feature in features(reopened, runner, QgsFeatureRequest().setSubsetOfAttributes([index])):
+    for feature in features(reopened, bar, QgsFeatureRequest().setSubsetOfAttributes([index])):
         value = feature.attribute(index)
         values.append(value if isinstance(value, (int, float)) else math.nan)
         geometries += not feature.geometry().isEmpty()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsField, QgsFieldConstraints, QgsFields
 
-from ...engine.base.arrays import Array
+from ...engine.for_plugin import Array
 from ..common.naming import resolved_names, unused_name
 from ..common.qt import kind_of, new_field
 from ..reading.table import Table

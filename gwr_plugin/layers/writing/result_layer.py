@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
-from ...engine.base.arrays import Array
+from ...engine.for_plugin import Array
 from ..common.naming import cut
 from ..reading.locations import has_geometry
 from ..reading.sample import Rows

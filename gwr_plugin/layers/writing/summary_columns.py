@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ...engine.base.arrays import Array
-from ...engine.summary import Summary
+from ...engine import Summary
+from ...engine.for_plugin import Array
 from .columns import Column
 
 

@@ -7,9 +7,8 @@ import math
 import numpy as np
 from qgis.core import QgsFeatureRequest
 
-from ...engine.base.arrays import Array
-from ...engine.base.messages import InputError
-from ...engine.base.runner import Runner
+from ...engine import InputError
+from ...engine.for_plugin import Array, ProgressBar
 from ..common.qt import kind_of
 from ..reading.table import Table, attribute_reader, features
 from .features import as_json
@@ -53,7 +52,7 @@ def check_suits(format: Format, layer: ResultLayer, new_fields: int) -> None:
             )
 
 
-def survey_values(format: Format, table: Table, runner: Runner) -> dict[int, Array]:
+def survey_values(format: Format, table: Table, bar: ProgressBar) -> dict[int, Array]:
     """Refuse a text that would be cut. Gives the values of the real fields, if widths need them."""
     if math.isinf(format.longest_text):
         return {}
@@ -64,7 +63,7 @@ def survey_values(format: Format, table: Table, runner: Runner) -> dict[int, Arr
         index: [] for index, kind in enumerate(kinds) if kind == "real" and format.fixed_decimals
     }
     request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-    for feature in features(table.source, runner, request):
+    for feature in features(table.source, bar, request):
         values = read(feature)
         for index, column in reals.items():
             column.append(values[index] if isinstance(values[index], (int, float)) else math.nan)

@@ -1,4 +1,4 @@
-"""Corrections, robust errors, intervals, collinearity, residual checks and summaries."""
+"""Corrections, the sandwich, intervals, collinearity, residual checks and summaries."""
 
 import math
 
@@ -34,26 +34,27 @@ def test_the_simple_corrections():
     assert fit.significance(0.1, "none").levels.tolist() == [0.1] * 3
 
 
-@pytest.mark.parametrize("multiscale", [False, True])
-def test_the_sandwich(multiscale, tmp_path):
-    if multiscale:
-        fit = engine.fit_multiscale(COORDS, X, Y, bandwidth=60, centre=False, heteroscedastic=True)
-        operators = dense.backfitted(COORDS, TERMS, Y, [60] * 3, [1] * 3).reshape(120, 9, 120)
-        known = dense.results(operators, TERMS, Y)
-    else:
-        fit, known = (
-            engine.fit(COORDS, X, Y, bandwidth=60, heteroscedastic=True),
-            dense.fit(COORDS, X, Y, bandwidth=60),
-        )
+def test_a_prediction_with_unequal_variances_has_its_windows_mean_variance():
+    fit = engine.fit(COORDS, X, Y, bandwidth=60, heteroscedastic=True)
+    known = dense.fit(COORDS, X, Y, bandwidth=60)
     variances = known.residuals**2 / (1 - known.leverage)
-    errors = np.sqrt(known.operators**2 @ variances)
-    close(fit.standard_errors, errors[:, :3], 1e-6)
-    close(fit.gradient_standard_errors[..., 0], errors[:, 3:6], 1e-6)
-    close(fit.sigma2, known.sigma2, 1e-6)
-    engine.save(fit, tmp_path / "m.gwr")
-    new = engine.load(tmp_path / "m.gwr").predict(COORDS[:1], X[:1])
     local = np.average(variances, weights=dense.weights(COORDS, COORDS[0], 60))
-    close(new.prediction_variance, known.hat[0] ** 2 @ variances + local, 1e-6)
+    close(fit.predict(COORDS[:1], X[:1]).prediction_variance, known.hat[0] ** 2 @ variances + local)
+
+
+@pytest.mark.parametrize("multiscale", [False, True])
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_intervals_with_unequal_variances_in_any_unit(multiscale, unit):
+    y, model = unit * Y, {"bandwidth": 70, "heteroscedastic": True}
+    if multiscale:
+        fit = engine.fit_multiscale(COORDS, X, y, **model)
+        plain, curved = (dense.multiscale_fit(COORDS, X, y, [70] * 3, [d] * 3) for d in (1, 2))
+    else:
+        fit = engine.fit(COORDS, X, y, **model)
+        plain, curved = (dense.fit(COORDS, X, y, bandwidth=70, degree=d) for d in (1, 2))
+    variances = curved.operators[:, :3] ** 2 @ (plain.residuals**2 / (1 - plain.leverage))
+    margin = stats.t.ppf(0.975, curved.residual_df) * np.sqrt(variances)
+    close(fit.intervals(), [curved.coefficients - margin, curved.coefficients + margin], 1e-5)
 
 
 @pytest.mark.parametrize("settings", [{"degree": 0}, {"degree": 1}, {"great_circle": True}])
@@ -66,7 +67,7 @@ def test_intervals_are_those_of_a_local_quadratic_fit(settings):
 
 def test_multiscale_intervals():
     fit = engine.fit_multiscale(COORDS, X, Y, bandwidths=[60, 90, None], constant=[2], centre=False)
-    operators = dense.backfitted(COORDS, TERMS, Y, [60, 90, math.inf], [2, 2, 0])[:, 0]
+    operators = dense.backfitted(COORDS, TERMS, [60, 90, math.inf], [2, 2, 0])[:, 0]
     curved = dense.results(operators, TERMS, Y)
     margin = stats.t.ppf(0.975, 120 - 2 * curved.enp + curved.trace_sts) * curved.standard_errors
     close(fit.intervals(), [curved.coefficients - margin, curved.coefficients + margin], 1e-5)
@@ -149,21 +150,3 @@ def test_residual_checks():
     assert checks.morans_p == pytest.approx(
         stats.norm.sf(checks.morans_i, null.mean(), null.std()), abs=0.01
     )
-
-
-def test_the_comparison_recommends_what_made_the_data():
-    noise = np.random.default_rng(0).normal(0, 0.3, 120)
-    some = {"estimators": ["OLS", "expansion", "basic", "local linear"]}
-    assert (
-        engine.compare(COORDS, X, COORDS[:, 0] * X[:, 0] + noise, **some).recommended == "expansion"
-    )
-    assert engine.compare(COORDS, X, Y).recommended in ("conditional", "multiscale local linear")
-    few = engine.compare(COORDS[:10], X[:10], Y[:10], **some)
-    assert list(few.failures) == ["expansion", "local linear"]
-
-
-def test_forward_selection_leaves_noise_out():
-    x = np.column_stack([np.random.default_rng(9).normal(size=120), X])
-    ranked = engine.forward_selection(COORDS, x, Y, names=["noise", "a", "b"])
-    assert (len(ranked), set(ranked[0].predictors)) == (7, {"a", "b"})
-    close(ranked[0].aicc, engine.fit(COORDS, X, Y).aicc)

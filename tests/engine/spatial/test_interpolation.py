@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.bandwidth.minimise import descend
-from gwr_toolbox.gwr_plugin.engine.single import approximate, structure
+from gwr_toolbox.gwr_plugin.engine.bandwidth.minimise import refine_smooth
+from gwr_toolbox.gwr_plugin.engine.single import approximate
 from gwr_toolbox.gwr_plugin.engine.solver import workload
 from gwr_toolbox.gwr_plugin.engine.spatial import neighbours
 from hypothesis import given
@@ -40,9 +40,12 @@ def test_an_approximate_fit_is_as_close_as_it_says(small_work_counts, options):
     coords, x, y = wide_data()
     data = coords, x, 1.0 * (y > 0) if "family" in options else y
     exact, quick = (engine.fit(*data, **options, exact=flag) for flag in (True, False))
-    worst = (abs(quick.coefficients - exact.coefficients) / exact.standard_errors).max()
+    errors = (abs(quick.coefficients - exact.coefficients) / exact.standard_errors).max(axis=1)
     assert exact.approximation is None
-    assert 1e-9 < worst < min(0.1, 3 * quick.approximation.worst)
+    assert 1e-9 < errors.max() < 0.1
+    # The worst of 500 sample places should be exceeded at about one place in 500.
+    assert np.mean(errors > quick.approximation.worst) < 0.005
+    assert np.median(errors) < 1.1 * quick.approximation.typical
     assert quick.aicc == pytest.approx(exact.aicc, abs=0.2)
     assert quick.local_r2 == pytest.approx(exact.local_r2, abs=0.005)
 
@@ -52,18 +55,18 @@ def test_each_own_radius_makes_interpolation_closer(small_work_counts, monkeypat
     data = coords, x, y + 3 * coords[:, 0]  # far too wide a window, so that the radius matters
     exact = engine.fit(*data, bandwidth=7000, degree=0)
     monkeypatch.setattr(approximate, "_AIM", np.inf)
-    monkeypatch.setattr(structure, "MOST_ERROR", np.inf)
-    shortcut, errors = approximate.Shortcut, []
+    monkeypatch.setattr(approximate, "MOST_ERROR", np.inf)
+    interpolation, errors = approximate.Interpolation, []
     for own in (False, True):
-        held = shortcut(7000, 0.35, rough=False, own_radii=own)
-        monkeypatch.setattr(approximate, "_shortcut", lambda *_, held=held: held)
+        held = interpolation(7000, 0.35, provisional=False, own_radii=own)
+        monkeypatch.setattr(approximate, "_interpolation", lambda *_, held=held: held)
         quick = engine.fit(*data, bandwidth=7000, degree=0, exact=False)
         errors.append(np.median(abs(quick.coefficients - exact.coefficients)[:, 0]))
     assert errors[1] < errors[0] / 2
 
 
 def test_a_fit_that_is_not_close_enough_is_done_exactly(small_work_counts, monkeypatch):
-    monkeypatch.setattr(structure, "MOST_ERROR", 1e-12)
+    monkeypatch.setattr(approximate, "MOST_ERROR", 1e-12)
     quick = engine.fit(*wide_data(), **WIDE, exact=False)
     assert quick.approximation is None
     dense.assert_same(quick, engine.fit(*wide_data(), **WIDE), 1e-12)
@@ -118,7 +121,7 @@ def test_a_dip_before_a_steep_end_is_found():
         return 30 * np.log(k / 1680) ** 2 + 120 * (k / 2000) ** 60
 
     seen = {k: curve(k) for k in (185.0, 340.0, 620.0, 1139.0, 2000.0)}
-    descend(seen, lambda ks, _: curve(ks), True, 0.1)
+    refine_smooth(seen, curve, True, 0.1)
     assert min(seen.values()) < 0.5
 
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.single import structure
 
 COORDS, X, Y = dense.simulated(300, axes=3)
 
@@ -40,8 +41,8 @@ def test_the_unit_of_time_changes_nothing_even_in_the_search():
 
 def test_an_axis_that_does_not_matter_gets_no_scale():
     y = np.sin(COORDS[:, 0]) * X[:, 0] + np.random.default_rng(0).normal(0, 0.3, 300)
-    assert engine.fit(COORDS, X, y, scales=[1, 1, None]).scales[2] < 0.1
-    assert engine.fit(COORDS[:, :2], X, y, scales=[1, None]).scales[1] < 0.1
+    assert engine.fit(COORDS, X, y, scales=[1, 1, None]).scales[2] == 0
+    assert engine.fit(COORDS[:, :2], X, y, scales=[1, None]).scales[1] == 0
 
 
 def test_searched_scales_beat_ignoring_time():
@@ -80,7 +81,32 @@ def test_the_past_only_equals_a_fit_to_the_past(window):
     "settings", [{"criterion": "cv"}, {"adaptive": False}, {"scales": [1, 1, None]}]
 )
 def test_searches_with_the_past_only(settings):
-    assert engine.fit(COORDS, X, Y, past_only=True, **settings).r2 > 0.9
+    fit, name = (
+        engine.fit(COORDS, X, Y, past_only=True, **settings),
+        settings.get("criterion", "aicc"),
+    )
+    held = {**settings, "scales": fit.scales, "past_only": True}
+    grid = (
+        np.geomspace(fit.search.bandwidths[0], 30, 12)
+        if "adaptive" in settings
+        else range(30, 300, 25)
+    )
+    others = [getattr(engine.fit(COORDS, X, Y, **held, bandwidth=b), name) for b in grid]
+    assert getattr(fit, name) <= min(others)
+    assert fit.enp < 150
+
+
+def test_the_scale_search_passes_on_what_is_not_about_the_bandwidth(monkeypatch):
+    calls = []
+
+    def failing(*_):
+        calls.append(1)
+        raise engine.InputError("Something else.")
+
+    monkeypatch.setattr(structure, "search", failing)
+    with pytest.raises(engine.InputError, match="Something else"):
+        engine.fit(COORDS, X, Y, scales=[1, 1, None])
+    assert len(calls) == 1
 
 
 def test_the_bias_is_exact_for_quadratic_surfaces():

@@ -189,14 +189,3 @@ def test_lists_and_labelled_tables_are_accepted():
     fit = engine.fit(coords.tolist(), Frame(x.tolist()), y[:, None], bandwidth=60.0)
     assert fit.names == ("intercept", "rain", "sun")
     close(fit.coefficients, engine.fit(coords, x, y, bandwidth=60).coefficients, 0)
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_progress_rises_to_one_and_can_cancel(threads):
-    data, seen = dense.simulated(600), []
-    engine.fit(*data, threads=threads, progress=seen.append)
-    assert seen == sorted(seen)
-    assert len(set(seen)) > 5
-    assert seen[-1] == pytest.approx(1)
-    with pytest.raises(engine.Cancelled):
-        engine.fit(*data, threads=threads, progress=lambda done: done > 0.3)

@@ -44,7 +44,7 @@ def test_local_linear_f3_equals_the_dense_formula():
 def test_probed_leung_tests_are_close_to_exact_ones(monkeypatch):
     fit = engine.fit(*dense.simulated(700), bandwidth=200)
     exact = engine.leung_test(fit)
-    monkeypatch.setattr(leung, "EXACT_UP_TO", 0)
+    monkeypatch.setattr(leung, "_PROBED_ABOVE", 0)
     probed = engine.leung_test(fit)
     assert (exact.exact, probed.exact) == (True, False)
     assert probed.statistics == pytest.approx(exact.statistics, rel=0.05)
@@ -97,7 +97,7 @@ def shapes():
     [("constant", [1, 2, 3]), ("plane", [2, 3]), ("no-x", [1, 3]), ("no-y", [1, 2])],
 )
 @pytest.mark.parametrize("heteroscedastic", [False, True])
-def test_the_bootstrap_rejects_just_the_false_nulls(shapes, null, rejected, heteroscedastic):
+def test_the_bootstrap_is_sure_of_just_the_false_nulls(shapes, null, rejected, heteroscedastic):
     fit = engine.fit(*shapes, bandwidth=150, heteroscedastic=heteroscedastic)
     assert (
         np.flatnonzero(engine.bootstrap_test(fit, null, 499, 0).p_values < 0.003).tolist()
@@ -116,7 +116,8 @@ def test_constancy_in_multiscale_and_mixed_models(shapes):
         1,
     ]
     mixed = engine.fit_multiscale(*shapes, scheme="mixed", constant=[0], bandwidth=150, probes=8)
-    close(engine.bootstrap_test(mixed, replicates=99, seed=0).p_values, [np.nan, 0.01, 0.01, 0.01])
+    p_values = engine.bootstrap_test(mixed, replicates=99, seed=0).p_values
+    np.testing.assert_equal(p_values, [np.nan, 0.01, 0.01, 0.01])
 
 
 def test_monte_carlo_equals_refitting_shuffled_data():
@@ -157,5 +158,64 @@ def test_a_seed_repeats_and_progress_cancels():
     [engine.leung_test, engine.monte_carlo_test, lambda f: engine.bootstrap_test(f, "plane")],
 )
 def test_a_test_that_does_not_apply_names_one_that_does(test):
-    with pytest.raises(engine.InputError, match="use the bootstrap test of constancy"):
+    with pytest.raises(engine.InputError, match="Use the bootstrap test of constancy"):
         test(engine.fit_multiscale(COORDS, X, Y, bandwidth=60))
+
+
+def under_the_null(seed, kind):
+    """The first predictor's coefficient is constant, and for the bootstrap the second's varies."""
+    rng = np.random.default_rng(seed)
+    coords, x, weights = rng.random((80, 2)), rng.normal(size=(80, 2)), rng.lognormal(0, 1, 80)
+    eta, errors = 1 + x[:, 0] / 2, rng.normal(size=80)
+    keywords = {
+        "plain": {"y": eta + errors},
+        "weighted": {"y": eta + errors / np.sqrt(weights), "weights": weights},
+        "robust": {"y": eta + errors + 15 * (np.arange(80) < 3), "robust": True},
+        "heteroscedastic": {"y": eta + errors * 2 * coords[:, 0], "heteroscedastic": True},
+        "ridge": {"y": eta + errors, "ridge": 1.2},
+        "poisson": {"y": rng.poisson(np.exp(eta)), "family": "poisson"},
+        "logistic": {"y": rng.logistic(size=80) < eta - 1, "family": "logistic"},
+    }[kind]
+    return {"coords": coords, "X": x, "degree": 0, "bandwidth": 50, "threads": 1, **keywords}
+
+
+def assert_level_is_kept(p_values):
+    """With 19 replicates, a true null's p value is uniform on 0.05, 0.1, …, 1."""
+    for level in (0.1, 0.5):
+        low, high = stats.binom.interval(0.999, len(p_values), level)
+        assert low <= np.sum(np.array(p_values) <= level) <= high
+
+
+@pytest.mark.parametrize("kind", ["plain", "weighted", "robust", "heteroscedastic"])
+def test_the_bootstrap_keeps_its_level(kind):
+    p_values = []
+    for seed in range(60):
+        data = under_the_null(seed, kind)
+        data["y"] = data["y"] + data["coords"][:, 1] * data["X"][:, 1]
+        p_values += list(
+            engine.bootstrap_test(engine.fit(**data), "constant", 19, seed).p_values[:2]
+        )
+    assert_level_is_kept(p_values)
+
+
+@pytest.mark.parametrize("kind", ["weighted", "robust", "ridge", "poisson", "logistic"])
+def test_monte_carlo_p_values_equal_those_of_refitting(kind):
+    data, rng = under_the_null(0, kind), np.random.default_rng(5)
+    fit = engine.fit(**data)
+    if data.pop("robust", False):  # each row takes its robust weight along
+        data["weights"] = fit.robust_weights + 1e-14
+    spreads = []
+    for order in (rng.permutation(80) for _ in range(19)):
+        moved = {key: data[key][order] for key in ("X", "y", "weights") if key in data}
+        spreads.append(engine.fit(**{**data, **moved}).coefficients.std(axis=0))
+    expected = (1 + (spreads >= fit.coefficients.std(axis=0)).sum(axis=0)) / 20
+    close(engine.monte_carlo_test(fit, replicates=19, seed=5).p_values, expected)
+
+
+def test_leungs_tests_say_that_they_assume_equal_variances():
+    plain, unequal = (
+        engine.leung_test(engine.fit(COORDS, X, Y, bandwidth=60, heteroscedastic=flag))
+        for flag in (False, True)
+    )
+    assert plain.warnings == ()
+    assert "assume equal error variances" in str(unequal.warnings[0])

@@ -1,5 +1,6 @@
-"""Prediction and model files, in the engine."""
+"""Model files."""
 
+import dataclasses
 import json
 import pickle
 import zipfile
@@ -9,14 +10,15 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.storage import archive
+from gwr_toolbox.gwr_plugin.engine.storage import archive, reading
 from hypothesis import given
 from hypothesis import strategies as st
-from known import DATA, cases, table
+from known import DATA
 
 COORDS, X, Y = dense.simulated(100)
 KINDS = {
     "basic": lambda: engine.fit(COORDS, X, Y, degree=0, kernel="gaussian", adaptive=False),
+    "plug-in": lambda: engine.fit(COORDS, X, Y, bandwidth="plug-in", robust=True),
     "local linear": lambda: engine.fit(COORDS, X, Y, great_circle=True),
     "multiscale": lambda: engine.fit_multiscale(
         COORDS, X, Y, bandwidths=[40, 60, None], constant=[2]
@@ -33,57 +35,28 @@ KINDS = {
 }
 
 
-@cases("predict")
-def test_known_predictions(case):
-    fit, targets = (
-        engine.fit(*case.arrays, **case.settings, bandwidth=case.bandwidth),
-        table(case.spec["predict_at"]),
-    )
-    coords, x = (
-        np.column_stack([targets[name] for name in names]) for names in ("xy", case.terms[1:])
-    )
-    new = fit.predict(coords, x)
-    found = {"prediction": new.predicted, "prediction_variance": new.prediction_variance}
-    case.check(case.values_of(fit) | found | case.by_term(coef=new.coefficients))
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     fit = KINDS[kind]()
     engine.save(fit, tmp_path / "m.gwr")
     loaded = engine.load(tmp_path / "m.gwr")
     for name, value in vars(fit).items():
-        if name not in ("data", "search", "_estimator", "_kept"):
+        if name in ("search", "per_term", "precision") and value is not None:
+            np.testing.assert_equal(vars(getattr(loaded, name)), vars(value), name)
+        elif name not in ("smoother", "_kept"):
             np.testing.assert_equal(getattr(loaded, name), value, name)
+    assert (type(loaded), loaded.bandwidth, loaded.options) == (
+        type(fit),
+        fit.bandwidth,
+        fit.options,
+    )
     close(loaded.local_r2, fit.local_r2, 1e-12)
     again = loaded.predict(COORDS[::-2], X[::-2])
-    for name in (
-        "coefficients",
-        "standard_errors",
-        *["gradients", "gradient_standard_errors"] * fit.settings.degree,
-    ):
+    slopes = ["gradients", "gradient_standard_errors"] if fit.settings.degree else []
+    for name in ("coefficients", "standard_errors", *slopes):
         close(getattr(again, name), getattr(fit, name)[::-2])
     close(again.predicted, fit.fitted[::-2])
     assert not again.extrapolated.any()
-
-
-@pytest.mark.parametrize("degree", [0, 1])
-def test_multiscale_prediction_equals_the_dense_formulas(degree):
-    bandwidths, terms = [30, 50, 80], dense.with_ones(X)
-    fit = engine.fit_multiscale(COORDS, X, Y, bandwidths=bandwidths, degree=degree, centre=False)
-    shares = dense.backfitted(COORDS, terms, Y, bandwidths, [degree] * 3)[:, 0] * terms[..., None]
-    place, x = np.array([4.2, 5.1]), np.array([1, 0.3, 2.0])
-    rows = np.array(
-        [
-            dense.operator(COORDS, terms[:, [k]], place, degree, bandwidth=bandwidth)[0]
-            @ (np.eye(100) - shares.sum(axis=1) + shares[:, k])
-            for k, bandwidth in enumerate(bandwidths)
-        ]
-    )
-    new = fit.predict(place, x[1:])
-    close(new.coefficients[0], rows @ Y, 1e-6)
-    close(new.standard_errors[0], np.sqrt(fit.sigma2) * np.linalg.norm(rows, axis=1), 1e-6)
-    close(new.prediction_variance, fit.sigma2 * (1 + np.sum((x @ rows) ** 2)), 1e-6)
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "models").glob("*.gwr")), ids=lambda p: p.name)
@@ -92,39 +65,6 @@ def test_version_1_files_open_for_ever(path):
     new = engine.load(path).predict(expected["coords"], expected["X"])
     for name in ("predicted", "coefficients", "standard_errors"):
         close(getattr(new, name), np.array(expected[name]), 1e-6)
-
-
-def test_extrapolation_gaps_and_places_out_of_reach():
-    fit = engine.fit(COORDS, X, Y, adaptive=False, bandwidth=5)
-    new = fit.predict(
-        [[5, 5], [5, 5], [5, 5], [10.5, 5], [50, 5]], [[1, 1], [1, 99], [np.nan, 1], [1, 1], [1, 1]]
-    )
-    assert new.extrapolated.tolist() == [False, True, False, True, True]
-    assert np.isnan(new.predicted).tolist() == [False, False, True, False, True]
-    assert np.isnan(new.coefficients[:, 1]).tolist() == [False] * 4 + [True]
-    assert fit.predict([[50, 5]]).predicted is None
-
-
-@pytest.mark.parametrize("estimate", [engine.fit, engine.fit_multiscale])
-def test_a_dummy_unseen_nearby_predicts_only_its_absence(estimate):
-    fit = estimate(COORDS, np.column_stack([X, COORDS[:, 0] > 8]), Y, bandwidth=35, degree=0)
-    new = fit.predict([[1, 5], [1, 5]], [[1, 1, 0], [1, 1, 1]])
-    assert np.isnan(new.predicted).tolist() == [False, True]
-
-
-def test_the_hull_on_a_sphere_and_on_a_line():
-    across = engine.fit(
-        np.add(COORDS, [355, 140]) % 360 - [180, 90], X, Y, great_circle=True, bandwidth=50
-    )
-    assert across.predict([[180, 55], [0, 55], [170, 55]]).extrapolated.tolist() == [
-        False,
-        True,
-        True,
-    ]
-    line = engine.fit(COORDS[:, [0, 0]], X, Y, bandwidth=50)
-    new = line.predict([[5, 5], [5, 6], [11, 11]])
-    assert new.extrapolated.tolist() == [False, True, True]
-    assert np.isnan(new.coefficients[:, 1]).tolist() == [False, True, False]
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +85,7 @@ def rewritten(source, path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "Update the plugin"),
+        ({"version": archive.VERSION + 1}, "Update the plugin"),
         ({"format": "other"}, "not a GWR Toolbox model"),
         ({"predictors": ["one"]}, "damaged"),
         ({"arrays": {"coords": [10**9, 10**9]}}, "damaged"),
@@ -194,3 +134,27 @@ def test_a_failed_save_leaves_the_earlier_file(saved, tmp_path, monkeypatch):
     with pytest.raises(engine.InputError, match="No space left"):
         engine.save(engine.load(saved), tmp_path / "m.gwr")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_numpy_switches_and_long_warnings_are_saved(tmp_path):
+    fit = engine.fit(COORDS, X, Y, bandwidth=50, great_circle=np.True_, product=np.True_)
+    note = engine.Note("Many rows.", tuple(range(5000)))
+    engine.save(dataclasses.replace(fit, warnings=(note,)), tmp_path / "m.gwr")
+    assert engine.load(tmp_path / "m.gwr").warnings == (note,)
+
+
+def test_our_own_fault_is_not_blamed_on_the_file(saved, monkeypatch):
+    monkeypatch.setattr(reading, "additive_model", None)
+    with pytest.raises(TypeError):
+        engine.load(saved)
+
+
+def test_a_version_1_quasi_model_gets_criteria_that_allow_for_the_dispersion():
+    old = engine.load(DATA / "models" / "v1-quasi.gwr")
+    data = old.data
+    model = {"family": "poisson", "quasi": True, "degree": 0, "exposure": data.exposure}
+    now = engine.fit(
+        data.coords, data.terms[:, 1:], data.response, **model, bandwidth=old.bandwidth
+    )
+    close([old.aicc, old.aic, old.bic], [now.aicc, now.aic, now.bic])
+    assert "searched without allowing for the dispersion" in str(old.warnings[-1])

@@ -1,6 +1,7 @@
-"""Counts and yes/no outcomes; weights, robust fitting and the ridge."""
+"""Counts and yes/no outcomes."""
 
 import math
+import pickle
 
 import dense
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from dense import close
 from gwr_toolbox import engine
 from known import cases
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 COORDS, X, Y = dense.simulated(300)
 TERMS = dense.with_ones(X)
@@ -18,24 +19,6 @@ OUTCOMES = {
     "poisson": {"y": _rng.poisson(EXPOSURE * np.exp(Y / 4)), "exposure": EXPOSURE},
     "logistic": {"y": _rng.random(300) < special.expit(Y / 2 - 0.5)},
 }
-
-
-def glm(design, weights, family, y, exposure=1):
-    """By a general root finder on the score, with the sandwich covariance."""
-
-    def mean(theta):
-        return (
-            exposure * np.exp(design @ theta)
-            if family == "poisson"
-            else special.expit(design @ theta)
-        )
-
-    theta = optimize.root(
-        lambda t: design.T @ (weights * (y - mean(t))), np.zeros(design.shape[1]), tol=1e-13
-    ).x
-    variances = mean(theta) * (1 - mean(theta) * (family == "logistic"))
-    bread = np.linalg.inv(design.T * weights * variances @ design)
-    return theta, np.sqrt(np.diag(bread @ (design.T * weights**2 * variances @ design) @ bread))
 
 
 @cases("poisson", "logistic")
@@ -48,7 +31,8 @@ def test_known_values(case):
 @pytest.mark.parametrize("family", OUTCOMES)
 def test_an_infinite_bandwidth_is_the_ordinary_glm(family):
     fit = engine.fit(COORDS, X, **OUTCOMES[family], family=family, degree=0, bandwidth=math.inf)
-    theta, errors = glm(TERMS, 1, family, **OUTCOMES[family])
+    known = dense.glm(TERMS, 1, family, **OUTCOMES[family])
+    theta, errors = known.theta, known.errors
     close(fit.coefficients, np.tile(theta, (300, 1)))
     close(fit.ols.standard_errors, errors)
     close(fit.p_values[0], 2 * stats.norm.sf(abs(theta / errors)), 1e-6)
@@ -66,13 +50,13 @@ def test_local_linear_equals_a_weighted_glm(family, great_circle):
     for row in (0, 150, 299):
         design = dense.local_design(COORDS, TERMS, COORDS[row], 1, great_circle)
         design[:, 3:] /= unit
-        theta, errors = glm(
+        known = dense.glm(
             design, dense.weights(COORDS, COORDS[row], **window), family, **OUTCOMES[family]
         )
-        close(np.append(fit.coefficients[row], unit * fit.gradients[row].T), theta, 1e-7)
+        close(np.append(fit.coefficients[row], unit * fit.gradients[row].T), known.theta, 1e-7)
         close(
             np.append(fit.standard_errors[row], unit * fit.gradient_standard_errors[row].T),
-            errors,
+            known.errors,
             1e-7,
         )
 
@@ -92,11 +76,11 @@ def test_empty_or_separated_windows_spoil_nothing_else(family):
     assert western.sum() > 30
     assert fit.unbounded[western].all()
     assert (np.isnan(fit.coefficients[:, 1]) == fit.unbounded).all()
-    assert "no estimate is finite" in str(fit.warnings[-1]) + str(fit.warnings[0])
+    assert any("no estimate is finite" in str(note) for note in fit.warnings)
     row = COORDS[:, 0].argmax()
     close(
         fit.coefficients[row],
-        glm(TERMS, dense.weights(COORDS, COORDS[row], 50), family, **data)[0],
+        dense.glm(TERMS, dense.weights(COORDS, COORDS[row], 50), family, **data).theta,
         1e-7,
     )
     assert engine.fit(COORDS, X, **data, family=family, degree=0).aicc <= fit.aicc
@@ -123,8 +107,7 @@ def test_overdispersion_is_warned_of_and_quasi_errors_allow_for_it():
             "exposure must be above zero.*row 0",
         ),
         ({"family": "logistic", "y": np.arange(300) % 299 // 298 * 2}, "0 or 1.*row 298"),
-        ({"family": "logistic", "y": Y > 1, "robust": True}, "“robust” cannot be used"),
-        ({"y": Y, "exposure": EXPOSURE}, "Only a Poisson"),
+        ({"family": "logistic", "y": Y > 1, "robust": True}, "A robust fit cannot be used"),
         ({"y": Y, "weights": -EXPOSURE}, "weights must be above zero"),
     ],
 )
@@ -152,60 +135,10 @@ def test_saved_models_predict_their_fit_and_have_a_test(keywords, tmp_path):
     engine.save(fit, tmp_path / "m.gwr")
     loaded = engine.load(tmp_path / "m.gwr")
     new = loaded.predict(COORDS, X, exposure=keywords.get("exposure"))
-    close(new.predicted, fit.fitted)
+    close(pickle.loads(pickle.dumps(new)).predicted, fit.fitted)
     close(new.standard_errors, fit.standard_errors)
     lower, upper = new.intervals()
     assert ((lower < new.predicted) & (new.predicted < upper)).all()
     with pytest.raises(engine.InputError, match="Use the Monte Carlo test"):
         engine.bootstrap_test(loaded)
     close(engine.monte_carlo_test(loaded, replicates=19).statistics, fit.coefficients.std(axis=0))
-
-
-def test_weights_equal_a_fit_to_rescaled_rows():
-    weights = EXPOSURE / EXPOSURE.mean()
-    roots, fit = np.sqrt(weights), engine.fit(COORDS, X, Y, weights=EXPOSURE, bandwidth=80)
-    operators = np.array(
-        [dense.operator(COORDS, TERMS, u, prior=weights, bandwidth=80) for u in COORDS]
-    )
-    known = dense.results(operators / roots, TERMS * roots[:, None], Y * roots)
-    known.fitted /= roots
-    dense.assert_same(fit, known)
-    close(fit.ols.coefficients, np.linalg.lstsq(TERMS * roots[:, None], Y * roots, rcond=None)[0])
-
-
-def test_a_robust_fit_is_nearly_as_good_as_one_to_clean_data():
-    errors = []
-    for seed in range(3):
-        coords, x, y = dense.simulated(400, seed=seed)
-        truth = np.column_stack([np.sin(coords[:, 0] / 2), np.cos(coords[:, 1] / 3), np.ones(400)])
-        spoiled = y + np.random.default_rng(seed).choice([-6, 6, 12], 400) * (np.arange(400) < 20)
-        fits = (
-            engine.fit(coords, x, y),
-            engine.fit(coords, x, spoiled, robust=True),
-            engine.fit(coords, x, spoiled),
-        )
-        errors.append([np.mean((fit.coefficients - truth) ** 2) for fit in fits])
-        assert np.flatnonzero(fits[1].robust_weights == 0).tolist() == list(range(20))
-    clean, robust, plain = np.mean(errors, axis=0)
-    assert robust < 1.5 * clean < plain / 3
-
-
-@pytest.mark.parametrize("degree", [0, 1])
-def test_the_ridge_acts_only_above_the_threshold(degree):
-    x = np.column_stack([X[:, 0], np.where(COORDS[:, 0] < 5, X[:, 0] + X[:, 1] / 50, X[:, 1])])
-    plain, fit = (
-        engine.fit(COORDS, x, Y, bandwidth=60, degree=degree, ridge=r) for r in (None, 30)
-    )
-    used = fit.ridge_penalties > 0
-    assert (used == (plain.condition_numbers > 30)).all()
-    close(fit.coefficients[~used], plain.coefficients[~used])
-    row = fit.ridge_penalties.argmax()
-    weights, terms = dense.weights(COORDS, COORDS[row], 60), dense.with_ones(x)
-    scaled = terms * weights[:, None] / np.linalg.norm(terms * weights[:, None], axis=0)
-    close(np.linalg.cond(scaled.T @ scaled + fit.ridge_penalties[row] * np.eye(3)), 900)
-    design = dense.local_design(COORDS, terms, COORDS[row], degree)
-    normal = design.T * weights @ design
-    penalty = fit.ridge_penalties[row] * np.diag(np.diag(normal) * (np.arange(len(normal)) % 3 > 0))
-    operator = np.linalg.solve(normal + penalty, design.T * weights)[:3]
-    close(fit.coefficients[row], operator @ Y)
-    close(fit.standard_errors[row], np.sqrt(fit.sigma2) * np.linalg.norm(operator, axis=1))

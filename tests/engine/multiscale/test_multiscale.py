@@ -1,26 +1,19 @@
 import math
+from functools import partial
 
 import dense
 import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.multiscale import term_search
+from gwr_toolbox.gwr_plugin.engine.multiscale import additive, term_search
+from gwr_toolbox.gwr_plugin.engine.multiscale.backfitting import Accuracy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from known import cases
 
 COORDS, X, Y = dense.simulated(120)
 TERMS = dense.with_ones(X)
-
-
-def dense_fit(coords, x, y, bandwidths, degrees, centre=True, **window):
-    means = x.mean(axis=0) * centre
-    operators = dense.backfitted(
-        coords, dense.with_ones(x - means), y, bandwidths, degrees, **window
-    )
-    operators[:, :, 0] -= np.einsum("k,imkj->imj", means, operators[:, :, 1:])
-    return dense.results(operators.reshape(len(y), -1, len(y)), dense.with_ones(x), y)
 
 
 @cases("multiscale")
@@ -41,33 +34,30 @@ def test_known_mixed_values(case):
 @pytest.mark.parametrize("bandwidths", [[30, 55, 100], [40, math.inf, 60]])
 def test_the_dense_backfitting_equations(degree, centre, bandwidths):
     fit = engine.fit_multiscale(COORDS, X, Y, degree=degree, centre=centre, bandwidths=bandwidths)
-    dense.assert_same(fit, dense_fit(COORDS, X, Y, bandwidths, [degree] * 3, centre), 1e-6)
+    dense.assert_same(
+        fit, dense.multiscale_fit(COORDS, X, Y, bandwidths, [degree] * 3, centre), 1e-6
+    )
     assert fit.converged
     close(fit.significance().levels, 0.05 / np.maximum(fit.term_enp, 1))
 
 
 def test_a_constant_term_among_local_linear_ones():
     fit = engine.fit_multiscale(COORDS, X, Y, bandwidths=[40, 60, None], constant=["x2"])
-    dense.assert_same(fit, dense_fit(COORDS, X, Y, [40, 60, math.inf], [1, 1, 0]), 1e-6)
+    dense.assert_same(fit, dense.multiscale_fit(COORDS, X, Y, [40, 60, math.inf], [1, 1, 0]), 1e-6)
     assert fit.forms == ("local", "local", "constant")
 
 
 @pytest.mark.parametrize("constant", [[2], [0, 2]])
 def test_local_linear_mixed_equals_the_two_step_formula(constant):
-    local, fixed = np.delete(TERMS, constant, axis=1), TERMS[:, constant]
-    alone = np.array([dense.operator(COORDS, local, u, bandwidth=50) for u in COORDS])
-    remainder = np.eye(120) - dense.results(alone, local, Y).hat
-    solver = np.linalg.pinv(remainder @ fixed) @ remainder
-    operators = np.zeros((120, 3, 3, 120))
-    operators[:, 0, constant] = solver
-    varying = [k for k in range(3) if k not in constant]
-    operators[:, :, varying] = (alone @ (np.eye(120) - fixed @ solver)).reshape(120, 3, -1, 120)
     fit = engine.fit_multiscale(COORDS, X, Y, scheme="mixed", constant=constant, bandwidth=50)
-    dense.assert_same(fit, dense.results(operators.reshape(120, 9, 120), TERMS, Y))
+    dense.assert_same(
+        fit, dense.results(dense.mixed(COORDS, TERMS, constant, bandwidth=50), TERMS, Y)
+    )
 
 
-def test_the_mixed_search_minimises_the_true_aicc():
-    model = {"scheme": "mixed", "constant": [2], "degree": 0}
+@pytest.mark.parametrize("weights", [None, np.arange(120) % 7 + 0.1])
+def test_the_mixed_search_minimises_the_true_aicc(weights):
+    model = {"scheme": "mixed", "constant": [2], "degree": 0, "weights": weights}
     scores = {
         k: engine.fit_multiscale(COORDS, X, Y, **model, bandwidth=k).aicc for k in range(6, 121)
     }
@@ -79,26 +69,38 @@ def test_standardised_coefficients_equal_a_fit_to_standardised_data():
         return (values - values.mean(axis=0)) / values.std(axis=0)
 
     fit = engine.fit_multiscale(COORDS, X, Y, bandwidth=50, standardise=True)
-    known = dense_fit(COORDS, standard(X), standard(Y), [50] * 3, [1] * 3)
+    known = dense.multiscale_fit(COORDS, standard(X), standard(Y), [50] * 3, [1] * 3)
     for name in ("coefficients", "standard_errors", "gradients"):
         close(getattr(fit, name), getattr(known, name), 1e-6)
     close(fit.fitted, Y.mean() + Y.std() * known.fitted, 1e-6)
+    ols = dense.fit(COORDS, standard(X), standard(Y), degree=0, bandwidth=math.inf)
+    close(fit.ols.coefficients, ols.coefficients[0])
+    close(fit.ols.standard_errors, ols.standard_errors[0])
 
 
 @pytest.mark.parametrize(
     "scheme",
     [{"bandwidths": [40, 150, 550]}, {"scheme": "mixed", "constant": [2], "bandwidth": 200}],
 )
-def test_probes_are_seeded_and_as_accurate_as_they_say(scheme):
+@pytest.mark.parametrize("spread_of_weights", [0, 1])
+def test_probes_are_seeded_and_as_accurate_as_they_say(scheme, spread_of_weights):
     coords, x, y = dense.simulated(600)
+    weights = np.random.default_rng(1).lognormal(0, spread_of_weights, 600)
     x[:, 1] += x[:, 0]
-    fit, exact = (engine.fit_multiscale(coords, x, y, **scheme, probes=n) for n in (None, 600))
+    fit, exact = (
+        engine.fit_multiscale(coords, x, y, **scheme, weights=weights, probes=n)
+        for n in (None, 600)
+    )
     errors = np.abs(fit.standard_errors / exact.standard_errors - 1)
     assert exact.probe_error is None
-    assert np.percentile(errors, 95) < 2 * fit.probe_error.high < 0.1
+    stated = fit.probe_error.typical, fit.probe_error.high
+    assert np.percentile(errors, [50, 95]) == pytest.approx(stated, rel=0.3)
+    assert fit.probe_error.high < 0.05
     assert fit.term_enp == pytest.approx(exact.term_enp, abs=0.5)
     close(fit.leverage, exact.leverage, 0.05)
-    backwards = engine.fit_multiscale(coords[::-1], x[::-1], y[::-1], **scheme)
+    backwards = engine.fit_multiscale(
+        coords[::-1], x[::-1], y[::-1], **scheme, weights=weights[::-1]
+    )
     close(backwards.standard_errors[::-1], fit.standard_errors, 1e-6)
 
 
@@ -124,16 +126,20 @@ def test_ten_correlated_terms_of_either_sign_converge(seed):
     bandwidths = rng.integers(60, 200, 10).tolist()
     fit = engine.fit_multiscale(coords, x, y, degree=0, bandwidths=bandwidths, probes=8)
     assert fit.converged
-    close(fit.coefficients, dense_fit(coords, x, y, bandwidths, [0] * 10).coefficients, 1e-6)
+    close(
+        fit.coefficients,
+        dense.multiscale_fit(coords, x, y, bandwidths, [0] * 10).coefficients,
+        1e-6,
+    )
 
 
 def test_a_cycle_among_bandwidths_is_ended(monkeypatch):
     choose, turns = term_search.Term.choose, []
 
-    def flip(term, *arguments):
-        choose(term, *arguments)
+    def flip(term, *arguments, **keywords):
         turns.append(term)
-        term.part = term._part(0, 40 + turns.count(term) % 2)
+        part = term._part(0, 40 + turns.count(term) % 2)
+        return choose(term, *arguments, **keywords)._replace(part=part)
 
     monkeypatch.setattr(term_search.Term, "choose", flip)
     fit = engine.fit_multiscale(COORDS, X, Y, degree=0)
@@ -174,7 +180,9 @@ def test_jacobi_diverges_and_says_so_while_damping_and_groups_cure_it():
     plain = engine.fit_multiscale(COORDS, x, Y, scheme="conditional", **model)
     assert not plain.converged
     assert "did not converge" in str(plain.warnings[0])
-    limit = dense_fit(COORDS, x, Y, [2, 3, 4], [0] * 3, False, kernel="gaussian", adaptive=False)
+    limit = dense.multiscale_fit(
+        COORDS, x, Y, [2, 3, 4], [0] * 3, False, kernel="gaussian", adaptive=False
+    )
     for cure in (
         {"scheme": "conditional", "damping": 0.5},
         {"scheme": "double", "first_group": [2]},
@@ -192,7 +200,7 @@ def test_two_stages_with_a_proposed_group():
     first = dense.fit(COORDS, X, y, degree=0, bandwidth=fit.bandwidths[2], **window)
     left = np.eye(120) - X[:, [1]] * first.operators[:, 2]
     second = (
-        dense.backfitted(COORDS, TERMS[:, :2], y, fit.bandwidths[:2], [0, 0], **window)[:, 0] @ left
+        dense.backfitted(COORDS, TERMS[:, :2], fit.bandwidths[:2], [0, 0], **window)[:, 0] @ left
     )
     assert fit.first_group == ("x2",)
     close(fit.correlations, np.corrcoef(first.coefficients.T))
@@ -226,3 +234,15 @@ def test_cv_does_not_let_one_term_interpolate():
         coords, X[:100, 0], y, kernel="gaussian", adaptive=False, criterion="cv"
     )
     assert 40 < fit.term_enp[0] < 51
+
+
+def test_intervals_and_tests_that_do_not_converge_say_so(monkeypatch):
+    fit = engine.fit_multiscale(COORDS, X, Y, bandwidth=60)
+    monkeypatch.setattr(additive, "Accuracy", partial(Accuracy, most_sweeps=2))
+    monkeypatch.setattr(additive, "_NULL_ACCURACY", Accuracy(1e-9, False, most_sweeps=2))
+    for extra in (fit.intervals, fit.bias):
+        with pytest.raises(engine.InputError, match="quadratic fit, which did not converge"):
+            extra()
+    outcome = engine.bootstrap_test(fit, replicates=19)
+    assert np.isnan(outcome.p_values).all()
+    assert "“x1” and “x2” could not be tested" in str(outcome.warnings[0])

@@ -1,0 +1,20 @@
+"""All that the QGIS side may import beyond the public names. Scripts must not rely on it."""
+
+from .base.arrays import Array
+from .base.messages import listing, quoted
+from .base.progress import Progress, ProgressBar
+from .comparison import AS_GOOD, ESTIMATORS
+from .inference.criteria import Goodness
+from .inference.diagnostics import STRONG_COLLINEARITY
+from .inference.estimates import Estimates
+from .inference.residuals import NEIGHBOURS, OUTLYING
+from .model.data import INTERCEPT
+from .model.term_spec import PerTerm
+from .simulation import Simulated, simulate
+from .smoothers.robust import FULL_UP_TO, NONE_FROM
+from .spatial.dispatch import dask_support
+from .spatial.space import Places, Space
+from .storage import archive
+from .storage.model_file import write_model
+from .storage.reading import read_model
+from .summary import weights_at

@@ -1,0 +1,69 @@
+"""The options that do not go together. Every other combination works."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from ..base.messages import InputError, listing
+
+_WORDS = {
+    "gaussian": "a Gaussian model",
+    "poisson": "a Poisson model",
+    "logistic": "a logistic model",
+    "exposure": "an exposure",
+    "quasi": "quasi-Poisson",
+    "weights": "weights",
+    "robust": "a robust fit",
+    "ridge": "a ridge",
+    "heteroscedastic": "heteroscedastic errors",
+    "plug_in": "a plug-in bandwidth",
+    "searched scales": "searched scales",
+    "past_only": "a past-only fit",
+    "basic": "the basic method",
+    "multiscale": "a multiscale model",
+    "mixed": "a mixed model",
+    "conditional": "the conditional scheme",
+    "two-stage": "the two-stage scheme",
+    "double": "the double scheme",
+    "bootstrap": "the bootstrap tests",
+    "shape": "tests of a coefficient's shape",
+    "leung": "Leung's tests",
+    "monte carlo": "the Monte Carlo tests",
+}
+_LIKELIHOOD = "poisson", "logistic"
+_PUBLISHED = "conditional", "two-stage", "double"
+_PER_TERM = "multiscale", "mixed", *_PUBLISHED
+_CONSTANCY = "Use the bootstrap test of constancy."
+_SPREAD = "Use the Monte Carlo test of each coefficient's spread."
+
+# None of the first options can be used with any of the second. The third entry is the cure.
+_REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
+    (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
+    (["weights", "robust", "ridge", "heteroscedastic", "plug_in"], _LIKELIHOOD, "Leave that out."),
+    (
+        [*_LIKELIHOOD, "ridge", "plug_in", "searched scales", "past_only"],
+        _PER_TERM,
+        "Use one bandwidth for all terms.",
+    ),
+    (["weights", "robust"], _PUBLISHED, "It follows its paper; use the multiscale scheme."),
+    (["plug_in"], ["searched scales"], "Give the scales, or search the bandwidth."),
+    (["leung", "monte carlo"], _PER_TERM, _CONSTANCY),
+    (["bootstrap", "leung"], [*_LIKELIHOOD, "ridge"], _SPREAD),
+    (["leung"], ["weights", "robust"], _CONSTANCY),
+    (["bootstrap"], ["two-stage"], "Fit a multiscale model, and test that."),
+    (
+        ["shape"],
+        ["basic", *_PER_TERM],
+        f"They need a local linear fit with one bandwidth. {_CONSTANCY}",
+    ),
+)
+
+
+def check_combination(*options: str, **switches: bool) -> None:
+    """Refuse, by name, what cannot be used together. `switches` count if they are on."""
+    used = {*options, *(name for name, on in switches.items() if on)}
+    for first, second, cure in _REFUSED:
+        left, right = ([_WORDS[name] for name in side if name in used] for side in (first, second))
+        if left and right:
+            text = f"{listing(left)} cannot be used with {listing(right)}. {cure}"
+            raise InputError(text[0].upper() + text[1:])

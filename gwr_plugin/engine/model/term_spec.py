@@ -1,0 +1,50 @@
+"""Models with a bandwidth for each term: what defines one, and what its search found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..base.arrays import Array, read_only
+
+PUBLISHED = ("conditional", "two-stage", "double")
+"""Leong and Yue's schemes."""
+
+SCHEMES = ("multiscale", "mixed", *PUBLISHED)
+
+
+@dataclass(frozen=True)
+class TermSpec:
+    """With the data and the settings, all that defines the model. Terms go by index."""
+
+    scheme: str
+    bandwidths: tuple[float, ...]  # NaN until it has been searched
+    constant: tuple[int, ...]
+    first_group: tuple[int, ...]
+    centre: bool
+    standardise: bool
+    probes: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class PerTerm:
+    """`MultiscaleFit` describes the fields."""
+
+    spec: TermSpec
+    names: tuple[str, ...]
+    forms: tuple[str, ...]
+    bandwidth_intervals: Array
+    correlations: Array | None
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+    @property
+    def first_group(self) -> tuple[str, ...]:
+        return tuple(self.names[term] for term in self.spec.first_group)
+
+    @property
+    def varying(self) -> list[int]:
+        """The terms that can be tested: all but those that a mixed model holds constant."""
+        held = self.spec.constant if self.spec.scheme == "mixed" else ()
+        return [term for term in range(len(self.forms)) if term not in held]

@@ -1,0 +1,151 @@
+"""Additive models at settled bandwidths: linear maps from responses to each part's component."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.messages import InputError, quoted
+from ..model.term_spec import TermSpec
+from ..smoothers.part import Part, TermTable
+from ..smoothers.profile import Profile, mixed_null_model
+from ..smoothers.protocol import NotConverged, NullModel
+from ..spatial.interpolation import INTERPOLATED_ABOVE
+from .backfitting import Accuracy, Backfit, backfit
+
+_NULL_ACCURACY = Accuracy(1e-3, interpolate=True)
+
+
+class AdditiveModel:
+    """One part for each term, backfitted.
+
+    `fit` is the decomposition of the data's own response: a provisional one until `solved`.
+    """
+
+    def __init__(self, table: TermTable, spec: TermSpec, degree: int) -> None:
+        self.table, self.spec, self.degree = table, spec, degree
+        self.parts = self._parts(list(range(len(spec.bandwidths))))
+        self.fit: Backfit | None = None
+
+    def _part(self, smoothed: list[int], kept: list[int] | None = None) -> Part:
+        first = (kept or smoothed)[0]
+        bandwidth = self.spec.bandwidths[first]
+        constant = first in self.spec.constant or (
+            math.isinf(bandwidth) and not self.table.settings.degree
+        )
+        return Part(self.table, smoothed, 0 if constant else self.degree, bandwidth, kept)
+
+    def _parts(self, terms: list[int]) -> list[Part]:
+        return [self._part([term]) for term in terms]
+
+    def decompose(
+        self, responses: Array, accuracy: Accuracy, start: Array | None = None
+    ) -> Backfit:
+        """`start` are components to begin from."""
+        return backfit(self.parts, responses, accuracy, start)
+
+    def solved(self) -> Backfit:
+        if self.fit is None or self.fit.provisional:
+            response, earlier = self.table.data.response[:, None], self.fit
+            small = len(response) <= INTERPOLATED_ABOVE and self.degree < 2
+            accuracy = Accuracy(1e-10 if small else 1e-7, interpolate=False)
+            fit = self.decompose(response, accuracy, earlier.components if earlier else None)
+            self.fit = replace(fit, changes=(earlier.changes if earlier else ()) + fit.changes)
+        return self.fit
+
+    def reweighted(self, weights: Array | None) -> AdditiveModel:
+        """For `decompose` alone. The terms stay centred as they were."""
+        other = copy.copy(self)
+        other.parts = [part.reweighted(weights) for part in self.parts]
+        return other
+
+    def null_model(self, term: int, surfaces: Array) -> NullModel:
+        """The term is constant, which is the only shape that these models are tested for."""
+        bandwidths = tuple(math.inf if k == term else b for k, b in enumerate(self.spec.bandwidths))
+        spec = replace(self.spec, bandwidths=bandwidths, constant=(*self.spec.constant, term))
+        reduced = AdditiveModel(self.table, spec, self.degree)
+
+        def residuals(responses: Array) -> Array:
+            fit = reduced.decompose(responses, _NULL_ACCURACY)
+            if not fit.converged:
+                raise NotConverged
+            return responses - fit.components.sum(axis=0)
+
+        return residuals
+
+    @property
+    def forms(self) -> tuple[str, ...]:
+        by_term = {term: part.form for part in self.parts for term in part.kept}
+        return tuple(by_term[term] for term in sorted(by_term))
+
+    def reported(self, parameters: list[Array]) -> Array:
+        """The parts' (m, monomials, own terms, r) as the user's (m, monomials, p, r)."""
+        table = self.table
+        matrix = np.eye(len(table.means))
+        matrix[0] -= table.means
+        if self.spec.standardise:
+            matrix = table.data.standardising()[0] @ matrix
+        monomials = 1 + table.places.space.axes if self.degree else 1
+        joined = np.zeros((len(parameters[0]), monomials, len(matrix), parameters[0].shape[3]))
+        for part, of_part in zip(self.parts, parameters):
+            for term in part.kept:
+                values = of_part[:, :monomials, part.smoothed.index(term)]
+                joined[:, : values.shape[1], term] += matrix[term, term] * values
+                if term and matrix[0, term]:  # a NaN must reach only what depends on it
+                    joined[:, : values.shape[1], 0] += matrix[0, term] * values
+        return joined
+
+
+class MixedModel(AdditiveModel):
+    """One local part and one constant part, solved in two steps."""
+
+    def _parts(self, terms: list[int]) -> list[Part]:
+        local = [term for term in terms if term not in self.spec.constant]
+        return [self._part(local), self._part(list(self.spec.constant))]
+
+    def decompose(
+        self, responses: Array, accuracy: Accuracy, start: Array | None = None
+    ) -> Backfit:
+        local, constant = self.parts
+        columns = constant.design.terms
+        both = local.smooth(np.hstack([columns, responses]), interpolate=accuracy.interpolate)
+        of_columns, of_responses = np.split(both.fitted, [columns.shape[1]], axis=1)
+        profile = Profile(columns, of_columns, constant.design.weights)
+        if profile.absorbed.any():
+            names = np.array(self.table.data.names)[constant.kept][profile.absorbed]
+            raise InputError(
+                f"{quoted(names)} cannot be held constant: within the windows, the varying terms "
+                "explain it entirely. Let it vary, or use a wider bandwidth."
+            )
+        varying, fixed = profile.components(responses, of_responses)
+        return Backfit(np.array([responses - fixed, fixed]), np.array([varying, fixed]))
+
+    def null_model(self, term: int, surfaces: Array) -> NullModel:
+        local = self.parts[0]
+        return mixed_null_model(self.table, local.kept, local.bandwidth, term, surfaces)
+
+
+class TwoStageModel(AdditiveModel):
+    """The first group comes from a fit of all terms, and the rest are fitted to what is left."""
+
+    def _parts(self, terms: list[int]) -> list[Part]:
+        first = list(self.spec.first_group)
+        return [self._part(terms, first), *super()._parts([t for t in terms if t not in first])]
+
+    def decompose(
+        self, responses: Array, accuracy: Accuracy, start: Array | None = None
+    ) -> Backfit:
+        first = self.parts[0].smooth(responses, interpolate=accuracy.interpolate).fitted
+        return backfit(self.parts[1:], responses - first, accuracy).after(responses, first)
+
+
+def additive_model(table: TermTable, spec: TermSpec, degree: int | None = None) -> AdditiveModel:
+    """By default of the settings' degree."""
+    kind = MixedModel if spec.scheme == "mixed" else AdditiveModel
+    if spec.scheme == "two-stage" and spec.first_group:
+        kind = TwoStageModel
+    return kind(table, spec, table.settings.degree if degree is None else degree)

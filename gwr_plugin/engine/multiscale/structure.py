@@ -1,0 +1,166 @@
+"""The choice of a bandwidth for each term, by each of the schemes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..bandwidth.search import Bounds, Search, bound_notes, search
+from ..base.arrays import Array
+from ..base.messages import InputError, Note, quoted
+from ..model.data import Data
+from ..model.settings import Settings
+from ..model.term_spec import PerTerm, TermSpec
+from ..single.structure import OneBandwidth
+from ..smoothers.part import TermTable
+from ..smoothers.protocol import Selection
+from .additive import AdditiveModel, additive_model
+from .leong_yue import Jacobi, coefficient_correlations, proposed_first_group, published_bounds
+from .mixed import mixed_scorer
+from .smoother import MultiscaleSmoother
+from .term_search import Choice, bandwidth_interval, select, term_searches
+
+_CYCLE = Note(
+    "The bandwidths went round in a cycle instead of coming to rest, so the best set seen was "
+    "kept. Their intervals show how well each is determined."
+)
+_ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
+
+
+@dataclass(frozen=True)
+class Multiscale:
+    """A `Structure`: searches alternate with backfitting."""
+
+    spec: TermSpec
+    bounds: Bounds
+
+    def search_passes(self, data: Data, settings: Settings) -> float:
+        held = [
+            k in self.spec.constant or not math.isnan(b) for k, b in enumerate(self.spec.bandwidths)
+        ]
+        return 0 if all(held) else 80 * len(held)
+
+    def smoothing_passes(self, data: Data) -> float:
+        return 35 * len(data.names)
+
+    def select(self, data: Data, settings: Settings) -> Selection:
+        return self._select(
+            TermTable(data, settings, settings.places(data.coords), self.spec.centre)
+        )
+
+    def _select(self, table: TermTable) -> Selection:
+        terms = term_searches(table, self.spec, list(range(len(table.data.names))))
+        choices, start, settled = [term.first for term in terms], None, True
+        if any(term.searched for term in terms):
+            choices, start, settled = select(terms, table.data.response[:, None], self.bounds)
+        model = additive_model(table, _with_choices(self.spec, choices))
+        model.fit = start
+        for part in model.parts:
+            terms[0].candidates.give_radii(part.windows)
+        curves = [choice.curve for choice in choices]
+        return _selection(model, curves, self.bounds, [] if settled else [_CYCLE])
+
+
+class Mixed(Multiscale):
+    """One search, for the terms that vary."""
+
+    def smoothing_passes(self, data: Data) -> float:
+        return 8
+
+    def _select(self, table: TermTable) -> Selection:
+        spec, terms = self.spec, range(len(table.data.names))
+        varying = [term for term in terms if term not in spec.constant]
+        if not spec.constant or not varying:
+            raise InputError(
+                "A mixed model needs some terms that are constant and some that vary. List the "
+                f"constant ones, from {quoted(table.data.names)}."
+            )
+        held = {spec.bandwidths[term] for term in varying if not math.isnan(spec.bandwidths[term])}
+        if len(held) > 1:
+            raise InputError(
+                "In a mixed model the varying terms share one bandwidth, but several were given. "
+                "Give one, or use the multiscale scheme."
+            )
+        scorer = mixed_scorer(table, varying)
+        curve = None if held else search(scorer, self.bounds)
+        shared = held.pop() if curve is None else curve.best
+        scorer.limits.check_wide_enough(shared)
+        bandwidths = tuple(shared if term in varying else math.inf for term in terms)
+        model = additive_model(table, replace(spec, bandwidths=bandwidths))
+        curves = [curve if term in varying else None for term in terms]
+        return _selection(model, curves, self.bounds, [])
+
+
+@dataclass(frozen=True)
+class Published(Multiscale):
+    """Leong and Yue's Jacobi iterations, which search and fit in one."""
+
+    damping: float
+    propose_group: bool
+
+    def search_passes(self, data: Data, settings: Settings) -> float:
+        return 300 * len(data.names)
+
+    def _bounds(self, table: TermTable) -> Bounds:
+        usual = (None, None) if table.settings.adaptive else published_bounds(table.places)
+        low, high = self.bounds[0] or usual[0], self.bounds[1] or usual[1]
+        return self.bounds if low and high and low > high else (low, high)
+
+    def _select(self, table: TermTable) -> Selection:
+        spec, bounds, response = self.spec, self._bounds(table), table.data.response[:, None]
+        everything, correlations, notes = list(range(len(spec.bandwidths))), None, []
+        if spec.scheme != "conditional":
+            single = OneBandwidth(bounds=bounds).select(table.data, table.settings)
+            parameters = single.smoother.smoothed().solution.parameters
+            correlations = coefficient_correlations(parameters[:, 0, :, 0])
+            if self.propose_group:
+                spec = replace(spec, first_group=proposed_first_group(correlations))
+            notes = [] if spec.first_group else [_ONE_GROUP]
+        first = list(spec.first_group)
+        later = [term for term in everything if term not in first]
+        if spec.scheme == "two-stage" and first and single.search is not None:
+            spec = _with_bandwidths(spec, dict.fromkeys(first, single.search.best))
+            first_part = additive_model(table, spec).parts[0]
+            stage_one = first_part.smooth(response, interpolate=False).fitted
+            jacobi = Jacobi(table, spec, later, response - stage_one, bounds)
+            fit = jacobi.run([later], self.damping).after(response, stage_one)
+            curves: dict[int, Search | None] = dict.fromkeys(first, single.search)
+        else:
+            jacobi = Jacobi(table, spec, everything, response, bounds)
+            fit, curves = jacobi.run([later, first] if first else [later], self.damping), {}
+        curves |= {choice.part.kept[0]: choice.curve for choice in jacobi.choices}
+        model = additive_model(table, _with_choices(spec, jacobi.choices))
+        model.fit = fit
+        return _selection(model, [curves[term] for term in everything], bounds, notes, correlations)
+
+
+def _with_bandwidths(spec: TermSpec, by_term: dict[int, float]) -> TermSpec:
+    return replace(spec, bandwidths=tuple(by_term.get(k, b) for k, b in enumerate(spec.bandwidths)))
+
+
+def _with_choices(spec: TermSpec, choices: list[Choice]) -> TermSpec:
+    parts = {choice.part.kept[0]: choice.part for choice in choices}
+    spec = _with_bandwidths(spec, {term: part.bandwidth for term, part in parts.items()})
+    return replace(spec, constant=tuple(k for k, part in parts.items() if part.form == "constant"))
+
+
+def _selection(
+    model: AdditiveModel,
+    curves: list[Search | None],
+    bounds: Bounds,
+    notes: list[Note],
+    correlations: Array | None = None,
+) -> Selection:
+    data = model.table.data
+    for part in model.parts:
+        curve = curves[part.kept[0]]
+        if curve is not None and curve.best == part.bandwidth and part.form == "local":
+            notes = notes + bound_notes(curve, bounds, f" for “{data.names[part.kept[0]]}”")
+    intervals = [
+        bandwidth_interval(curve, bandwidth, len(data.response))
+        for curve, bandwidth in zip(curves, model.spec.bandwidths)
+    ]
+    per_term = PerTerm(model.spec, data.names, model.forms, np.array(intervals), correlations)
+    return Selection(MultiscaleSmoother(model), tuple(notes), per_term=per_term)

@@ -1,0 +1,327 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..bandwidth.search import Search
+from ..base.arrays import Array, locked
+from ..base.messages import Note
+from ..base.progress import Progress
+from ..base.running import running
+from ..base.validation import check_level
+from ..inference.criteria import Goodness
+from ..inference.diagnostics import Diagnostics, diagnose
+from ..inference.estimates import Estimates, critical_t, two_sided_p
+from ..inference.precision import Approximation, Precision
+from ..inference.residuals import ResidualChecks, check_residuals
+from ..inference.significance import Significance, significance
+from ..model.data import Data
+from ..model.errors import FULL_LEVERAGE
+from ..model.settings import Settings
+from ..model.term_spec import PerTerm
+from ..smoothers.curvature import quadratic_estimates, refusing_divergence
+from ..smoothers.protocol import Smoother
+from ..spatial.hull import Hull
+from ..spatial.moments import local_moments, variance_inflation
+from .glm import Glm
+from .global_model import GlobalFit, fit_global
+from .prediction import Prediction, predict
+
+_Kept = TypeVar("_Kept")
+_PASSES_FOR_A_TERM = 30  # of a model with a bandwidth for each
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Estimates, Goodness):
+    """A fitted model, at its n observations. It is immutable; NaN marks what a window cannot tell.
+
+    S is the hat matrix, which turns the response into the fitted values. There are p terms, the
+    intercept first, and d axes.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The terms.
+    coefficients, standard_errors, t_values : (n, p) ndarray
+    p_values : (n, p) ndarray
+        Two-sided, and not corrected: see `significance`.
+    gradients, gradient_standard_errors : (n, p, d) ndarray or None
+        Each coefficient's change per unit of each axis; None for basic GWR.
+    fitted, residuals, standardised_residuals, cooks_distance : (n,) ndarray
+    leverage : (n,) ndarray
+        The diagonal of S.
+    local_r2, condition_numbers : (n,) ndarray
+        From `diagnostics`, on first use.
+    term_enp : (p,) ndarray
+        Each term's share of the effective parameters.
+    starved, unbounded : (n,) ndarray of bool
+        The window has too few observations; its likelihood has no finite maximum. Neither has
+        estimates.
+    robust_weights, ridge_penalties : (n,) ndarray or None
+        None unless the fit is robust, or has a ridge.
+    bandwidth : float
+    scales : tuple of float
+        Of the axes, as given or found.
+    search : Search or None
+        None unless the bandwidth was searched.
+    n : int
+    rss : float
+        The residual sum of squares, with the weights.
+    enp, trace_sts, residual_df : float
+        The effective number of parameters, tr S; tr SᵀS; and n − 2 tr S + tr SᵀS.
+    sigma2, r2, adjusted_r2 : float
+        `sigma2` is ``rss / residual_df``.
+    aicc, aic, bic, cv, gcv : float
+        Lower is better; infinite where not defined.
+    ols : GlobalFit
+        One regression over the whole map.
+    approximation : Approximation or None
+        None for an exact fit.
+    warnings : tuple of Note
+        What casts doubt on the fit. They are not printed.
+
+    See Also
+    --------
+    GeneralisedFit, MultiscaleFit : What counts, and a bandwidth for each term, add.
+    """
+
+    fitted: Array
+    leverage: Array
+    term_enp: Array
+    ridge_penalties: Array | None
+    warnings: tuple[Note, ...]
+    # The rest is for the engine and the plugin, and may change in any release.
+    smoother: Smoother
+    search: Search | None
+    plug_in: bool
+    per_term: PerTerm | None
+    glm: Glm | None
+    precision: Precision
+    threads: int
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.data.response_name}: n={self.n}, "
+            f"terms={list(self.names)}, bandwidth={self.bandwidth:.6g}, aicc={self.aicc:.6g}>"
+        )
+
+    @property
+    def data(self) -> Data:
+        return self.smoother.data
+
+    @property
+    def settings(self) -> Settings:
+        return self.smoother.settings
+
+    @property
+    def options(self) -> list[str]:
+        """What is in use, as the table of combinations names it."""
+        used = {"weights": self.data.weights, "robust": self.robust_weights}
+        scheme = [self.per_term.spec.scheme] if self.per_term else []
+        return [*self.settings.options, *scheme, *(k for k, w in used.items() if w is not None)]
+
+    @property
+    def bandwidth(self) -> float:
+        return self.settings.checked_bandwidth(self.smoother.windows.bandwidth, self.n)
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self.smoother.windows.targets.space.scales
+
+    @property
+    def approximation(self) -> Approximation | None:
+        return self.precision.approximation
+
+    @property
+    def converged(self) -> bool:
+        return self.precision.converged
+
+    @property
+    def standardised(self) -> bool:
+        return self.per_term is not None and self.per_term.spec.standardise
+
+    @property
+    def robust_weights(self) -> Array | None:
+        return self.data.robust_weights
+
+    @property
+    def test_df(self) -> float:
+        """The degrees of freedom of the t tests and intervals."""
+        return self.residual_df if self.settings.family.estimates_dispersion else math.inf
+
+    @cached_property
+    def residuals(self) -> Array:
+        return locked(self.data.response - self.fitted)
+
+    @property
+    def scaled_residuals(self) -> Array:
+        """Residuals that all have about the variance `sigma2`. Outliers stay outliers."""
+        residuals = self.glm.deviance_residuals if self.glm else self.residuals
+        return residuals if self.data.weights is None else residuals * np.sqrt(self.data.weights)
+
+    @cached_property
+    def standardised_residuals(self) -> Array:
+        free = np.where(self.leverage < FULL_LEVERAGE, 1 - self.leverage, np.nan)
+        return locked(self.scaled_residuals / np.sqrt(max(self.sigma2, 1e-300) * free))
+
+    @cached_property
+    def cooks_distance(self) -> Array:
+        odds = self.leverage / (1 - np.minimum(self.leverage, FULL_LEVERAGE))
+        return locked(self.standardised_residuals**2 * odds / self.enp)
+
+    @cached_property
+    def p_values(self) -> Array:
+        return two_sided_p(self.t_values, self.test_df)
+
+    @cached_property
+    def hull(self) -> Hull:
+        return Hull(self.smoother.windows.targets)
+
+    def _run(self, work: Callable[[], _Kept], progress: Progress | None, refits: bool) -> _Kept:
+        passes = _PASSES_FOR_A_TERM * len(self.names) if refits and self.per_term else 2
+        with running(self.threads, progress, passes=passes):
+            return work()
+
+    def _once(
+        self, name: str, work: Callable[[], _Kept], progress: Progress | None, refits: bool = False
+    ) -> _Kept:
+        """What takes another pass over the data is worked out on first use."""
+        if name not in self._kept:
+            self._kept[name] = self._run(work, progress, refits)
+        kept: _Kept = self._kept[name]
+        return kept
+
+    @cached_property
+    def ols(self) -> GlobalFit:
+        return fit_global(self.data, self.settings, self.standardised)
+
+    def predict(
+        self, coords: Any, X: Any = None, *, exposure: Any = None, progress: Progress | None = None
+    ) -> Prediction:
+        """The coefficients at other places and, given the predictors there, the response.
+
+        Parameters
+        ----------
+        coords : (m, d) array_like
+        X : (m, p - 1) array_like, optional
+            A pandas table's columns are matched by name. A row with a NaN gets no prediction.
+        exposure : (m,) array_like, optional
+            Without it, a Poisson model predicts rates.
+        progress : callable, optional
+            As in `fit`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> result = engine.fit(coords, X, y, bandwidth=60)
+        >>> new = result.predict([[0.5, 0.5]], [[1.0, 0.0]])  # the truth is 2 + 1
+        >>> print(new.predicted.round(1), new.extrapolated)
+        [3.] [False]
+        """
+
+        def work() -> Prediction:
+            return predict(
+                self.smoother,
+                coords,
+                X,
+                exposure,
+                hull=self.hull,
+                sigma2=self.sigma2,
+                test_df=self.test_df,
+            )
+
+        return self._run(work, progress, refits=True)
+
+    def significance(self, alpha: float = 0.05, correction: str = "da-silva") -> Significance:
+        """Where each coefficient differs from zero. Each term's map is one family of tests.
+
+        Parameters
+        ----------
+        alpha : float
+        correction : {"da-silva", "bh", "by", "bonferroni", "none"}
+            The first divides `alpha` by the term's effective number of parameters. The next two
+            control the false discovery rate, after Benjamini and Hochberg, or Yekutieli.
+
+        Returns
+        -------
+        Significance
+        """
+        return significance(self.p_values, self.term_enp, alpha, correction)
+
+    def intervals(
+        self, level: float = 0.95, *, progress: Progress | None = None
+    ) -> tuple[Array, Array]:
+        """Bias-corrected confidence intervals for the coefficients.
+
+        They are centred on a local quadratic fit, and have that fit's standard errors.
+
+        Returns
+        -------
+        lower, upper : (n, p) ndarray
+
+        Raises
+        ------
+        InputError
+            If the quadratic fit is too large, or does not converge.
+        """
+        check_level("The level", level)
+        centres, errors, df = self._once(
+            "quadratic", lambda: quadratic_estimates(self.smoother, self), progress, refits=True
+        )
+        margins = critical_t(level, df if math.isfinite(self.test_df) else math.inf) * errors
+        margins[np.isnan(self.coefficients)] = np.nan
+        return centres - margins, centres + margins
+
+    def bias(self, progress: Progress | None = None) -> Array:
+        """An estimate of what smoothing adds to each coefficient, as (n, p).
+
+        It comes from a local quadratic fit, and can fail as `intervals` can.
+        """
+        with refusing_divergence():
+            return self._run(lambda: self.smoother.bias(self.coefficients), progress, refits=True)
+
+    def variance_inflation(self, progress: Progress | None = None) -> Array:
+        """Each predictor's local variance inflation factor, with the weights, as (n, p - 1)."""
+        predictors = self.data.terms[:, 1:]
+
+        def work() -> Array:
+            moments = local_moments(self.smoother.windows, predictors, self.data.fit_weights)
+            return variance_inflation(moments)
+
+        return self._run(work, progress, refits=False) if predictors.size else predictors
+
+    def residual_checks(self, progress: Progress | None = None) -> ResidualChecks:
+        """Moran's I, normality and outliers, as `ResidualChecks`."""
+
+        def work() -> ResidualChecks:
+            places = self.smoother.windows.targets
+            return check_residuals(places, self.scaled_residuals, self.standardised_residuals)
+
+        return self._once("residuals", work, progress)
+
+    def diagnostics(self, progress: Progress | None = None) -> Diagnostics:
+        """Local R² and collinearity, as `Diagnostics`."""
+
+        def work() -> Diagnostics:
+            return diagnose(self.smoother.windows, self.precision.stages, self.data, self.residuals)
+
+        return self._once("diagnostics", work, progress)
+
+    @property
+    def local_r2(self) -> Array:
+        return self.diagnostics().local_r2
+
+    @property
+    def condition_numbers(self) -> Array:
+        return self.diagnostics().condition_numbers

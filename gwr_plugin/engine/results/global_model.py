@@ -1,0 +1,111 @@
+"""One regression over the whole map, which every local fit is compared with."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..bandwidth.limits import Limits
+from ..base.arrays import Array, read_only
+from ..inference.criteria import Goodness, goodness
+from ..model.data import Data
+from ..model.errors import FULL_LEVERAGE
+from ..model.settings import Settings
+from ..solver.equations import Design
+from ..solver.local_fit import solve
+from ..spatial.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalFit(Goodness):
+    """Ordinary least squares or, for counts and yes/no outcomes, the ordinary GLM.
+
+    It has the local fit's weights, and is standardised if that is.
+
+    Attributes
+    ----------
+    coefficients, standard_errors : (p,) ndarray
+    deviance : float
+    n, rss, enp, trace_sts, residual_df, sigma2, r2, adjusted_r2, cv, gcv, aic, aicc, bic : float
+        As in `Fit`.
+    """
+
+    coefficients: Array
+    standard_errors: Array
+    deviance: float
+
+    def __post_init__(self) -> None:
+        read_only(self)
+
+
+class _Regression(NamedTuple):
+    """Variances are for a dispersion of 1."""
+
+    coefficients: Array
+    variances: Array
+    fitted: Array
+    fitted_variances: Array
+    leverage: Array
+    isolated: Array | bool = False  # rows that CV leaves out
+
+
+def fit_global(data: Data, settings: Settings, standardise: bool) -> GlobalFit:
+    family = settings.family
+    model = _ols(data, standardise) if family.least_squares else _glm(data, settings)
+    cv_excluded = model.isolated | (model.leverage >= FULL_LEVERAGE)
+    scores = goodness(
+        data, family, model.fitted, model.leverage, model.fitted_variances, cv_excluded
+    )
+    deviances = family.deviances(data.response, family.mean(model.fitted + data.offsets))
+    return GlobalFit(
+        coefficients=model.coefficients,
+        standard_errors=np.sqrt(scores.sigma2 * model.variances),
+        deviance=float(deviances @ data.row_weights),
+        n=scores.n,
+        rss=scores.rss,
+        enp=scores.enp,
+        trace_sts=scores.trace_sts,
+        residual_df=scores.residual_df,
+        sigma2=scores.sigma2,
+        r2=scores.r2,
+        adjusted_r2=scores.adjusted_r2,
+        cv=scores.cv,
+        gcv=scores.gcv,
+        aic=scores.aic,
+        aicc=scores.aicc,
+        bic=scores.bic,
+    )
+
+
+def _ols(data: Data, standardise: bool) -> _Regression:
+    """By QR, which bears nearer collinearity than the local solver's normal equations."""
+    shift = np.append(0.0, data.terms[:, 1:].mean(axis=0))
+    roots = np.sqrt(data.row_weights.clip(min=1e-12))
+    orthogonal, triangle = np.linalg.qr((data.terms - shift) * roots[:, None])
+    inverse = solve_triangular(triangle, np.eye(len(shift)))
+    projected, leverage = orthogonal.T @ (data.response * roots), np.square(orthogonal).sum(axis=1)
+    fitted = (data.terms - shift) @ (inverse @ projected)
+    inverse[0] -= shift @ inverse
+    matrix, intercept = data.standardising() if standardise else (np.eye(len(shift)), 0.0)
+    coefficients = matrix @ inverse @ projected
+    coefficients[0] += intercept
+    variances = np.square(matrix @ inverse).sum(axis=1)
+    return _Regression(coefficients, variances, fitted, leverage / roots**2, leverage)
+
+
+def _glm(data: Data, settings: Settings) -> _Regression:
+    plain = replace(settings, degree=0, past_only=False)
+    weighting = plain.weighting(plain.places(data.coords), len(data.names), 0)
+    solution = solve(Windows(weighting, [math.inf]), Design.of(data, plain), data.response[:, None])
+    return _Regression(
+        coefficients=solution.parameters[0, 0, :, 0],
+        variances=solution.variances[0, 0],
+        fitted=solution.fitted[:, 0],
+        fitted_variances=solution.fitted_variance,
+        leverage=solution.leverage,
+        isolated=Limits(weighting).isolated,
+    )

@@ -1,0 +1,133 @@
+"""The kinds of result, which only name a fit's parts, and the one place that builds them."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.messages import Note
+from ..base.running import checked_threads
+from ..inference.criteria import Goodness, pearson_dispersion
+from ..inference.estimates import Estimates
+from ..inference.precision import Precision
+from ..smoothers.protocol import Selection
+from .fit import Fit
+from .glm import Glm
+
+
+class GeneralisedFit(Fit):
+    """A `Fit` of counts or yes/no outcomes.
+
+    Coefficients are on the link's scale, and `fitted` are counts or probabilities. `r2` is the
+    deviance explained, `sigma2` the dispersion that the standard errors use, and `ols` the
+    ordinary generalised linear model.
+
+    Attributes
+    ----------
+    deviance, deviance_explained : float
+    deviance_residuals : (n,) ndarray
+    dispersion : float
+        Pearson's: near 1 if the family's variance is right.
+    ratios : (n, p) ndarray
+        Rate ratios or odds ratios, for one more unit of each predictor.
+    """
+
+    deviance = property(attrgetter("glm.deviance"))
+    deviance_explained = property(attrgetter("r2"))
+    deviance_residuals = property(attrgetter("glm.deviance_residuals"))
+    dispersion = property(attrgetter("glm.dispersion"))
+    ratios = property(attrgetter("glm.ratios"))
+
+
+class MultiscaleFit(Fit):
+    """A `Fit` with a bandwidth for each term. Its `bandwidth` is that of the local diagnostics.
+
+    Attributes
+    ----------
+    bandwidths : tuple of float
+    bandwidth_intervals : (p, 2) ndarray
+        The range that scores within 3.84 of the best; NaN for a bandwidth that was held.
+    forms : tuple of {"constant", "plane", "local"}
+    converged : bool
+    sweeps : int
+    changes : tuple of float
+        The relative change in each sweep.
+    first_group : tuple of str
+        For the two-stage and double schemes.
+    correlations : (p, p) ndarray or None
+        Of the one-bandwidth coefficients that those schemes judge their groups by.
+    probe_error : ProbeError or None
+        None when the inference is exact.
+    """
+
+    scheme = property(attrgetter("per_term.spec.scheme"))
+    centred = property(attrgetter("per_term.spec.centre"))
+    bandwidths = property(attrgetter("per_term.spec.bandwidths"))
+    bandwidth_intervals = property(attrgetter("per_term.bandwidth_intervals"))
+    forms = property(attrgetter("per_term.forms"))
+    first_group = property(attrgetter("per_term.first_group"))
+    correlations = property(attrgetter("per_term.correlations"))
+    changes = property(attrgetter("precision.changes"))
+    sweeps = property(attrgetter("precision.sweeps"))
+    probe_error = property(attrgetter("precision.probe_error"))
+
+
+def build_fit(
+    selection: Selection,
+    local: Estimates,
+    scores: Goodness,
+    *,
+    fitted: Array,
+    leverage: Array,
+    term_enp: Array,
+    ridge_penalties: Array | None,
+    precision: Precision,
+    warnings: list[Note],
+    threads: int | None,
+) -> Fit:
+    data, family = selection.smoother.data, selection.smoother.settings.family
+    kind, glm = MultiscaleFit if selection.per_term else Fit, None
+    if not family.least_squares:
+        sizes = np.sqrt(family.deviances(data.response, fitted))
+        kind = GeneralisedFit
+        glm = Glm(
+            deviance_residuals=np.sign(data.response - fitted) * sizes,
+            dispersion=pearson_dispersion(data, family, fitted, scores.residual_df),
+            ratios=np.exp(local.coefficients.clip(max=700)),
+        )
+    return kind(
+        names=local.names,
+        coefficients=local.coefficients,
+        standard_errors=local.standard_errors,
+        gradients=local.gradients,
+        gradient_standard_errors=local.gradient_standard_errors,
+        starved=local.starved,
+        unbounded=local.unbounded,
+        n=scores.n,
+        rss=scores.rss,
+        enp=scores.enp,
+        trace_sts=scores.trace_sts,
+        residual_df=scores.residual_df,
+        sigma2=scores.sigma2,
+        r2=scores.r2,
+        adjusted_r2=scores.adjusted_r2,
+        cv=scores.cv,
+        gcv=scores.gcv,
+        aic=scores.aic,
+        aicc=scores.aicc,
+        bic=scores.bic,
+        fitted=fitted,
+        leverage=leverage,
+        term_enp=term_enp,
+        ridge_penalties=ridge_penalties,
+        warnings=tuple(warnings),
+        smoother=selection.smoother,
+        search=selection.search,
+        plug_in=selection.plug_in,
+        per_term=selection.per_term,
+        glm=glm,
+        precision=precision,
+        threads=checked_threads(threads),
+    )

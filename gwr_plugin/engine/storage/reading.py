@@ -1,0 +1,193 @@
+"""A fit from what a model file holds, in any released version of the format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..bandwidth.search import Search
+from ..base.arrays import Array
+from ..base.messages import Note
+from ..base.validation import check_choice, checked_count
+from ..inference.criteria import Goodness, criterion, error_variances
+from ..inference.estimates import Estimates
+from ..inference.precision import Approximation, Precision, ProbeError
+from ..model.combinations import check_combination
+from ..model.data import OPTIONAL_COLUMNS, Data, checked_data
+from ..model.settings import Settings, checked_settings
+from ..model.term_spec import SCHEMES, PerTerm, TermSpec
+from ..multiscale.additive import additive_model
+from ..multiscale.backfitting import Backfit
+from ..multiscale.smoother import MultiscaleSmoother
+from ..results.fit import Fit
+from ..results.kinds import build_fit
+from ..single.structure import OneBandwidth
+from ..smoothers.part import TermTable
+from ..smoothers.protocol import Selection
+from . import archive
+
+_WITH_DISPERSION = "aicc", "aic", "bic"
+_OLD_QUASI_SEARCH = Note(
+    "This model's bandwidth was searched without allowing for the dispersion, so it may be far too "
+    "narrow. Fit the model again."
+)
+
+
+@dataclass(frozen=True)
+class _File:
+    """Whatever cannot be used is the file's fault only while it is being taken out."""
+
+    path: Path
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    def array(self, name: str, *shape: int) -> Array:
+        with archive.refusing_damage(self.path):
+            if self.arrays[name].shape != shape:
+                raise ValueError(f"{name} has the shape {self.arrays[name].shape}, not {shape}")
+            return self.arrays[name]
+
+    def optional(self, name: str, *shape: int) -> Array | None:
+        return self.array(name, *shape) if name in self.arrays else None
+
+
+def read_model(path: Path) -> tuple[Fit, Any]:
+    """The fit, and the description of its layer."""
+    file = _File(path, *archive.read(path))
+    header, arrays = file.header, file.arrays
+    with archive.refusing_damage(path):
+        if header["version"] == 1:
+            _from_version_1(header, arrays)
+        check_choice("kind", header["kind"], ("single", "additive"))
+        settings, layer = checked_settings(**header["settings"]), header["layer"]
+        data, precision = _data(file, settings), _precision(header, arrays)
+        (rows, terms), axes = data.terms.shape, settings.space(data.coords.shape[1]).axes
+        bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
+        spec = _spec(file, settings, rows, terms) if header["kind"] == "additive" else None
+        curve, plug_in = _search(file, settings, bandwidth), bool(header["plug_in"])
+        warnings = [
+            Note.about(str(text), arrays[f"warning_{index}"])
+            for index, text in enumerate(header["warnings"])
+        ]
+    names = [field.name for field in fields(Goodness) if field.name != "n"]
+    scores = Goodness(n=rows, **{name: float(file.array(name)) for name in names})
+    slopes = {
+        name: file.array(name, rows, terms, axes) if settings.degree else None
+        for name in ("gradients", "gradient_standard_errors")
+    }
+    local = Estimates(
+        names=data.names,
+        coefficients=file.array("coefficients", rows, terms),
+        standard_errors=file.array("standard_errors", rows, terms),
+        starved=file.array("starved", rows) != 0,
+        unbounded=file.array("unbounded", rows) != 0,
+        **slopes,
+    )
+    if spec is None:
+        selection = OneBandwidth(bandwidth).select(data, settings)
+    else:
+        selection = _per_term(file, data, settings, spec)
+    fitted, leverage = file.array("fitted", rows), file.array("leverage", rows)
+    if header["version"] == 1 and settings.family.quasi:  # its criteria were Poisson's
+        for name in _WITH_DISPERSION:
+            score = criterion(name, data, settings.family, fitted, leverage, local.starved)
+            scores = replace(scores, **{name: float(score)})  # type: ignore[arg-type]
+        if curve is not None and curve.criterion in _WITH_DISPERSION:
+            warnings.append(_OLD_QUASI_SEARCH)
+    variances = error_variances(data, settings.errors, fitted, leverage, scores.sigma2)
+    if variances is not None:
+        selection = replace(selection, smoother=selection.smoother.with_error_variances(variances))
+    fit = build_fit(
+        replace(selection, search=curve, plug_in=plug_in),
+        local,
+        scores,
+        fitted=fitted,
+        leverage=leverage,
+        term_enp=file.array("term_enp", terms),
+        ridge_penalties=None if settings.ridge is None else file.array("ridge_penalties", rows),
+        precision=precision,
+        warnings=warnings,
+        threads=None,
+    )
+    return fit, layer
+
+
+def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Its warnings had their rows in the header."""
+    warnings = header["warnings"]
+    arrays |= {f"warning_{index}": np.array(rows) for index, (_, rows) in enumerate(warnings)}
+    header.update(warnings=[text for text, _ in warnings], labels=[], plug_in=False)
+
+
+def _data(file: _File, settings: Settings) -> Data:
+    if settings.searches_scales:
+        raise ValueError("a scale is missing")
+    data = checked_data(
+        file.arrays["coords"],
+        file.arrays["predictors"],
+        file.arrays["response"],
+        names=file.header["predictors"],
+        response_name=file.header["response"],
+        great_circle=settings.great_circle,
+    )
+    rows = len(data.response)
+    optional: dict[str, Any] = {name: file.optional(name, rows) for name in OPTIONAL_COLUMNS}
+    return replace(data, labels=tuple(map(str, file.header["labels"])), **optional)
+
+
+def _search(file: _File, settings: Settings, best: float) -> Search | None:
+    if "search" not in file.header:
+        return None
+    bandwidths, stored = file.arrays["search_bandwidths"], file.header["search"]
+    scores = file.array("search_scores", len(bandwidths))
+    on_bound, interpolated = stored["on_bound"], bool(stored["interpolated"])
+    return Search(settings.criterion, bandwidths, scores, best, on_bound, interpolated)
+
+
+def _precision(header: dict[str, Any], arrays: dict[str, Array]) -> Precision:
+    approximation = probe_error = None
+    if stored := header.get("approximation"):
+        approximation = Approximation(
+            int(stored["locations"]), float(stored["typical"]), float(stored["worst"])
+        )
+    if header["kind"] == "single":
+        return Precision(approximation)
+    if "probe_error" in arrays:
+        probe_error = ProbeError(header["structure"]["probes"], *arrays["probe_error"].tolist())
+    changes, converged = tuple(arrays["changes"].tolist()), bool(header["converged"])
+    return Precision(probe_error=probe_error, changes=changes, converged=converged)
+
+
+def _spec(file: _File, settings: Settings, rows: int, terms: int) -> TermSpec:
+    stored, bandwidths = file.header["structure"], file.array("bandwidths", terms)
+    check_choice("scheme", stored["scheme"], SCHEMES)
+    check_combination(stored["scheme"], *settings.options)
+    constant = tuple(range(terms)[term] for term in stored["constant"])
+    if stored["scheme"] == "mixed" and not 0 < len(set(constant)) < terms:
+        raise ValueError("a mixed model needs both kinds of term")
+    return TermSpec(
+        scheme=stored["scheme"],
+        bandwidths=tuple(settings.checked_bandwidth(bandwidth, rows) for bandwidth in bandwidths),
+        constant=constant,
+        first_group=tuple(range(terms)[term] for term in stored["first_group"]),
+        centre=bool(stored["centre"]),
+        standardise=bool(stored["standardise"]),
+        probes=checked_count("probes", stored["probes"], least=2),
+        seed=checked_count("seed", stored["seed"], least=0),
+    )
+
+
+def _per_term(file: _File, data: Data, settings: Settings, spec: TermSpec) -> Selection:
+    rows, terms = data.terms.shape
+    model = additive_model(
+        TermTable(data, settings, settings.places(data.coords), spec.centre), spec
+    )
+    partial_residuals = file.array("partials", len(model.parts), rows)[..., None]
+    model.fit = Backfit(partial_residuals, components=np.empty(0))  # only fitting needs those
+    intervals = file.array("bandwidth_intervals", terms, 2)
+    correlations = file.optional("correlations", terms, terms)
+    per_term = PerTerm(spec, data.names, model.forms, intervals, correlations)
+    return Selection(MultiscaleSmoother(model), per_term=per_term)

@@ -1,0 +1,189 @@
+"""Every structure × family × weights × errors equals the dense formulas, or is refused by name."""
+
+import math
+from functools import partial
+from types import SimpleNamespace
+
+import dense
+import numpy as np
+import pytest
+from dense import close
+from gwr_toolbox import engine
+from scipy import special
+
+N = 90
+COORDS, X, Y = dense.simulated(N)
+X = X - 0.8  # near enough to centred for Jacobi sweeps to converge
+TERMS = dense.with_ones(X)
+_rng = np.random.default_rng(1)
+PRIOR, EXPOSURE = _rng.lognormal(0, 0.7, N), _rng.uniform(1, 9, N)
+COUNTS = {"y": _rng.poisson(EXPOSURE * np.exp(Y / 4)), "family": "poisson", "exposure": EXPOSURE}
+OUTLIER = 17
+FIXED = {"kernel": "gaussian", "adaptive": False}
+DISTANCES = [2.5, 3.0, 4.0]
+
+
+def single(weights, fit, degree):
+    return np.array(
+        [dense.operator(COORDS, TERMS, u, degree, weights, bandwidth=80) for u in COORDS]
+    )
+
+
+def ridge(weights, fit):
+    assert (fit.ridge_penalties > 0).any()
+    return np.array([dense.ridge(COORDS, TERMS, u, 1.3, weights, bandwidth=80) for u in COORDS])
+
+
+def multiscale(weights, fit):
+    return dense.multiscale(COORDS, X, [50, 70, math.inf], [1, 1, 0], prior=weights)
+
+
+def mixed(weights, fit):
+    return dense.mixed(COORDS, TERMS, [2], prior=weights, bandwidth=60)
+
+
+def jacobi(weights, fit):
+    return dense.multiscale(COORDS, X, DISTANCES, [0] * 3, centre=False, **FIXED)
+
+
+def two_stage(weights, fit):
+    first = dense.fit(COORDS, X, Y, degree=0, bandwidth=fit.bandwidths[2], **FIXED).operators[:, 2:]
+    second = dense.backfitted(COORDS, TERMS[:, :2], DISTANCES[:2], [0, 0], **FIXED)[:, 0]
+    return np.hstack([second @ (np.eye(N) - X[:, [1]] * first[:, 0]), first])
+
+
+def one_bandwidth(**keywords):
+    return partial(engine.fit, bandwidth=80, **keywords)
+
+
+def per_term(scheme, **keywords):
+    return partial(engine.fit_multiscale, scheme=scheme, **keywords)
+
+
+# How to fit it, and each place's dense operator.
+STRUCTURES = {
+    "basic": (one_bandwidth(degree=0), partial(single, degree=0)),
+    "local linear": (one_bandwidth(), partial(single, degree=1)),
+    "ridge": (one_bandwidth(degree=0, ridge=1.3), ridge),
+    "multiscale": (per_term("multiscale", bandwidths=[50, 70, None], constant=[2]), multiscale),
+    "mixed": (per_term("mixed", bandwidth=60, constant=[2]), mixed),
+    "conditional": (per_term("conditional", bandwidths=DISTANCES), jacobi),
+    "double": (per_term("double", bandwidths=DISTANCES, first_group=[2]), jacobi),
+    "two-stage": (
+        per_term("two-stage", bandwidths=[*DISTANCES[:2], None], first_group=[2]),
+        two_stage,
+    ),
+}
+PUBLISHED = {"conditional", "double", "two-stage"}
+FAMILIES = {
+    "gaussian": {"y": Y + 12 * (np.arange(N) == OUTLIER)},
+    "poisson": COUNTS,
+    "quasi-poisson": {**COUNTS, "quasi": True},
+    "logistic": {"y": _rng.random(N) < special.expit(Y / 3 - 0.3), "family": "logistic"},
+}
+WEIGHTS = {
+    "unweighted": {},
+    "weights": {"weights": PRIOR},
+    "robust": {"robust": True},
+    "weights and robust": {"weights": PRIOR, "robust": True},
+}
+ERRORS = {"independent": {}, "heteroscedastic": {"heteroscedastic": True}}
+
+
+def refusal(structure, family, weights, errors):
+    """A pattern with both of the options that clash, or None."""
+    weighting = [] if weights == "unweighted" else weights.split(" and ")
+    if family != "gaussian":
+        clashes = [word for word in (*weighting, errors, structure) if word not in ALWAYS_WORK]
+        if clashes:
+            return f"(?i)(?=.*({'|'.join(clashes)}))(?=.*{FAMILIES[family]['family']})"
+    if structure in PUBLISHED and weighting:
+        return f"(?i){weighting[0]}.* cannot be used with the {structure} scheme"
+    return None
+
+
+ALWAYS_WORK = {"independent", "basic", "local linear"}
+
+
+def likelihood_fit(degree, y, family, exposure=1, quasi=False):
+    fits = [
+        dense.glm(
+            dense.local_design(COORDS, TERMS, u, degree),
+            dense.weights(COORDS, u, 80),
+            family,
+            y,
+            exposure,
+        )
+        for u in COORDS
+    ]
+    fitted = np.array([fit.means[i] for i, fit in enumerate(fits)])
+    hat = np.array([TERMS[i] @ fit.operator[:3] for i, fit in enumerate(fits)])
+    variances = np.array([fit.variances[i] for i, fit in enumerate(fits)])
+    sts = variances @ [TERMS[i] @ f.covariance[:3, :3] @ TERMS[i] for i, f in enumerate(fits)]
+    df = N - 2 * np.trace(hat) + sts
+    sigma2 = np.sum((y - fitted) ** 2 / variances) / df if quasi else 1.0
+    values = np.array([fit.theta for fit in fits]).reshape(N, -1, 3)
+    errors = np.sqrt([sigma2 * np.diag(fit.covariance) for fit in fits]).reshape(N, -1, 3)
+    return SimpleNamespace(
+        **dense.by_monomial(values, errors),
+        fitted=fitted,
+        leverage=np.diag(hat),
+        rss=np.sum((y - fitted) ** 2),
+        enp=np.trace(hat),
+        sigma2=sigma2,
+    )
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize("weights", WEIGHTS)
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_each_combination(structure, family, weights, errors, tmp_path):
+    (estimate, operators), data = STRUCTURES[structure], FAMILIES[family]
+    keywords = {**data, **WEIGHTS[weights], **ERRORS[errors]}
+    if estimate.func is engine.fit_multiscale:  # which has no keywords that only counts use
+        keywords = {k: v for k, v in keywords.items() if k not in ("exposure", "quasi")}
+    if pattern := refusal(structure, family, weights, errors):
+        with pytest.raises(engine.InputError, match=pattern):
+            estimate(COORDS, X, **keywords)
+        return
+    fit, prior = estimate(COORDS, X, **keywords), np.ones(N)
+    if "weights" in keywords:
+        prior = PRIOR / PRIOR.mean()
+    if "robust" in keywords:
+        assert fit.robust_weights[OUTLIER] == 0 < np.median(fit.robust_weights)
+        prior = prior * fit.robust_weights
+    tolerance = 1e-3 if structure in PUBLISHED else 1e-7  # those stop early, by their paper's rule
+    if family == "gaussian":
+        known = dense.results(operators(prior, fit), TERMS, data["y"], prior, **ERRORS[errors])
+        close(fit.aicc, known.aicc, tolerance)
+    else:
+        known = likelihood_fit(fit.settings.degree, **data)
+    dense.assert_same(fit, known, tolerance)
+
+    window = {"bandwidth": fit.bandwidth, **(FIXED if structure in PUBLISHED else {})}
+    local = dense.diagnostics(COORDS, TERMS, data["y"], known.fitted, prior, **window)
+    close(fit.local_r2, local.r2, tolerance)
+    close(fit.condition_numbers, local.condition_numbers)
+    close(fit.variance_inflation(), local.vif)
+
+    engine.save(fit, tmp_path / "m.gwr")
+    again = engine.load(tmp_path / "m.gwr").predict(COORDS, X, exposure=data.get("exposure"))
+    close(again.predicted, known.fitted, tolerance)
+    close(again.standard_errors, known.standard_errors, tolerance)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "keywords", "message"),
+    [
+        (engine.fit, {"exposure": EXPOSURE}, "An exposure cannot be used with a Gaussian model"),
+        (engine.fit, {"quasi": True}, "Quasi-Poisson cannot be used with a Gaussian model"),
+        (engine.fit, {**COUNTS, "bandwidth": "plug-in"}, "plug-in .* with a Poisson model"),
+        (engine.fit, {"bandwidth": "plug-in", "scales": [1, None]}, "plug-in .* searched scales"),
+        (engine.fit_multiscale, {"bandwidth": "plug-in"}, "plug-in .* with a multiscale model"),
+        (engine.fit_multiscale, {"scales": [1, None]}, "Searched scales .* a multiscale model"),
+    ],
+)
+def test_the_other_refusals(estimate, keywords, message):
+    with pytest.raises(engine.InputError, match=message):
+        estimate(COORDS, X, **{"y": Y, **keywords})
