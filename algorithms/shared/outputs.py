@@ -94,6 +94,8 @@ class Outputs:
                     arguments.parameters, name, arguments.context, *layout
                 )
 
+            if text == QgsProcessing.TEMPORARY_OUTPUT:  # named as by Processing's own sinks
+                text = f"memory:{parameter.description()}"
             appending = self._definition(name).useRemapping()
             return choosing.layer_destination(
                 text, appending, make_sink, arguments.context, self._warn

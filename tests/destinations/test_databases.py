@@ -315,6 +315,23 @@ def test_a_text_longer_than_its_declared_width_is_kept(server, tmp_path, output)
     assert sorted(result.values("note")) == [long] + ["short"] * 119
 
 
+def test_a_table_takes_a_feature_without_a_geometry(server):
+    source = house_layer()
+    source.dataProvider().changeGeometryValues({1: QgsGeometry()})
+    result = houses(source, OUTPUT=server.output("fit"))
+    close(result.numbers("b_age"), houses(source).numbers("b_age"), gaps=True)
+
+
+@pytest.mark.parametrize("pair", [(None, 0), (0, None)])
+def test_a_table_keeps_null_and_zero_apart(database, pair):
+    def value(row):
+        return pair[int(row["id"]) > 1]
+
+    source = house_layer(pools=("integer", value), area=("double", value))
+    result = houses(source, OUTPUT=database.output("fit"))
+    assert result.values("pools") == result.values("area") == [pair[0]] + [pair[1]] * 119
+
+
 def with_unsaved_feature(layer):
     layer.startEditing()
     values = {layer.fields().indexOf(n): v for n, v in [("price", 900), ("income", 40), ("age", 9)]}
@@ -385,6 +402,12 @@ def test_no_password_is_shown_and_the_reports_call_repeats_the_run(server, tmp_p
     with pytest.raises(QgsProcessingException) as failure:
         houses(f"postgres://{server.uri('absent')}")
     assert "absent" in str(failure.value) and "s3cret" not in str(failure.value)
+
+
+def test_the_reports_call_finds_a_layer_that_is_not_in_the_project(server, tmp_path):
+    layer = QgsVectorLayer(server.uri("houses"), "houses", "postgres")
+    report = html.unescape(houses(layer, REPORT=tmp_path / "report.html").text())
+    assert re.search(r"""['"]INPUT['"]: ?['"]postgres://dbname=""", report)
 
 
 def test_the_styled_layer_is_returned_in_a_form_that_opens(server, opened):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import shutil
 import zipfile
 
@@ -93,6 +94,20 @@ def test_a_list_keeps_its_items_apart(suffix, tmp_path):
     assert (kept if isinstance(kept, list) else json.loads(kept)) == ["a", "b,c"]
 
 
+@pytest.mark.parametrize("first", [math.nan, math.inf])
+def test_geojson_gets_null_for_a_number_that_json_lacks(first, tmp_path):
+    source = house_layer(some=("double", in_turn(1.5, first)), all=("double", in_turn(first)))
+    result = houses(source, OUTPUT=tmp_path / "o.geojson")
+    assert (result.values("some"), result.values("all")) == ([None, 1.5] * 60, [None] * 120)
+
+
+def test_a_csv_file_keeps_its_header_when_a_field_is_named_after_a_year(tmp_path):
+    source = house_layer(**{"2020": ("double", lambda row: float(row["age"]))})
+    result = houses(source, PREDICTORS=["income", "2020"], OUTPUT=tmp_path / "o.csv")
+    close(result.numbers("2020"), houses().numbers("age"))
+    close(result.numbers("b_2020"), houses().numbers("b_age"), 1e-12)
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "shp"])
 def test_line_breaks_and_quotes_in_names_do_not_hide_the_results(suffix, tmp_path):
     extra = {"Area\n(m2)": ("double", lambda row: float(row["age"]))}
@@ -136,6 +151,11 @@ def test_a_name_without_an_extension_gets_one_and_its_whole_path_is_told(tmp_pat
         assert "age" in run("gwr:test", {"MODEL": model, "TEST": 4})["P_VALUES"]
     raster = run("gwr:surfaces", {"MODEL": "poverty", "OUTPUT": "map", "CELL_SIZE": 900})["OUTPUT"]
     assert raster == str(tmp_path / "map.tif")
+
+
+def test_a_temporary_layer_is_named_as_in_the_dialog():
+    assert houses().layer.name() == "GWR results"
+    assert houses(OUTPUT="memory:mine").layer.name() == "mine"
 
 
 def test_returned_bandwidths_and_scales_are_accepted_whatever_the_names(tmp_path):

@@ -18,6 +18,7 @@ _TYPE_NUMBERS = {
     "map": [_TYPES.QVariantMap],
 }
 _UNSET = getattr(core, "QgsUnsetAttributeValue", ())
+TYPELESS_NULL = QVariant()  # in Qt 5 any other NULL equals 0, and None becomes one of those
 
 
 def _number(member: Any) -> int:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
+    QgsFields,
     QgsProcessingFeatureSource,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -30,6 +31,7 @@ ENCODING_CURE = (
     "windows-1252) under Layer Properties ▸ Source."
 )
 _PROGRESS_EVERY = 500
+_REREAD = 100  # features
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,14 @@ class Table:
     """Every feature of a source, in order. A feature without a location has NaN for it."""
 
     source: QgsProcessingFeatureSource
-    ids: list[int]
+    ids: list[int]  # they may repeat, as in a GeoJSON file or a view
     centroids: Array  # (features, 2)
     heights: Array  # empty unless the geometries have Z
     columns: dict[str, list[Any]]
     label_field: str | None
     mixed_geometries: bool
     first_ids: dict[QgsWkbTypes.Type, int]  # the first feature with each type of geometry
+    recomputed: frozenset[str] = frozenset()  # may differ at every reading, as with rand()
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -183,7 +186,7 @@ def read_table(
             "The layer has no features. Check its filter, and whether “Selected features only” "
             "is ticked with nothing selected."
         )
-    return Table(
+    table = Table(
         source,
         ids,
         np.array(centroids),
@@ -193,3 +196,29 @@ def read_table(
         mixed_geometries=len(kinds) > 1,
         first_ids=first_ids,
     )
+    return replace(table, recomputed=_recomputed(table, request, set(wanted)))
+
+
+def differ(now: Any, before: Any) -> bool:
+    """An attribute, and its value in a column."""
+    return bool(now != before and plain(now) != before and now == now)  # NaN equals nothing
+
+
+def _recomputed(table: Table, request: QgsFeatureRequest, wanted: set[str]) -> frozenset[str]:
+    """The virtual fields, and those of a query or a join that differ when read again at once."""
+    source, unsteady, moved = table.source, set(), False
+    fields, read = source.fields(), attribute_reader(source)
+    indices = {name: fields.names().index(name) for name in table.columns}
+    geographic = source.sourceCrs().isGeographic()
+    for row, feature in zip(
+        range(min(len(table), _REREAD)), features(source, ProgressBar(), request)
+    ):
+        if feature.id() == table.ids[row]:
+            values, place = read(feature), centroid(feature.geometry(), geographic)
+            unsteady |= {n for n, i in indices.items() if differ(values[i], table.columns[n][row])}
+            moved |= not np.array_equal(place, table.centroids[row], equal_nan=True)
+    expression = QgsFields.FieldOrigin.OriginExpression
+    virtual = frozenset(n for n, i in indices.items() if fields.fieldOrigin(i) == expression)
+    # Else the ids are mere row numbers, and the rows came in another order.
+    same_rows = not moved and 2 * len((unsteady & wanted) - virtual) <= len(wanted) + 1
+    return virtual | unsteady if same_rows else virtual

@@ -14,7 +14,6 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFeatureSink,
-    QgsFields,
     QgsGeometry,
     QgsPoint,
     QgsVectorLayer,
@@ -22,17 +21,19 @@ from qgis.core import (
 
 from ...engine import InputError
 from ...engine.for_plugin import Array, ProgressBar, quoted
-from ..common.qt import kind_of, plain
-from ..reading.locations import has_geometry
+from ..common.qt import TYPELESS_NULL, kind_of, plain
 from ..reading.number_parsing import UNDECODED, defused
-from ..reading.table import ENCODING_CURE, attribute_reader, features
+from ..reading.table import ENCODING_CURE, attribute_reader, differ, features
 from .layout import Layout
 from .result_layer import ResultLayer
 
 
 class InputChanged(InputError):
     def __init__(self) -> None:
-        super().__init__("The input layer changed during the run. Leave it unedited next time.")
+        super().__init__(
+            "The input layer changed during the run. Leave it unedited next time, or, if it is a "
+            "query or a view, give it a unique id."
+        )
 
 
 @dataclass
@@ -79,11 +80,15 @@ def write_features(
         for index in range(len(kinds))
         if kind_of(layout.fields[index]) == "text"
     }
-    make_points, written, order = not has_geometry(table.source), Written(results), []
+    finite = [] if layout.format.non_finite else [i for i, k in enumerate(kinds) if k == "real"]
+    make_points, written, order = layer.makes_points, Written(results), []
     for row, feature, attributes in _read_again(layer, bar):
         for index, name in texts.items():
             text = attributes[index] if kinds[index] == "text" else as_json(attributes[index])
             attributes[index] = _checked_text(text, name, layout, written)
+        for index in finite:
+            if isinstance(attributes[index], float) and not math.isfinite(attributes[index]):
+                attributes[index] = None
         attributes += results[row].tolist()  # a NumPy scalar would lose the feature
         if not complete[row]:
             attributes[len(kinds) :] = [
@@ -91,6 +96,8 @@ def write_features(
             ]
         if layer.gaps is not None:
             attributes.append(statuses.get(row))
+        if layout.format.null_equals_zero:
+            attributes = [TYPELESS_NULL if plain(own) is None else own for own in attributes]
         copy = QgsFeature(layout.fields)
         copy.setAttributes(attributes)
         if not make_points:
@@ -123,27 +130,38 @@ def _read_again(
 ) -> Iterator[tuple[int, QgsFeature, list[Any]]]:
     """Each feature with its row and attributes, if they are still the ones that were read."""
     table, request = layer.rows.table, QgsFeatureRequest()
-    if layer.only is not None:
+    waiting, repeats = _rows_by_id(table.ids)  # a database owes no order
+    if layer.only is not None and not repeats:  # asked for by id, GDAL would renumber the repeats
         request.setFilterFids(list(layer.only))
-    fields, read = table.source.fields(), attribute_reader(table.source)
-    used = {fields.names().index(name): column for name, column in table.columns.items()}
-    virtual = [i for i in used if fields.fieldOrigin(i) == QgsFields.FieldOrigin.OriginExpression]
-    waiting = {key: row for row, key in enumerate(table.ids)}  # a database owes no order
+    names, read = table.source.fields().names(), attribute_reader(table.source)
+    used = {names.index(name): column for name, column in table.columns.items()}
+    recomputed = [names.index(name) for name in table.recomputed]
     for feature in features(table.source, bar, request):
+        if layer.only is not None and feature.id() not in layer.only:
+            continue
         row, attributes = waiting.pop(feature.id(), None), read(feature)
         if row is None:
             raise InputChanged
-        for index in virtual:  # one with rand() or now() differs every time
+        if row in repeats:
+            waiting[feature.id()] = repeats[row]
+        for index in recomputed:
             attributes[index] = used[index][row]
-        if any(_differ(attributes[index], column[row]) for index, column in used.items()):
+        if any(differ(attributes[index], column[row]) for index, column in used.items()):
             raise InputChanged
         yield row, feature, attributes
     if waiting and layer.only is None:
         raise InputChanged
 
 
-def _differ(now: Any, before: Any) -> bool:
-    return bool(now != before and plain(now) != before and now == now)  # NaN equals nothing
+def _rows_by_id(ids: list[int]) -> tuple[dict[int, int], dict[int, int]]:
+    """The first row with each id, and for a row whose id comes again, the next with it."""
+    first: dict[int, int] = {}
+    repeats = {}
+    for row in reversed(range(len(ids))):
+        if ids[row] in first:
+            repeats[row] = first[ids[row]]
+        first[ids[row]] = row
+    return first, repeats
 
 
 def check_arrived(

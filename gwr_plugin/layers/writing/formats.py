@@ -44,6 +44,8 @@ class Format:
     mixed_geometries: bool = True
     binary: bool = True
     lists: bool = False
+    non_finite: bool = True  # NaN and infinity
+    null_equals_zero: bool = False  # a batch with only those in a column gets its first for all
     widths_enforced: bool = False  # a text longer than its field's width is refused
     fixed_decimals: bool = False
     formulas: bool = False  # a spreadsheet would run a text that looks like one
@@ -64,7 +66,7 @@ SHAPEFILE = Format(
     binary=False,
     fixed_decimals=True,
 )
-GEOJSON = Format("GeoJSON", "GeoJSON", lists=True)
+GEOJSON = Format("GeoJSON", "GeoJSON", lists=True, non_finite=False)
 CSV = Format(
     "A CSV file",
     "CSV",
@@ -90,6 +92,7 @@ POSTGIS = Format(
     most_fields=980,  # a row must fit a page of 8 kB, at 8 bytes a number
     mixed_geometries=False,
     lists=True,
+    null_equals_zero=True,
     widths_enforced=True,
 )
 OTHER = Format("This output", widths_enforced=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from ..common.naming import resolved_names, unused_name
 from ..common.qt import kind_of, new_field
 from ..reading.table import Table
 from .columns import STATUS
-from .formats import GEOPACKAGE, Format
+from .formats import CSV, GEOPACKAGE, Format
 from .result_layer import STATUS_BYTES, ResultLayer
 
 _MOST_DECIMALS = 60
@@ -79,6 +80,8 @@ def layout_for(
         options += [
             f"{_OPTION_NAMING[own]}={unused_name(own, taken)}" for own in geopackage_columns(table)
         ]
+    if format is CSV and any(re.match(r"[\d.]", name) for name in names):
+        options.append("STRING_QUOTING=ALWAYS")  # GDAL takes a row with a bare number for data
     return Layout(format, fields, names[len(inputs) :], renamed, aliases, options)
 
 

@@ -26,10 +26,17 @@ class ResultLayer:
     only: Sequence[int] | None = None  # feature ids, for a trial
 
     @property
-    def geometry_type(self) -> QgsWkbTypes.Type:
+    def makes_points(self) -> bool:
         """A table gets a point at each location, so that it can be mapped."""
         table = self.rows.table
-        if not has_geometry(table.source):
+        if table.source.wkbType() == QgsWkbTypes.Type.Unknown:  # as a virtual layer's table is
+            return not np.isfinite(table.centroids).any()
+        return not has_geometry(table.source)
+
+    @property
+    def geometry_type(self) -> QgsWkbTypes.Type:
+        table = self.rows.table
+        if self.makes_points:
             return QgsWkbTypes.Type.Point
         if table.mixed_geometries:
             return QgsWkbTypes.Type.Unknown
@@ -40,7 +47,7 @@ class ResultLayer:
     @property
     def crs(self) -> QgsCoordinateReferenceSystem:
         table, locations = self.rows.table, self.rows.locations
-        if has_geometry(table.source) and locations.coords is not table.centroids:
+        if not self.makes_points and locations.coords is not table.centroids:
             return table.source.sourceCrs()
         return locations.crs
 
