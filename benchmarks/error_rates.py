@@ -13,6 +13,7 @@ from common import engine, header, row
 from wang import case_two
 
 DATA_SETS = 400
+ERRORS = "weighted", "robust", "Poisson", "logistic"
 SHAPES = {
     "constant": lambda u, v: 1 + 0 * u,
     "plane": lambda u, v: u + v,
@@ -23,11 +24,20 @@ SHAPES = {
 }
 
 
-def draw(seed, tested, other):
+def draw(seed, tested, other, errors):
+    """The data, and the keywords of a fit that suits such errors."""
     rng = np.random.default_rng(seed)
     coords, x = rng.random((144, 2)), rng.normal(size=(144, 2))
-    y = 1 + SHAPES[tested](*coords.T) * x[:, 0] + SHAPES[other](*coords.T) * x[:, 1]
-    return coords, x, y + rng.normal(size=144)
+    mean = 1 + SHAPES[tested](*coords.T) * x[:, 0] + SHAPES[other](*coords.T) * x[:, 1]
+    noise, weights = rng.normal(size=144), rng.lognormal(size=144)
+    y, keywords = {
+        "normal": (mean + noise, {}),
+        "weighted": (mean + noise / np.sqrt(weights), {"weights": weights}),
+        "robust": (mean + noise * np.where(np.arange(144) < 7, 10, 1), {"robust": True}),
+        "Poisson": (rng.poisson(np.exp(1 + mean / 3)), {"family": "poisson"}),
+        "logistic": (rng.logistic(size=144) < mean - 1, {"family": "logistic"}),
+    }[errors]
+    return {"coords": coords, "X": x, "y": y, **keywords}
 
 
 def bootstrap(null, estimate=engine.fit, **keywords):
@@ -35,13 +45,13 @@ def bootstrap(null, estimate=engine.fit, **keywords):
 
 
 def _bootstrap(null, estimate, keywords, data, seed):
-    return engine.bootstrap_test(estimate(*data, **keywords, threads=1), null, 199, seed).p_values[
+    return engine.bootstrap_test(estimate(**data, **keywords, threads=1), null, 199, seed).p_values[
         1
     ]
 
 
 def leung(which, degree, data, seed):
-    fit = engine.fit(*data, degree=degree, threads=1)
+    fit = engine.fit(**data, degree=degree, threads=1)
     if fit.gradients is None and np.isinf(fit.bandwidth):
         return 1.0  # the search itself chose OLS
     test = engine.leung_test(fit)
@@ -49,12 +59,12 @@ def leung(which, degree, data, seed):
 
 
 def monte_carlo(statistic, data, seed):
-    test = engine.monte_carlo_test(engine.fit(*data, degree=0, threads=1), statistic, 19, seed)
+    test = engine.monte_carlo_test(engine.fit(**data, degree=0, threads=1), statistic, 19, seed)
     return test.p_values[min(1, len(test.names) - 1)]
 
 
 def any_significant(degree, data, seed):
-    fit = engine.fit(*data, degree=degree, threads=1)
+    fit = engine.fit(**data, degree=degree, threads=1)
     return float(not fit.significance().significant[:, 1].any())
 
 
@@ -62,6 +72,8 @@ def any_significant(degree, data, seed):
 TESTS = {
     "Bootstrap, constant, local linear": (bootstrap("constant"), "constant", True),
     "Bootstrap, constant, basic": (bootstrap("constant", degree=0), "constant", True),
+    "Bootstrap, constant, basic, weighted": (bootstrap("constant", degree=0), "constant", True),
+    "Bootstrap, constant, basic, robust": (bootstrap("constant", degree=0), "constant", True),
     "Bootstrap, constant, multiscale": (
         bootstrap("constant", engine.fit_multiscale, probes=8),
         "constant",
@@ -75,18 +87,23 @@ TESTS = {
     "Leung F1, basic": (partial(leung, "f1", 0), "constant", False),
     "Leung F2, basic": (partial(leung, "f2", 0), "constant", False),
     "Monte Carlo, spread, basic": (partial(monte_carlo, "spread"), "constant", True),
+    **{
+        f"Monte Carlo, spread, basic, {errors}": (partial(monte_carlo, "spread"), "constant", True)
+        for errors in ("weighted", "Poisson", "logistic")
+    },
     "Monte Carlo, bandwidth, basic": (partial(monte_carlo, "bandwidth"), "constant", False),
     "Any place significant, local linear": (partial(any_significant, 1), "zero", True),
     "Any place significant, basic": (partial(any_significant, 0), "zero", True),
 }
 
 
-def p_value(test, tested, other, seed):
-    return test(draw(seed, tested, other), seed)
+def p_value(name, tested, other, seed):
+    errors = next((word for word in name.split(", ") if word in ERRORS), "normal")
+    return TESTS[name][0](draw(seed, tested, other, errors), seed)
 
 
-def rejections(pool, test, tested, other):
-    p_values = pool.map(partial(p_value, test, tested, other), range(DATA_SETS))
+def rejections(pool, name, tested, other):
+    p_values = pool.map(partial(p_value, name, tested, other), range(DATA_SETS))
     return f"{np.mean(np.array(p_values) <= 0.05):.1%}"
 
 
@@ -106,11 +123,11 @@ def coverage(degree, seed):
 def main(wanted):
     with multiprocessing.Pool(2) as pool:
         header("Test", "Size", "Size when another term varies", "Power")
-        for name, (test, null, one_term) in TESTS.items():
+        for name, (_, null, one_term) in TESTS.items():
             if not wanted or any(word in name for word in wanted):
-                beside = rejections(pool, test, null, "dome") if one_term else "–"
+                beside = rejections(pool, name, null, "dome") if one_term else "–"
                 size, power = (
-                    rejections(pool, test, shape, "constant") for shape in (null, "dome")
+                    rejections(pool, name, shape, "constant") for shape in (null, "dome")
                 )
                 row(name, size, beside, power)
         if not wanted or "Coverage" in wanted:

@@ -17,16 +17,17 @@ KERNELS = {
 }
 
 
-def close(actual, expected, tolerance=1e-8):
-    """Errors are measured against the largest expected value of each column. NaN is an error."""
+def close(actual, expected, tolerance=1e-8, gaps=False):
+    """Errors are measured against the largest expected value of each column.
+
+    NaN is an error, unless there may be `gaps`; those must then be in the same places.
+    """
     expected = np.asarray(expected, dtype=float)
-    sizes = np.abs(expected).max(
-        axis=tuple(range(expected.ndim - 1)) if expected.ndim > 1 else None
-    )
-    sizes = np.where(
-        sizes > 0, sizes, np.max(sizes) or 1
-    )  # a column of zeros has no size of its own
-    assert_allclose(actual / sizes, expected / sizes, rtol=0, atol=tolerance, equal_nan=False)
+    assert np.isfinite(expected).any()
+    rows = tuple(range(expected.ndim - 1)) if expected.ndim > 1 else None
+    sizes = np.abs(np.nan_to_num(expected)).max(axis=rows)
+    sizes = np.where(sizes > 0, sizes, np.max(sizes) or 1)  # a column of zeros has no size
+    assert_allclose(actual / sizes, expected / sizes, rtol=0, atol=tolerance, equal_nan=gaps)
 
 
 def geometry(coords, target, great_circle=False):
@@ -226,16 +227,15 @@ def mixed(coords, terms, constant, prior=1, **window):
     return operators
 
 
-def assert_same(actual, expected, tolerance=1e-8):
+def assert_same(actual, expected, tolerance=1e-8, gaps=False):
     names = ["coefficients", "standard_errors", "fitted", "leverage", "rss", "enp", "sigma2"]
     if actual.gradients is not None:
         for axis in range(actual.gradients.shape[2]):
             for name in ("gradients", "gradient_standard_errors"):
-                close(
-                    getattr(actual, name)[..., axis], getattr(expected, name)[..., axis], tolerance
-                )
+                pair = (getattr(fit, name)[..., axis] for fit in (actual, expected))
+                close(*pair, tolerance, gaps)
     for name in names:
-        close(getattr(actual, name), getattr(expected, name), tolerance)
+        close(getattr(actual, name), getattr(expected, name), tolerance, gaps)
 
 
 def simulated(n=150, predictors=2, axes=2, seed=0, noise=0.3):

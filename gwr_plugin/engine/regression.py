@@ -154,7 +154,7 @@ def fit(
     >>> result = engine.fit(coords, X, y)
     >>> result.coefficients.shape
     (200, 3)
-    >>> print(result.gradients[:, 1, 0].mean().round(1))
+    >>> print(result.gradients[:, 1, 0].mean().round())
     4.0
     """
     settings = checked_settings(

@@ -22,6 +22,8 @@ _WORKS = {
     "based on the geographically weighted regression model. Environment and Planning A 32, 9–32.",
     "Nakaya": "Nakaya T, Fotheringham AS, Brunsdon C, Charlton M (2005). Geographically weighted "
     "Poisson regression for disease association mapping. Statistics in Medicine 24, 2695–2717.",
+    "Nelder": "Nelder JA, Pregibon D (1987). An extended quasi-likelihood function. Biometrika 74, "
+    "221–232.",
     "Wang, Mei and Yan": "Wang N, Mei C-L, Yan X-D (2008). Local linear estimation of spatially "
     "varying coefficient models: an improvement on the geographically weighted regression "
     "technique. Environment and Planning A 40, 986–1005.",

@@ -1,5 +1,7 @@
 """gwr:generalised, and the weights, robust fitting and ridge of gwr:regression."""
 
+import json
+
 import numpy as np
 import pytest
 from dense import close
@@ -7,7 +9,7 @@ from gwr_toolbox import engine
 from known import DATA
 from osgeo import gdal
 from qgis.core import QgsProcessingException
-from running import XY, edited_houses, house_arrays, house_parameters, houses, run
+from running import LAYERS, XY, edited_houses, house_arrays, house_parameters, houses, run
 
 pytestmark = pytest.mark.usefixtures("plugin")
 TOKYO = {"INPUT": DATA / "tokyo.csv", "X_FIELD": "x", "Y_FIELD": "y", "RESPONSE": "db2564"}
@@ -72,3 +74,21 @@ def test_the_regressions_options_write_what_they_did(plugin, tmp_path):
     assert "(id 9)" in result.warnings
     assert 0 == result.numbers("ridge").min() < result.numbers("ridge").max()
     assert "robust weighted ridge local linear GWR" in result.text()
+
+
+def test_predictions_are_faded_as_the_fit_was(tmp_path):
+    fit = houses(ALPHA=0.01, CORRECTION=4, MODEL=tmp_path / "m.gwr")
+    places = {"INPUT": LAYERS / "clean.csv", **XY, "OUTPUT": tmp_path / "p.gpkg"}
+    layer = run("gwr:predict", {**places, "MODEL": fit["MODEL"]}).layer
+    themes = json.loads(layer.customProperty("gwr/look"))["themes"]
+    assert {theme["level"] for theme in themes if theme["p_field"]} == {0.01}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"PAST_ONLY": True}, "up to its own time"), ({"PLUG_IN": True}, "is a plug-in estimate")],
+)
+def test_the_method_names_every_choice(changes, words, tmp_path):
+    model = house_parameters(PREDICTORS=["income"], TIME="age", TIME_SCALE=0.1, BANDWIDTH=None)
+    report = run("gwr:spacetime", {**model, **changes, "REPORT": tmp_path / "r.html"}).text()
+    assert words in report.partition(">Method<")[2]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dense import close
 from qgis.core import QgsProcessingException
-from running import house_arrays, house_parameters, run
+from running import edited_houses, house_arrays, house_parameters, run
 
 pytestmark = pytest.mark.usefixtures("plugin")
 
@@ -60,3 +60,29 @@ def test_awkward_places(plugin, name):
     result = multiscale(name)
     assert result["CONVERGED"]
     assert np.isfinite(result.numbers("se_income")).all()
+
+
+def test_weights_and_robust_fitting_reach_the_fit_and_its_method(tmp_path):
+    source = edited_houses(tmp_path, price=lambda row: 9999 if row["id"] == "9" else row["price"])
+    held = {"BANDWIDTH": 70, "WEIGHTS": "income", "ROBUST": True, "REPORT": tmp_path / "r.html"}
+    result, (coords, x, y) = multiscale(source, **held), house_arrays()
+    prior, y[8] = x[:, 0] / x[:, 0].mean() * result.numbers("robust_w"), 9999
+    known = dense.multiscale_fit(coords, x, y, [70] * 3, [1] * 3, prior=prior)
+    assert prior[8] == 0
+    close(result.numbers("b_age"), known.coefficients[:, 2], 1e-6)
+    assert "multiplied by observation weights" in result.text()
+
+
+def test_a_standardised_report_gives_ols_in_the_same_unit(tmp_path):
+    report = multiscale(BANDWIDTH=70, STANDARDISE=True, REPORT=tmp_path / "r.html").text()
+    _, x, y = house_arrays()
+    slopes = np.linalg.lstsq(dense.with_ones(x / x.std(axis=0)), y / y.std(), rcond=None)[0]
+    assert f"{slopes[1]:.4f} ±" in report and "one more standard deviation" in report
+
+
+def test_a_conditional_scheme_takes_neighbours_when_they_are_asked_for():
+    model = {"SCHEME": 2, "DAMPING": 0.5}
+    neighbours = multiscale(**model, BANDWIDTH_TYPE=0, BANDWIDTH=30)
+    distance = multiscale(**model, BANDWIDTH=3000)
+    assert (neighbours["BANDWIDTH_TYPE"], distance["BANDWIDTH_TYPE"]) == (0, 1)
+    assert "taken as distances" in distance.warnings

@@ -150,7 +150,8 @@ CASES = {
     **choices("gwr:simulate", SMALL, "SLOPES", 10, "response", listed=True),
     **choices("gwr:simulate", SMALL, "LAYOUT", 3, "response"),
 }
-CORRECTED = {}
+WITHOUT_THE_WEIGHTS = ["field local_r2", "field cond_num"]
+CORRECTED = {"regression, basic, with every option": WITHOUT_THE_WEIGHTS}
 
 
 @each_case("toolbox")

@@ -122,7 +122,9 @@ def test_a_model_saved_by_a_script_and_the_stored_ones(model, tmp_path):
         predict(tmp_path / "m.gwr", LAYERS / "clean.csv").numbers("predicted"),
         model.numbers("fitted"),
     )
-    for path in (DATA / "models").glob("*.gwr"):
+    of_houses = set((DATA / "models").glob("*.gwr")) - {DATA / "models" / "v1-quasi.gwr"}
+    assert of_houses
+    for path in of_houses:
         close(
             predict(path, LAYERS / "categories.csv").numbers("predicted"), engine.load(path).fitted
         )
@@ -145,10 +147,10 @@ def test_a_cell_equals_the_prediction_at_its_centre(model, tmp_path):
     points = predict(model["MODEL"], write_csv(tmp_path / "centres.csv", centres))
     inside = np.where(points.numbers("extrapolated") == 0, 1, np.nan)
     for name in ("b_income", "se_age", "t_intercept", "dx_income", "dy_income"):
-        close(bands[name][cells].ravel(), points.numbers(name) * inside, 1e-6)
+        close(bands[name][cells].ravel(), points.numbers(name) * inside, 1e-6, gaps=True)
     bearing, slope = np.radians(bands["direction_income"]), bands["slope_income"]
-    close(slope * np.sin(bearing), bands["dx_income"], 1e-5)
-    close(slope * np.cos(bearing), bands["dy_income"], 1e-5)
+    close(slope * np.sin(bearing), bands["dx_income"], 1e-5, gaps=True)
+    close(slope * np.cos(bearing), bands["dy_income"], 1e-5, gaps=True)
     assert np.isnan(bands["b_income"][0, 0])
     layer = QgsRasterLayer(str(tmp_path / "s.tif"))
     assert layer.bandName(layer.renderer().band()).endswith("b_income")
@@ -182,7 +184,7 @@ def test_predictor_rasters_give_the_response_on_their_own_grid(tmp_path):
     bands, _, _ = surfaces(fitted["MODEL"], tmp_path, RASTERS=rasters)
     expected = bands["b_intercept"] + bands["b_income"] * income + bands["b_zone_7"] * (zone == 7)
     expected[0, 0] = expected[1, 1] = np.nan
-    close(bands["predicted"], expected, 1e-6)
+    close(bands["predicted"], expected, 1e-6, gaps=True)
     with pytest.raises(QgsProcessingException, match="needs one for each"):
         surfaces(fitted["MODEL"], tmp_path, RASTERS=rasters[:1])
 

@@ -56,8 +56,8 @@ def test_an_unknown_keyword_is_named():
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_robust_fits_are_compared_on_the_same_rows(unit):
     """Each row that a fit leaves out would move its AICc by an amount that depends on the unit."""
-    hot = np.hypot(*(COORDS - 5).T) < 2
-    y = unit * (X[:, 0] + 4 * hot * np.cos(np.hypot(*(COORDS - 5).T) * np.pi / 4) + Y / 9)
+    hot_spot = 3 * np.exp(-0.36 * np.square(COORDS - 5).sum(axis=1))
+    y = unit * (X[:, 0] + hot_spot + np.random.default_rng(0).normal(0, 0.15, 120))
     comparison = engine.compare(COORDS, X, y, estimators=["OLS", "basic"], robust=True)
     ols, basic = ((fit.robust_weights == 0).sum() for fit in comparison.fits.values())
     assert ols > basic + 3

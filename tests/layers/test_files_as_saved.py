@@ -251,7 +251,7 @@ def test_no_data_that_is_set_in_qgis_counts_as_the_files_own(cell, tmp_path, eit
     ranges = [QgsRasterRange(-9999.9, -9999.9), QgsRasterRange(100, np.nan)]
     marked.dataProvider().setUserNoDataValue(1, ranges)
     twin = raster(tmp_path / "twin.tif", np.where(abs(values) > 99, -1, values), -1)
-    close(predicted(marked), predicted(twin), 1e-6)
+    close(predicted(marked), predicted(twin), 1e-6, gaps=True)
     twin.dataProvider().setUseSourceNoDataValue(1, False)
     unmarked = raster(tmp_path / "unmarked.tif", np.where(abs(values) > 99, -1, values))
     close(predicted(twin), predicted(unmarked), 1e-6)

@@ -78,7 +78,8 @@ class Gaussian(Family):
     def mean(self, eta: Array) -> Array:
         return eta
 
-    link = mean
+    def link(self, mean: Array) -> Array:
+        return mean
 
     def variance(self, mean: Array) -> Array:
         return np.ones(mean.shape[-1])
@@ -159,9 +160,7 @@ class QuasiPoisson(Poisson):
 
         Real counts are most overdispersed where they are largest, which is where the leverage is.
         """
-        import os
-        r = self.deviances(response, mean) if os.environ.get("D") else np.square(response - mean) / mean
-        dispersions = r / (1 - np.minimum(leverage, FULL_LEVERAGE))
+        dispersions = self.deviances(response, mean) / (1 - np.minimum(leverage, FULL_LEVERAGE))
         shares = dispersions / dispersions.mean(axis=-1, keepdims=True).clip(min=1e-300)
         return np.maximum((leverage * shares).sum(axis=-1), leverage.sum(axis=-1)) + 1
 

@@ -147,7 +147,7 @@ def test_more_repeats_than_neighbours(kernel):
         fit.coefficients[0],
         (dense.operator(coords, dense.with_ones(X), coords[0], **window) @ Y)[:3],
     )
-    close(shuffled.coefficients, fit.coefficients[order])
+    close(shuffled.coefficients, fit.coefficients[order], gaps=kernel == "boxcar")
     assert "counts distinct locations" in str(fit.warnings[0])
     assert np.isfinite(engine.fit(coords, X, Y, kernel=kernel).aicc)
 

@@ -98,6 +98,33 @@ def test_overdispersion_is_warned_of_and_quasi_errors_allow_for_it():
     close(quasi.standard_errors, single.standard_errors * np.sqrt(single.dispersion))
 
 
+def test_with_quasi_the_counts_unit_does_not_move_the_bandwidth():
+    model = {"family": "poisson", "exposure": EXPOSURE, "degree": 0, "quasi": True}
+    fours, forties = (engine.fit(COORDS, X, k * OUTCOMES["poisson"]["y"], **model) for k in (4, 40))
+    single = engine.fit(COORDS, X, OUTCOMES["poisson"]["y"], **model)
+    assert forties.bandwidth == fours.bandwidth >= 0.8 * single.bandwidth
+
+
+def test_the_quasi_criterion_is_as_the_manual_gives_it():
+    y = 4 * OUTCOMES["poisson"]["y"]
+    fit = engine.fit(COORDS, X, y, family="poisson", exposure=EXPOSURE, quasi=True, bandwidth=90)
+    deviances = 2 * (special.xlogy(y, y / fit.fitted) - y + fit.fitted)
+    dispersions = deviances / (1 - fit.leverage)
+    count = max(fit.leverage @ dispersions / dispersions.mean(), fit.enp) + 1
+    close(fit.aicc, 300 * (1 + np.log(deviances.mean())) + 2 * count * 300 / (299 - count))
+
+
+def test_with_quasi_overdispersion_does_not_pass_for_a_slope_that_varies():
+    gains = {False: [], True: []}
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        y = rng.poisson(50 * np.exp(0.3 * X[:200, 0]) * rng.gamma(4, 1 / 4, 200))
+        for quasi, own in gains.items():
+            fit = engine.fit(COORDS[:200], X[:200, 0], y, family="poisson", degree=0, quasi=quasi)
+            own.append(fit.ols.aicc - fit.aicc)
+    assert np.median(gains[True]) < 3 < 100 < min(gains[False])
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [

@@ -37,7 +37,7 @@ def test_weights_equal_a_fit_to_rescaled_rows():
 @pytest.mark.parametrize("estimate", ESTIMATORS)
 def test_a_robust_fit_is_nearly_as_good_as_one_to_clean_data(estimate):
     errors = []
-    for seed in range(3):
+    for seed in range(3 if estimate is engine.fit else 1):  # multiscale takes ten times as long
         coords, x, y = dense.simulated(400, seed=seed)
         spoiled = y + np.random.default_rng(seed).choice([-6, 6, 12], 400) * (np.arange(400) < 20)
         fits = (

@@ -45,7 +45,8 @@ def test_an_approximate_fit_is_as_close_as_it_says(small_work_counts, options):
     assert 1e-9 < errors.max() < 0.1
     # The worst of 500 sample places should be exceeded at about one place in 500.
     assert np.mean(errors > quick.approximation.worst) < 0.005
-    assert np.median(errors) < 1.1 * quick.approximation.typical
+    # The median of 500 places has a rank within 0.07 of the middle, at three standard errors.
+    assert np.mean(errors > quick.approximation.typical) < 0.57
     assert quick.aicc == pytest.approx(exact.aicc, abs=0.2)
     assert quick.local_r2 == pytest.approx(exact.local_r2, abs=0.005)
 
@@ -85,7 +86,7 @@ def test_tests_and_diagnostics_after_an_approximate_fit_are_those_of_an_exact_on
     assert engine.leung_test(quick).p_values == pytest.approx(
         engine.leung_test(exact).p_values, abs=0.02
     )
-    close(quick.variance_inflation(), exact.variance_inflation())
+    close(quick.variance_inflation(), exact.variance_inflation(), gaps=True)
     assert quick.condition_numbers == pytest.approx(exact.condition_numbers, rel=0.02)
 
 
@@ -97,7 +98,7 @@ def test_where_nothing_can_be_interpolated_the_fit_is_exact_and_announced(
     options = {"kernel": "gaussian", "bandwidth": 12, "degree": 0}
     monkeypatch.setattr(workload, "_WORTH_TELLING", 0)
     quick = engine.fit(*data, **options, exact=False, log=said.append)
-    dense.assert_same(quick, engine.fit(*data, **options), 1e-12)
+    dense.assert_same(quick, engine.fit(*data, **options), 1e-12, gaps=True)
     assert quick.approximation is None and len(said) == 1
 
 

@@ -93,7 +93,9 @@ def test_searches_with_the_past_only(settings):
     )
     others = [getattr(engine.fit(COORDS, X, Y, **held, bandwidth=b), name) for b in grid]
     assert getattr(fit, name) <= min(others)
-    assert fit.enp < 150
+    # A fit that interpolates would predict the rows that it leaves out badly.
+    left_out = abs(fit.residuals) / (1 - fit.leverage).clip(min=1e-9)
+    assert np.median(left_out) < np.median(abs(Y - dense.with_ones(X) @ fit.ols.coefficients))
 
 
 def test_the_scale_search_passes_on_what_is_not_about_the_bandwidth(monkeypatch):
