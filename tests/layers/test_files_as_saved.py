@@ -254,7 +254,7 @@ def test_no_data_that_is_set_in_qgis_counts_as_the_files_own(cell, tmp_path, eit
     close(predicted(marked), predicted(twin), 1e-6, gaps=True)
     twin.dataProvider().setUseSourceNoDataValue(1, False)
     unmarked = raster(tmp_path / "unmarked.tif", np.where(abs(values) > 99, -1, values))
-    close(predicted(twin), predicted(unmarked), 1e-6)
+    close(predicted(twin), predicted(unmarked), 1e-6, gaps=True)
 
 
 def test_a_predictor_raster_that_is_cut_short_is_named(tmp_path, either_gdal):
