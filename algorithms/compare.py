@@ -26,9 +26,11 @@ class Compare(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "No one estimator always wins. This fits six of them to the same layer, from ordinary "
+            "No one estimator always wins. This fits seven to the same layer, from ordinary "
             "regression to multiscale local linear GWR, and recommends the simplest that does "
-            "about as well as the best. The report has their scores and their maps side by side.\n"
+            "about as well as the best on features that were held out. The report has their "
+            "scores and their maps side by side. On thousands of features it takes many minutes; "
+            "leave out the multiscale estimators, or empty the folds, to shorten that.\n"
             "The output layer and the model file are those of the recommended one.\n"
             "It can also rank sets of predictors, which takes a fit for each set."
         )
@@ -41,9 +43,18 @@ class Compare(Algorithm):
             tr("Local linear GWR"),
             tr("Conditional (multiscale basic) GWR"),
             tr("Multiscale local linear GWR"),
+            tr("Stabilised local linear GWR"),
         ]
         estimators = QgsProcessingParameterEnum(
-            "ESTIMATORS", tr("Estimators"), labels, True, list(range(len(labels)))
+            "ESTIMATORS", tr("Estimators"), labels, True, list(range(6))
+        )
+        parameter_types.opening_with(list(range(len(labels))), estimators)
+        folds = parameter_types.number(
+            "FOLDS",
+            tr("Folds for the held-out error (empty goes by AICc)"),
+            tr("Each estimator is fitted again without each fold, and predicts it."),
+            whole=True,
+            minValue=2,
         )
         self.add(
             *parameters.variables(),
@@ -55,8 +66,9 @@ class Compare(Algorithm):
                 ),
             ),
             *parameter_types.advanced(
-                parameter_types.explained(estimators, tr("The last two take longest.")),
-                parameters.bandwidth_type(with_global=False),
+                parameter_types.explained(estimators, tr("The two multiscale ones take longest.")),
+                parameter_types.opening_with(5, folds),
+                parameters.bandwidth_type(with_infinite=False),
                 parameters.kernel(),
                 *parameters.search(),
                 *parameters.inference_and_input(),
@@ -87,6 +99,7 @@ class Compare(Algorithm):
         comparison = engine.compare(
             *arrays,
             estimators=job.choices("ESTIMATORS", ESTIMATORS),
+            folds=job.whole("FOLDS") if job.given("FOLDS") else None,
             progress=job.progress(tr("Fitting each estimator"), start, 75),
             **keywords,
         )

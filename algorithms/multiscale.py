@@ -55,7 +55,7 @@ class Multiscale(Algorithm):
         ]
         self.add(
             *parameters.variables(),
-            parameters.method(),
+            parameters.method(with_stabilised=False),
             parameter_types.choice(
                 "SCHEME", tr("Kind of model"), schemes, tr("Multiscale suits most work.")
             ),
@@ -82,7 +82,7 @@ class Multiscale(Algorithm):
                     [tr("Term"), tr("Bandwidth")],
                     tr(
                         "A row for each term to hold: its field's name or “intercept”, and a "
-                        "bandwidth, “constant” or “global”. The rest are searched."
+                        "bandwidth, “constant” or “trend”. The rest are searched."
                     ),
                 ),
                 parameters.kernel(),
@@ -140,6 +140,7 @@ class Multiscale(Algorithm):
                 kernel="gaussian",
                 adaptive=keywords["adaptive"] and _are_neighbours(job, typed, sample),
                 centre=False,
+                by_site=False,
                 criterion="aic" if keywords["criterion"] == "aic" else "cv",
             )
             job.tell(tr("As published: basic method, Gaussian kernel, uncentred variables."))

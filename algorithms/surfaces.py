@@ -82,6 +82,7 @@ class Surfaces(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin.layers.rasters.inputs import Mask, predictor_rasters
         from ..gwr_plugin.layers.rasters.surfaces import surface_grid, write_surfaces
+        from ..gwr_plugin.layers.writing.columns import caveat
         from ..gwr_plugin.maps.raster_look import surface_look
 
         model, mask, rasters = job.model(), None, []
@@ -95,6 +96,7 @@ class Surfaces(Algorithm):
         box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
         grid = surface_grid(model, box, cell, mask, rasters)
         job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_width:.6g}.")
+        job.warn(*filter(None, [caveat(model.fit)]))
         within_hull = mask is None and not job.switch("EXTRAPOLATE")
         positions = job.positions(model)
 

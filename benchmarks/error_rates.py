@@ -58,18 +58,20 @@ def leung(which, degree, data, seed):
     return test.p_values[1] if which == "f3" else getattr(test, which).p_value
 
 
-def monte_carlo(statistic, data, seed):
-    test = engine.monte_carlo_test(engine.fit(**data, degree=0, threads=1), statistic, 19, seed)
+def monte_carlo(statistic, data, seed, stabilised=False):
+    fit = engine.fit(**data, degree=int(stabilised), stabilised=stabilised, threads=1)
+    test = engine.monte_carlo_test(fit, statistic, 19, seed)
     return test.p_values[min(1, len(test.names) - 1)]
 
 
-def any_significant(degree, data, seed):
-    fit = engine.fit(**data, degree=degree, threads=1)
+def any_significant(degree, data, seed, stabilised=False):
+    fit = engine.fit(**data, degree=degree, stabilised=stabilised, threads=1)
     return float(not fit.significance().significant[:, 1].any())
 
 
 # The test, the shape under its null, and whether it is about one term.
 TESTS = {
+    "Bootstrap, constant, stabilised": (bootstrap("constant", stabilised=True), "constant", True),
     "Bootstrap, constant, local linear": (bootstrap("constant"), "constant", True),
     "Bootstrap, constant, basic": (bootstrap("constant", degree=0), "constant", True),
     "Bootstrap, constant, basic, weighted": (bootstrap("constant", degree=0), "constant", True),
@@ -87,11 +89,21 @@ TESTS = {
     "Leung F1, basic": (partial(leung, "f1", 0), "constant", False),
     "Leung F2, basic": (partial(leung, "f2", 0), "constant", False),
     "Monte Carlo, spread, basic": (partial(monte_carlo, "spread"), "constant", True),
+    "Monte Carlo, spread, basic, weighted": (partial(monte_carlo, "spread"), "constant", True),
     **{
-        f"Monte Carlo, spread, basic, {errors}": (partial(monte_carlo, "spread"), "constant", True)
-        for errors in ("weighted", "Poisson", "logistic")
+        f"Monte Carlo, spread, stabilised, {errors}": (
+            partial(monte_carlo, "spread", stabilised=True),
+            "constant",
+            False,
+        )
+        for errors in ("Poisson", "logistic")
     },
     "Monte Carlo, bandwidth, basic": (partial(monte_carlo, "bandwidth"), "constant", False),
+    "Any place significant, stabilised": (
+        partial(any_significant, 1, stabilised=True),
+        "zero",
+        True,
+    ),
     "Any place significant, local linear": (partial(any_significant, 1), "zero", True),
     "Any place significant, basic": (partial(any_significant, 0), "zero", True),
 }

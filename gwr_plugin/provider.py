@@ -18,6 +18,7 @@ from ..algorithms.spacetime import Spacetime
 from ..algorithms.style import Style
 from ..algorithms.summary import Summary
 from ..algorithms.surfaces import Surfaces
+from ..algorithms.validate import Validate
 from ..algorithms.weights import Weights
 from .layers.common.qt import raster_formats
 from .resources import ICON, LAYER_EXTENSIONS, RASTER_EXTENSIONS, RESOURCES
@@ -31,6 +32,7 @@ ALGORITHMS = (
     Predict,
     Surfaces,
     HypothesisTest,
+    Validate,
     Style,
     Summary,
     Weights,

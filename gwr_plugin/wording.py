@@ -10,7 +10,14 @@ from collections.abc import Iterable
 
 from .schema import Ground
 
-CRITERION_NAMES = {"aicc": "AICc", "cv": "CV", "gcv": "GCV", "aic": "AIC", "bic": "BIC"}
+CRITERION_NAMES = {
+    "aicc": "AICc",
+    "cv": "CV",
+    "gcv": "GCV",
+    "aic": "AIC",
+    "bic": "BIC",
+    "sites": "the error at sites left out",
+}
 RELOAD = "add it with Layer ▸ Add Layer ▸ Add Delimited Text Layer"
 _PASSWORD = re.compile(
     r"""(?<=password=)(?:(\\?['"]).*?(?<!\\)\1(?=[\s'",)]|$)|[^\s'"&]+)"""  # in a connection string
@@ -41,6 +48,10 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def p_words(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {number(p_value, 2)}"
 
@@ -54,7 +65,7 @@ def percent(share: float) -> str:
 
 def bandwidth_words(bandwidth: float, adaptive: bool, ground: Ground) -> str:
     if math.isinf(bandwidth):
-        return "infinite (global)"
+        return "infinite"
     return f"{bandwidth:,.0f} neighbours" if adaptive else f"{number(bandwidth)} {ground.unit}"
 
 

@@ -10,7 +10,7 @@ from checkout import ROOT
 ORDERS = {
     "gwr_plugin.engine": "base spatial model simulation solver inference bandwidth summary "
     "smoothers single multiscale results driver hypotheses storage regression "
-    "multiscale_regression comparison for_plugin",
+    "multiscale_regression validation comparison for_plugin",
     "gwr_plugin.layers": "common saved_model reading writing rasters simulated",
 }
 ENGINE = "gwr_plugin.engine"

@@ -79,19 +79,25 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         "names": sample.schema.terms,
         "response_name": sample.schema.response,
         "degree": _degree(job),
+        "by_site": job.switch("BY_SITE") if job.given("BY_SITE") else None,
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
         "heteroscedastic": job.offers("HETEROSCEDASTIC") and job.switch("HETEROSCEDASTIC"),
     }
 
 
+def _method(job: Job) -> int:
+    offered = job.offers("METHOD")
+    return job.choice("METHOD", parameters.METHODS) if offered else parameters.LOCAL_LINEAR
+
+
 def _degree(job: Job) -> int:
-    return job.choice("METHOD", parameters.DEGREES) if job.offers("METHOD") else 1
+    return 0 if _method(job) == parameters.BASIC else 1
 
 
 def bandwidth_of(job: Job) -> float | None:
-    is_global = job.choice("BANDWIDTH_TYPE", (False, False, True))
-    return math.inf if is_global else job.optional_number("BANDWIDTH")
+    infinite = job.choice("BANDWIDTH_TYPE", (False, False, True))
+    return math.inf if infinite else job.optional_number("BANDWIDTH")
 
 
 def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
@@ -102,6 +108,7 @@ def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
             sample.coords,
             sample.predictors,
             sample.response,
+            stabilised=_method(job) == parameters.STABILISED,
             exact=job.choice("PRECISION", (True, False)),
             client=client,
             progress=job.progress(
@@ -170,7 +177,7 @@ def finish(
     job.write_report(lambda bar: make_page(_backdrop(sample, bar), job.record()))
     kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
     return {
-        "BANDWIDTH_TYPE": parameters.GLOBAL if math.isinf(fit.bandwidth) else kind,
+        "BANDWIDTH_TYPE": parameters.INFINITE if math.isinf(fit.bandwidth) else kind,
         "BANDWIDTH": value(fit.bandwidth),
         "AICC": value(fit.aicc),
         "CV": value(fit.cv),

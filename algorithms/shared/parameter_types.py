@@ -21,6 +21,12 @@ def explained(parameter: Parameter, text: str) -> Parameter:
     return parameter
 
 
+def opening_with(value: Any, parameter: Parameter) -> Parameter:
+    """The dialog opens with our best advice, while scripts keep the released default."""
+    parameter.setGuiDefaultValueOverride(value)
+    return parameter
+
+
 def advanced(*parameters: Parameter) -> Sequence[Parameter]:
     for parameter in parameters:
         parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)

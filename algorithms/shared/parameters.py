@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from qgis.core import (
     QgsProcessing,
     QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
@@ -15,12 +16,12 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-from .parameter_types import choice, explained, field, number, pairs, switch, text
+from .parameter_types import choice, explained, field, number, opening_with, pairs, switch, text
 from .translation import tr
 
-DEGREES = (1, 0)
+LOCAL_LINEAR, BASIC, STABILISED = METHODS = range(3)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
-ADAPTIVE, FIXED, GLOBAL = range(3)
+ADAPTIVE, FIXED, INFINITE = range(3)
 CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 
@@ -61,28 +62,35 @@ def variables() -> Sequence[Parameter]:
     ]
 
 
-def method() -> Parameter:
-    return choice(
-        "METHOD",
-        tr("Method"),
-        [tr("Local linear (with rates of change)"), tr("Basic (as in mgwr, GWmodel and ArcGIS)")],
-        tr(
-            "Local linear lets each coefficient slope within a window. That removes most of the "
-            "bias at the edges of the map, and tells how fast the coefficient changes."
-        ),
+def method(with_stabilised: bool = True) -> Parameter:
+    labels = [
+        tr("Local linear (with rates of change)"),
+        tr("Basic (as in mgwr, GWmodel and ArcGIS)"),
+        tr("Stabilised local linear (recommended)"),
+    ]
+    why = tr(
+        "Local linear lets each coefficient slope within a window. That removes most of the bias "
+        "at the edges of the map, and tells how fast the coefficient changes."
     )
+    if not with_stabilised:
+        return choice("METHOD", tr("Method"), labels[:STABILISED], why)
+    why = tr(
+        "Local linear lets each coefficient slope within a window, but runs wild in gaps and at "
+        "islands. Stabilised shrinks those slopes as far as the data call for, and predicts best."
+    )
+    return opening_with(STABILISED, choice("METHOD", tr("Method"), labels, why))
 
 
-def bandwidth_type(with_global: bool = True) -> Parameter:
+def bandwidth_type(with_infinite: bool = True) -> Parameter:
     kinds = [
         tr("A number of neighbours (adaptive)"),
         tr("A distance (fixed)"),
-        tr("Infinite (global)"),
+        tr("Infinite (a linear trend; with the basic method, one regression)"),
     ]
     return choice(
         "BANDWIDTH_TYPE",
         tr("Window size (bandwidth) is"),
-        kinds if with_global else kinds[:GLOBAL],
+        kinds if with_infinite else kinds[:INFINITE],
         tr("Adaptive windows widen where data are sparse, which suits most layers."),
     )
 
@@ -116,6 +124,13 @@ def kernel() -> Parameter:
 
 def search() -> Sequence[Parameter]:
     bound = tr("In the bandwidth's unit. The search needs no bounds.")
+    by_site = QgsProcessingParameterBoolean(
+        "BY_SITE", tr("Where locations repeat, search by leaving out whole sites"), optional=True
+    )
+    why = tr(
+        "For flats in towers, or stations on many days. Otherwise the windows shrink to single "
+        "sites. It takes the criterion's place if a fifth of the features repeat a location."
+    )
     return [
         choice(
             "CRITERION",
@@ -123,6 +138,7 @@ def search() -> Sequence[Parameter]:
             ["AICc", tr("Cross-validation error (CV)"), "GCV", "AIC", "BIC"],
             tr("AICc weighs fit against complexity. CV predicts each observation from the others."),
         ),
+        opening_with(True, explained(by_site, why)),
         number("BANDWIDTH_MIN", tr("Smallest bandwidth to try"), bound, minValue=0),
         number("BANDWIDTH_MAX", tr("Largest bandwidth to try"), bound, minValue=0),
     ]
@@ -176,6 +192,12 @@ def location_fields() -> Sequence[Parameter]:
 def alpha() -> Parameter:
     why = tr("The chance of a false finding that you accept.")
     return number("ALPHA", tr("Significance level"), why, 0.05, minValue=1e-6, maxValue=0.5)
+
+
+def level() -> Parameter:
+    label = tr("Level of the prediction interval")
+    why = tr("The share of new observations that should fall inside it.")
+    return number("LEVEL", label, why, 0.95, minValue=0.5, maxValue=0.9999)
 
 
 def weights() -> Sequence[Parameter]:

@@ -20,8 +20,10 @@ from .results.fit import Fit
 from .results.global_model import GlobalFit
 from .results.kinds import GeneralisedFit, MultiscaleFit
 from .results.prediction import Prediction
+from .results.shrinkage import Shrinkage
 from .storage.model_file import load, save
 from .summary import Summary, summarise
+from .validation import HeldOut, Validation, validate
 
 __all__ = [
     "Approximation",
@@ -32,6 +34,7 @@ __all__ = [
     "Fit",
     "GeneralisedFit",
     "GlobalFit",
+    "HeldOut",
     "InputError",
     "LeungOutcome",
     "MultiscaleFit",
@@ -41,9 +44,11 @@ __all__ = [
     "ProbeError",
     "ResidualChecks",
     "Search",
+    "Shrinkage",
     "Significance",
     "Subset",
     "Summary",
+    "Validation",
     "bootstrap_test",
     "compare",
     "fit",
@@ -54,4 +59,5 @@ __all__ = [
     "monte_carlo_test",
     "save",
     "summarise",
+    "validate",
 ]

@@ -5,20 +5,21 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .base.messages import InputError, Note, quoted
 from .base.progress import Progress, ProgressBar
-from .base.validation import check_choice
+from .base.validation import check_choice, checked_count
 from .inference.criteria import criterion
 from .model.combinations import check_combination
 from .model.data import checked_data
 from .multiscale_regression import fit_multiscale
 from .regression import fit
 from .results.fit import Fit
+from .validation import Validation, validate
 
 _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "OLS": (fit, {"degree": 0, "bandwidth": math.inf}),
@@ -27,10 +28,12 @@ _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "local linear": (fit, {"degree": 1}),
     "conditional": (fit_multiscale, {"degree": 0}),
     "multiscale local linear": (fit_multiscale, {"degree": 1}),
+    "stabilised local linear": (fit, {"degree": 1, "stabilised": True}),
 }
 ESTIMATORS = tuple(_ESTIMATORS)
 MOST_CANDIDATES = 20
 AS_GOOD = 2  # in AICc
+AS_ACCURATE = 0.01  # of the held-out error
 
 
 def _aicc_beside(result: Fit, reference: Fit) -> float:
@@ -44,6 +47,13 @@ def _aicc_beside(result: Fit, reference: Fit) -> float:
     return float(criterion("aicc", data, family, result.fitted, result.leverage, result.starved))
 
 
+def _held_out_error(result: Fit, held_out: Validation) -> float:
+    predicted = np.where(np.isnan(held_out.predicted), held_out.ols.predicted, held_out.predicted)
+    known, weights = np.isfinite(predicted), result.data.weights
+    deviances = result.settings.family.deviances(result.data.response[known], predicted[known])
+    return math.sqrt(np.average(deviances, weights=None if weights is None else weights[known]))
+
+
 @dataclass(frozen=True)
 class Comparison:
     """What `compare` returns.
@@ -53,20 +63,36 @@ class Comparison:
     fits : mapping of str to Fit
     failures : mapping of str to Note
         The estimators that these data or options cannot support, and why.
+    validations : mapping of str to Validation
+        Empty without `folds`.
+    held_out_errors : mapping of str to float
+        The root of the mean held-out deviance, which for numbers is the RMSE. Where an estimator
+        has no prediction, one regression's stands in, so that all are scored on the same rows.
     recommended : str
-        The estimator with the fewest parameters, of those within 2 of the best AICc. Robust fits
-        are all scored with the robust weights of the closest fit.
+        The estimator with the fewest parameters, of those within 1% of the least held-out error
+        or, without `folds`, within 2 of the best AICc. For AICc, robust fits are all scored with
+        the robust weights of the closest fit.
     """
 
     fits: Mapping[str, Fit]
     failures: Mapping[str, Note]
+    validations: Mapping[str, Validation] = field(default_factory=dict)
+
+    @property
+    def held_out_errors(self) -> dict[str, float]:
+        return {name: _held_out_error(self.fits[name], v) for name, v in self.validations.items()}
 
     @property
     def recommended(self) -> str:
         sound = {name: f for name, f in self.fits.items() if f.converged} or self.fits
-        closest = min(sound.values(), key=lambda result: result.sigma2)
-        scores = {name: _aicc_beside(result, closest) for name, result in sound.items()}
-        good = [name for name, score in scores.items() if score <= min(scores.values()) + AS_GOOD]
+        scores = {name: error for name, error in self.held_out_errors.items() if name in sound}
+        if scores:
+            limit = min(scores.values()) * (1 + AS_ACCURATE)
+        else:
+            closest = min(sound.values(), key=lambda result: result.sigma2)
+            scores = {name: _aicc_beside(result, closest) for name, result in sound.items()}
+            limit = min(scores.values()) + AS_GOOD
+        good = [name for name, score in scores.items() if score <= limit]
         return min(good, key=lambda name: round(sound[name].enp, 3))
 
 
@@ -79,7 +105,8 @@ def compare(
     X: Any,
     y: Any,
     *,
-    estimators: Sequence[str] = ESTIMATORS,
+    estimators: Sequence[str] = ESTIMATORS[:6],
+    folds: int | None = None,
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Comparison:
@@ -91,7 +118,11 @@ def compare(
         As in `fit`.
     estimators : sequence of str
         From "OLS", "expansion" (each coefficient a plane), "basic", "local linear", "conditional"
-        (multiscale basic) and "multiscale local linear". By default all.
+        (multiscale basic), "multiscale local linear" and "stabilised local linear". By default all
+        but the last.
+    folds : int, optional
+        Also `validate` each with so many folds, and recommend by held-out error. The folds are by
+        site if locations repeat, and otherwise random. It takes about as many times as long.
     **keywords
         Those of `fit` and `fit_multiscale`. An estimator that cannot follow one, as a multiscale
         model cannot `ridge`, is listed among the failures.
@@ -114,21 +145,26 @@ def compare(
     )
     if unknown:
         raise InputError(f"Neither fit nor fit_multiscale takes {quoted(sorted(unknown))}.")
-    bar, fits, errors = ProgressBar(progress), {}, {}
+    count = 0 if folds is None else checked_count("folds", folds, least=2)
+    bar, fits, validations, errors = ProgressBar(progress), {}, {}, {}
     for index, name in enumerate(estimators):
         function, defining = _ESTIMATORS[name]
         taken = {**_taken_by(function, keywords), **defining}
+        own = bar.step(index, len(estimators))
         try:
             if function is fit_multiscale:
                 _check_multiscale(keywords)
-            fits[name] = function(
-                coords, X, y, **taken, progress=bar.step(index, len(estimators)).report
-            )
+            result = function(coords, X, y, **taken, progress=own.step(0, 1 + count).report)
+            if count:
+                scheme = "sites" if result.data.sites.repeated else "random"
+                rest = own.part(1 / (1 + count), 1)
+                validations[name] = validate(result, count, scheme, progress=rest.report)
+            fits[name] = result
         except InputError as error:
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()))
-    return Comparison(fits, {name: error.note for name, error in errors.items()})
+    return Comparison(fits, {name: error.note for name, error in errors.items()}, validations)
 
 
 def _check_multiscale(keywords: Mapping[str, Any]) -> None:
@@ -139,6 +175,7 @@ def _check_multiscale(keywords: Mapping[str, Any]) -> None:
         ridge=keywords.get("ridge") is not None,
         exposure=keywords.get("exposure") is not None,
         past_only=keywords.get("past_only", False),
+        stabilised=keywords.get("stabilised", False),
         quasi=keywords.get("quasi", False),
     )
 

@@ -4,27 +4,31 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .base.messages import Note
+from .base.messages import InputError, Note
 from .base.running import current, stage
 from .inference.criteria import error_variances, goodness_of, pearson_dispersion
 from .inference.estimates import estimates
-from .inference.fit_warnings import check_error_df, fit_warnings
 from .model.data import Data
-from .model.settings import Settings
+from .model.design_checks import separation_error
 from .model.term_spec import PUBLISHED
 from .results.fit import Fit
+from .results.fit_warnings import fit_warnings
 from .results.kinds import build_fit
-from .smoothers.protocol import Selection, Structure
+from .results.shrinkage import shrinkage_of
+from .results.site_check import check_sites
+from .smoothers.protocol import Recipe, Selection
 from .smoothers.robust import with_robust_weights
 
 _SEARCH_SHARE = 0.7  # of the progress bar
 _REWEIGHTINGS = 6  # as a rule
 
 
-def fit_model(structure: Structure, data: Data, settings: Settings, *, robust: bool) -> Fit:
+def fit_model(recipe: Recipe, data: Data) -> Fit:
+    structure, settings = recipe.structure, recipe.settings
+    settings = replace(settings, by_site=settings.by_site and data.sites.repeated)
     searching, smoothing = structure.search_passes(data, settings), structure.smoothing_passes(data)
     notes: list[Note] = []
-    if robust:
+    if recipe.robust:
         # Outliers widen a searched bandwidth, so it is searched again once they are known.
         for share in (1 / 3, 1 / 2) if searching else (1 / 2,):
             with stage(share, searching + _REWEIGHTINGS * smoothing):
@@ -32,44 +36,52 @@ def fit_model(structure: Structure, data: Data, settings: Settings, *, robust: b
     with stage(_SEARCH_SHARE if searching else 0, searching or 1):
         selection = structure.select(data, settings)
     with stage(1, 2 * smoothing if settings.errors.heteroscedastic else smoothing):
-        return _result(replace(selection, notes=(*selection.notes, *notes)))
+        return _result(replace(selection, notes=(*selection.notes, *notes)), recipe)
 
 
-def _result(selection: Selection) -> Fit:
-    smoother = selection.smoother
-    data, family, errors = smoother.data, smoother.settings.family, smoother.settings.errors
+def _result(selection: Selection, recipe: Recipe) -> Fit:
+    smoother, settings = selection.smoother, selection.smoother.settings
+    data, family, errors = smoother.data, settings.family, settings.errors
     solution, term_enp, precision = smoother.smoothed()
     warnings, leverage = smoother.check_windows(solution.starved), solution.leverage
+    if (solution.unbounded | solution.starved).all():
+        raise separation_error(data)
     scores = goodness_of(data, family, solution, smoother.cv_excluded(leverage, solution.starved))
-    check_error_df(scores)
+    if scores.residual_df < 1e-6 * scores.n:
+        raise InputError(
+            "At this bandwidth the fit passes through every observation, which leaves nothing to "
+            "estimate the errors from. Use a wider bandwidth, or leave it empty to search."
+        )
     fitted = family.mean(solution.fitted[:, 0] + data.offsets)
     variances = error_variances(data, errors, fitted, leverage, scores.sigma2)
     if variances is not None:  # they come from the residuals, so the sandwich takes a second pass
         smoother = smoother.with_error_variances(variances)
         solution, _, second = smoother.smoothed()
         precision = second if second.approximation or not precision.approximation else precision
-    local = estimates(data.names, solution, errors.variance_factor(scores.sigma2))
-    windows = precision.stages[0][1] if precision.stages else smoother.windows
-    dispersion = pearson_dispersion(data, family, fitted, scores.residual_df)
-    warnings += [
-        *selection.notes,
-        *fit_warnings(local, scores, windows),
-        *family.warnings(data, dispersion, scores.residual_df),
-    ]
-    if not precision.converged:
-        warnings.insert(0, _unconverged(selection, precision.sweeps))
-    return build_fit(
+    fit = build_fit(
         replace(selection, smoother=smoother),
-        local,
+        estimates(data.names, solution, errors.variance_factor(scores.sigma2)),
         scores,
         fitted=fitted,
         leverage=leverage,
         term_enp=term_enp,
-        ridge_penalties=None if smoother.settings.ridge is None else solution.penalties,
+        ridge_penalties=None if settings.ridge is None else solution.penalties,
+        shrinkage=shrinkage_of(selection.strength, solution) if selection.strength else None,
+        site_check=check_sites(smoother) if settings.by_site else None,
+        recipe=recipe,
         precision=precision,
-        warnings=warnings,
+        warnings=[],
         threads=current().threads,
     )
+    dispersion = pearson_dispersion(data, family, fitted, scores.residual_df)
+    warnings += [
+        *selection.notes,
+        *fit_warnings(fit, precision.stages[0][1] if precision.stages else smoother.windows),
+        *family.warnings(data, dispersion, scores.residual_df),
+    ]
+    if not precision.converged:
+        warnings.insert(0, _unconverged(selection, precision.sweeps))
+    return replace(fit, warnings=tuple(warnings))
 
 
 def _unconverged(selection: Selection, sweeps: int) -> Note:

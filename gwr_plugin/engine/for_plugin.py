@@ -3,9 +3,8 @@
 from .base.arrays import Array
 from .base.messages import listing, quoted
 from .base.progress import Progress, ProgressBar
-from .comparison import AS_GOOD, ESTIMATORS
-from .inference.criteria import Goodness
-from .inference.diagnostics import STRONG_COLLINEARITY
+from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS
+from .inference.criteria import WORTHWHILE, Goodness
 from .inference.estimates import Estimates
 from .inference.residuals import NEIGHBOURS, OUTLYING
 from .model.data import INTERCEPT

@@ -20,8 +20,9 @@ from .model.data import Data, checked_data
 from .model.design_checks import check_design
 from .model.settings import Settings, checked_settings
 from .model.term_spec import PUBLISHED, SCHEMES, TermSpec
-from .multiscale.structure import Mixed, Multiscale, Published
+from .multiscale.structure import structure_for
 from .results.kinds import MultiscaleFit
+from .smoothers.protocol import Recipe
 
 MOST_TERMS = 30
 _PROBED_ABOVE = 500  # rows
@@ -40,6 +41,7 @@ def fit_multiscale(
     kernel: str | None = None,
     adaptive: bool | None = None,
     criterion: str | None = None,
+    by_site: bool = False,
     centre: bool | None = None,
     standardise: bool = False,
     bandwidth: float | None = None,
@@ -88,7 +90,7 @@ def fit_multiscale(
         Above 500 rows, standard errors and traces come from 128 seeded Hutchinson probes.
         More probes are more accurate; n or more are exact.
     family : {"gaussian"}
-    weights, robust : optional
+    weights, robust, by_site : optional
         As in `fit`; not for Leong and Yue's schemes.
     bounds, great_circle, scales, product, heteroscedastic, threads, progress, log : optional
         As in `fit`, but scales cannot be searched.
@@ -132,6 +134,7 @@ def fit_multiscale(
         product=product,
         family=family,
         heteroscedastic=heteroscedastic,
+        by_site=bool(by_site),
     )
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
     check_combination(
@@ -161,11 +164,9 @@ def fit_multiscale(
     )
     _check_spec(data, settings, spec, damping)
     limited = checked_bounds(bounds, settings, rows)
-    structure = Mixed(spec, limited) if scheme == "mixed" else Multiscale(spec, limited)
-    if published:
-        structure = Published(spec, limited, damping, propose_group=first_group is None)
+    structure = structure_for(spec, limited, damping, propose_group=first_group is None)
     with running(threads, progress, log):
-        return cast(MultiscaleFit, fit_model(structure, data, settings, robust=robust))
+        return cast(MultiscaleFit, fit_model(Recipe(structure, settings, bool(robust)), data))
 
 
 def term_indices(wanted: Sequence[str | int], names: Sequence[str]) -> tuple[int, ...]:

@@ -15,6 +15,7 @@ from .model.design_checks import check_design
 from .model.settings import checked_settings
 from .results.fit import Fit
 from .single.structure import OneBandwidth
+from .smoothers.protocol import Recipe
 from .spatial.dispatch import on_cluster
 
 
@@ -26,11 +27,13 @@ def fit(
     names: Sequence[str] | None = None,
     response_name: str | None = None,
     degree: int = 1,
+    stabilised: bool = False,
     kernel: str = "bisquare",
     adaptive: bool = True,
     bandwidth: float | str | None = None,
     bounds: Sequence[float | None] | None = None,
     criterion: str = "aicc",
+    by_site: bool | None = None,
     great_circle: bool = False,
     scales: Sequence[float | None] | None = None,
     product: bool = False,
@@ -50,8 +53,8 @@ def fit(
 ) -> Fit:
     """Fit a geographically weighted regression, with one bandwidth for all terms.
 
-    The default is local linear, whose numbers differ from those of mgwr, GWmodel and ArcGIS.
-    For theirs, pass ``degree=0``.
+    On real data, pass ``stabilised=True``, as the dialog does. The default is plain local linear.
+    For the numbers of mgwr, GWmodel and ArcGIS, pass ``degree=0``.
 
     Parameters
     ----------
@@ -65,18 +68,24 @@ def fit(
         Names for the predictors and the response. Those of pandas objects are used by default.
     degree : {1, 0}
         1 is local linear, which also gives each coefficient's gradient; 0 is basic GWR.
+    stabilised : bool
+        Shrink the gradients, and each slope's departure from the whole map's, by an amount that is
+        searched with the bandwidth. If one regression does as well, that is the result.
     kernel : {"bisquare", "gaussian", "tricube", "exponential", "boxcar", "square"}
         How weight falls with distance. "gaussian" and "exponential" reach beyond the bandwidth;
         the others end there.
     adaptive : bool
         Whether the bandwidth counts neighbours (the location itself among them) or is a distance.
     bandwidth : float or "plug-in", optional
-        None searches for the best; ``math.inf`` is the global model; "plug-in" estimates the best
-        from the bias and the variance.
+        None searches for the best; ``math.inf`` is a linear trend, or at degree 0 one regression;
+        "plug-in" estimates the best from the bias and the variance.
     bounds : (lower, upper), optional
         Limits for the search; either may be None. An upper bound rules out infinity.
     criterion : {"aicc", "cv", "gcv", "aic", "bic"}
         What the search minimises.
+    by_site : bool, optional
+        If a fifth of the rows or more repeat a location, the search leaves out whole sites instead
+        of using `criterion`. By default a stabilised fit does so, and others do not.
     great_circle : bool
         The first two columns of `coords` are longitude and latitude in degrees. Distances are
         then in metres, and gradients per metre east and north.
@@ -128,13 +137,15 @@ def fit(
     See Also
     --------
     fit_multiscale : A bandwidth for each term.
+    validate : The error at places that were left out.
     bootstrap_test : Whether a coefficient varies at all.
 
     Notes
     -----
     At each location u₀ the estimates are (DᵀWD)⁻¹DᵀWy. W has the kernel's weights. D has a column
     for each term x and, at degree 1, a column x·(u − u₀) for each axis. Counts and yes/no outcomes
-    maximise the likelihood with those weights instead.
+    maximise the likelihood with those weights instead. The stabilised estimates are
+    (DᵀWD + P)⁻¹(DᵀWy + Pb), with a penalty P and the whole map's slopes b.
 
     References
     ----------
@@ -170,6 +181,8 @@ def fit(
         quasi=quasi,
         heteroscedastic=heteroscedastic,
         ridge=ridge,
+        stabilised=stabilised,
+        by_site=by_site,
     )
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
     check_combination(
@@ -195,7 +208,7 @@ def fit(
     held = None if bandwidth is None or plug_in else settings.checked_bandwidth(bandwidth, rows)
     structure = OneBandwidth(held, plug_in, checked_bounds(bounds, settings, rows), exact)
     with running(threads, progress, log), on_cluster(client):
-        result = fit_model(structure, data, settings, robust=robust)
+        result = fit_model(Recipe(structure, settings, bool(robust)), data)
         if client is not None:  # otherwise this second pass would fall to one machine
             result.diagnostics()
     return result

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class Classes:
     breaks: tuple[float, ...]
     colours: tuple[str, ...]
     labels: tuple[str, ...]
+
+    def muted(self) -> Classes:
+        """Greyish, for a pattern that should not catch the eye."""
+        return replace(self, colours=tuple(_shade((c, "#dddddd"), 0.7) for c in self.colours))
 
 
 WEIGHT_CLASSES = Classes(

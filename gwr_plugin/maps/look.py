@@ -16,7 +16,7 @@ from ..resources import LOOK_PROPERTY
 from .classes import Classes
 from .themes import Arrows, Reading, Theme, themes_of
 
-_VERSION = 1
+_VERSION = 2  # the first had no notes
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def stored_look(layer: QgsVectorLayer) -> Look | None:
     """Without what needs fields that are gone. None if there is none, or it is not readable."""
     try:
         stored = json.loads(layer.customProperty(LOOK_PROPERTY))
-        if stored["version"] != _VERSION:
+        if stored["version"] not in (1, _VERSION):
             return None
         names, status, timing = (
             set(layer.fields().names()),

@@ -16,6 +16,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from ..engine import Fit
+from ..layers.writing.columns import is_doubtful
 from .classes import Classes, classify
 from .style_files import save_beside
 
@@ -64,4 +65,5 @@ def surface_look(fit: Fit, bands: list[str]) -> RasterLook:
         return RasterLook(bands.index("predicted") + 1, classify(fit.fitted, signed=False))
     term = min(1, len(fit.names) - 1)
     classes = classify(fit.coefficients[:, term], signed=True)
+    classes = classes.muted() if is_doubtful(fit) else classes
     return RasterLook(bands.index(f"b_{fit.names[term]}") + 1, classes)

@@ -16,6 +16,7 @@ from .classes import CONDITION_CLASSES, WEIGHT_CLASSES, Classes, classify, class
 _AMOUNT, _SIGNED = partial(classify, signed=False), partial(classify, signed=True)
 # The roles that are mapped, the most wanted first, and how each is put in classes.
 ROLES: dict[str, Callable[[Array], Classes]] = {
+    "error": _SIGNED,
     "predicted": _AMOUNT,
     "b": _SIGNED,
     "ratio": classify_ratios,
@@ -25,6 +26,7 @@ ROLES: dict[str, Callable[[Array], Classes]] = {
     "true": _SIGNED,
     "dev_resid": _SIGNED,
     "residual": _SIGNED,
+    "ols_error": _SIGNED,
     "robust_w": _AMOUNT,
     "ridge": _AMOUNT,
     "local_r2": _AMOUNT,
@@ -75,6 +77,7 @@ class Theme:
     p_field: str | None = None
     level: float = 1.0
     arrows: Arrows | None = None
+    note: str = ""  # a line of the legend
 
     def is_for(self, field: str) -> bool:
         return field in (
@@ -124,14 +127,16 @@ class _Maker:
         estimates = [own for own, error in ERROR_ROLES.items() if error == role]
         shown = next((own for own in estimates if (own, term) in self._fields), role)
         tested = role in ("b", "ratio") and term in self._levels
+        classes = ROLES[role](column.values)
         return Theme(
             column.alias,
             column.unit,
             self._fields[role, term],
-            ROLES[role](column.values),
+            classes.muted() if column.doubtful else classes,
             (self._reading(shown, term),),
             self._fields.get(("p", term)) if tested else None,
             self._levels.get(term or "", 1.0),
+            note=column.note,
         )
 
     def _reading(self, role: str, term: str | None) -> Reading:
@@ -159,6 +164,7 @@ class _Maker:
             readings=(*theme.readings, x, y),
             p_field=None,  # its marks would fight with the arrows
             arrows=Arrows(x, y, full, along_x.unit),
+            note=along_x.note,
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine import Comparison, Fit, Subset
-from ..engine.for_plugin import AS_GOOD
+from ..engine.for_plugin import AS_ACCURATE, AS_GOOD
 from ..maps.classes import classify
 from ..schema import Schema
 from ..wording import bandwidth_words, fixed, number
@@ -29,12 +29,14 @@ _METHOD = (
 
 def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> list[str]:
     name, fits = comparison.recommended, comparison.fits
-    findings = [
-        f"Recommended: {name}. It is the simplest estimator whose AICc is within {AS_GOOD} of the "
-        "best."
-    ]
+    errors = comparison.held_out_errors
+    rule = f"held-out error is within {AS_ACCURATE:.0%}" if errors else f"AICc is within {AS_GOOD}"
+    findings = [f"Recommended: {name}. It is the simplest estimator whose {rule} of the best."]
     if name == "OLS":
         findings.append("No local model earns its extra parameters: one regression will do.")
+    elif errors.get("OLS"):
+        ratio = fixed(errors[name] / errors["OLS"], 2)
+        findings.append(f"Its held-out error is {ratio} times that of OLS.")
     elif "OLS" in fits:
         findings.append(
             f"Its AICc is {fixed(fits['OLS'].aicc - fits[name].aicc, 1)} below that of OLS."
@@ -50,10 +52,15 @@ def comparison_page(
 ) -> Page:
     header = ["", "AICc", "CV", "R²", "Pseudo-R²", "Effective parameters", "Moran's I", "Outliers"]
     rows = [[name, *_scores(fit)] for name, fit in comparison.fits.items()]
+    key = "Lower AICc and CV are better."
+    if errors := comparison.held_out_errors:
+        header.insert(1, "Held-out error")
+        rows = [[name, number(errors[name]), *cells] for name, *cells in rows]
+        key = _held_out_key(comparison)
     bandwidths = [(name, _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
     names = comparison.fits[comparison.recommended].names
     sections = [
-        Section("Scores", ["Lower AICc and CV are better.", Table(header, rows)]),
+        Section("Scores", [key, Table(header, rows)]),
         Section("Bandwidths", [Table([], bandwidths)]),
         *(
             _maps(comparison, term, backdrop)
@@ -65,6 +72,15 @@ def comparison_page(
     ]
     title = f"Estimators compared on {schema.response}"
     return Page(title, comparison_findings(comparison, subsets), run.warnings, sections)
+
+
+def _held_out_key(comparison: Comparison) -> str:
+    name, held_out = next(iter(comparison.validations.items()))
+    kind = "folds by site" if comparison.fits[name].data.sites.repeated else "random folds"
+    return (
+        f"The held-out error is the root mean squared error over {held_out.folds.max() + 1} "
+        f"{kind}, with every search repeated inside each. Lower errors, AICc and CV are better."
+    )
 
 
 def _scores(fit: Fit) -> list[str]:

@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from ..engine import Fit, Significance
+from ..engine.for_plugin import WORTHWHILE
+from ..layers.writing.columns import caveat
 from ..schema import Schema
-from ..wording import bandwidth_words, number, percent
+from ..wording import bandwidth_words, fixed, number, percent
 from .scales import scale_findings
 from .time_report import axis_findings
 
-_WORTHWHILE_AICC = 3
 _MOST_TERMS_TOLD = 8
 _UNCONVERGED = "The fit did not converge, so what follows cannot be trusted."
 _SCHEME_NAMES = {
@@ -30,6 +31,7 @@ def method_name(fit: Fit) -> str:
         "" if fit.robust_weights is None else "robust",
         "" if fit.data.weights is None else "weighted",
         "" if fit.settings.ridge is None else "ridge",
+        "stabilised" if fit.settings.stabilised else "",
         fit.settings.family.title,
         "local linear GWR" if fit.settings.degree else "basic GWR",
     ]
@@ -37,34 +39,86 @@ def method_name(fit: Fit) -> str:
 
 
 def overall_findings(fit: Fit, schema: Schema) -> list[str]:
-    gain = fit.ols.aicc - fit.aicc
-    if not math.isfinite(gain):
-        verdict = "It has too many parameters to be compared by AICc."
-    elif gain > _WORTHWHILE_AICC:
-        verdict = f"Its AICc is lower by {gain:,.1f}, which favours relationships that vary."
-    elif gain < -_WORTHWHILE_AICC:
-        verdict = (
-            f"But its AICc is higher by {-gain:,.1f}: the single regression is the better model."
-        )
-    else:
-        verdict = "Their AICc is about the same, so there is little sign that relationships vary."
-    measure = "deviance" if fit.glm else "variation"
-    explained = (
-        f"The {method_name(fit)} explains {percent(max(fit.r2, 0))} of the {measure} in "
-        f"{schema.response}, against {percent(fit.ols.r2)} for one ordinary regression over the "
-        f"whole area. {verdict}"
-    )
+    opening = [_against_one_regression(fit, schema), *_site_findings(fit)]
     if fit.per_term:
         doubt = [] if fit.converged else [_UNCONVERGED]
-        return [*doubt, explained, *scale_findings(fit, fit.per_term, schema)]
-    searched = "set without a search" if fit.search is None else "found by search"
+        return [*doubt, *opening, *scale_findings(fit, fit.per_term, schema)]
     return [
-        explained,
-        f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
-        f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations.",
+        *opening,
+        _bandwidth_finding(fit, schema),
+        *_shrinkage_findings(fit),
         *axis_findings(fit, schema),
         *approximation_findings(fit),
     ]
+
+
+def _against_one_regression(fit: Fit, schema: Schema) -> str:
+    measure = "deviance" if fit.glm else "variation"
+    share = f"{percent(max(fit.r2, 0))} of the {measure} in {schema.response}"
+    if fit.is_one_regression and caveat(fit):
+        return (
+            "One regression over the whole area won the search: no local model does clearly "
+            f"better. So each coefficient is the same everywhere. It explains {share}."
+        )
+    return (
+        f"The {method_name(fit)} explains {share}, against {percent(max(fit.ols.r2, 0))} for one "
+        f"ordinary regression over the whole area. {_verdict(fit)}"
+    )
+
+
+def _verdict(fit: Fit) -> str:
+    gain, check = fit.gain, fit.site_check
+    if not math.isfinite(gain):
+        return "It has too many parameters to be compared by AICc."
+    score = f"AICc is {'lower' if gain > 0 else 'higher'} by {abs(gain):,.1f}"
+    if check is not None:
+        ratio = (check.error / check.ols_error) ** 0.5
+        score = f"error at sites that were left out is {fixed(ratio, 2)} times as large"
+    if gain > WORTHWHILE:
+        return f"Its {score}, which favours relationships that vary."
+    if gain < -WORTHWHILE:
+        return f"But its {score}: one regression is the better model."
+    return (
+        f"Its {score}, so one regression does as well: there is little sign that anything varies."
+    )
+
+
+def _site_findings(fit: Fit) -> list[str]:
+    if fit.site_check is None:
+        return []
+    error = number(fit.site_check.error**0.5, 3)
+    return [
+        f"The {fit.n:,} observations lie at {len(fit.data.sites):,} sites, so the model was chosen "
+        "by how it predicts whole sites that were left out."
+        + ("" if fit.glm else f" Its root mean squared error there is {error}.")
+    ]
+
+
+def _bandwidth_finding(fit: Fit, schema: Schema) -> str:
+    searched = "set without a search" if fit.search is None else "found by search"
+    trend = math.isinf(fit.bandwidth) and not fit.is_one_regression
+    return (
+        f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
+        f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations."
+        + (" That is a linear trend: each coefficient is a plane across the map." if trend else "")
+    )
+
+
+def _shrinkage_findings(fit: Fit) -> list[str]:
+    shrinkage = fit.shrinkage
+    if shrinkage is None or fit.is_one_regression or len(fit.names) == 1:
+        return []
+    rates = f"its rate of change is shrunk by {percent(shrinkage.gradients)} towards zero"
+    slopes = f"is drawn {percent(shrinkage.departures)} of the way to the whole map's, and"
+    text = f"To steady the fit, a typical place's slope {slopes} {rates}."
+    if fit.settings.past_only:
+        text = f"To steady the fit, a typical place keeps its slope, but {rates}."
+    if shrinkage.gradients > 0.5:
+        text += (
+            " So the windows tell little of those rates: read the direction of dx_ and dy_, but "
+            "take the size of a change from the coefficient's map."
+        )
+    return [text]
 
 
 def approximation_findings(fit: Fit) -> list[str]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..engine import Fit, Significance
-from ..engine.for_plugin import STRONG_COLLINEARITY, Array, Goodness
-from ..maps.classes import classify
+from ..engine.for_plugin import Array, Goodness
+from ..layers.writing.columns import caveat, is_doubtful
+from ..maps.classes import Classes, classify
 from ..schema import Schema
-from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent
+from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent, sentence_case
 from . import plots
 from .findings import method_name, overall_findings, term_findings
 from .methods import fit_method
@@ -56,14 +57,20 @@ def spread_cells(values: Array) -> list[str]:
 
 
 def coefficient_maps(fit: Fit, significance: Significance, backdrop: Backdrop) -> Section:
+    def classes_of(values: Array) -> Classes:
+        classes = classify(values, signed=True)
+        return classes.muted() if is_doubtful(fit) else classes
+
     def draw() -> list[Picture]:
         terms = list(zip(fit.names, fit.coefficients.T, significance.significant.T))
         return [
-            small_map(backdrop, name, values, classify(values, signed=True), ~clear)
+            small_map(backdrop, name, values, classes_of(values), ~clear)
             for name, values, clear in [*terms[1:_MOST_MAPS], terms[0]]
         ]
 
     key = "Red is positive and blue negative. Faded places are not significant."
+    if caveat(fit):
+        key = f"{caveat(fit)}. {key}"
     if len(fit.scales) > 2:
         key += " Observations from all times and levels are drawn together."
     return Section("Maps of the coefficients", [key, plots.gallery(draw, small=True)])
@@ -117,7 +124,7 @@ def _global_name(fit: Fit) -> str:
 
 
 def _rates(fit: Fit, schema: Schema) -> list[Section]:
-    if fit.gradients is None:
+    if fit.gradients is None or fit.is_one_regression:
         return []
     steepness = np.linalg.norm(fit.gradients[:, :, :2], axis=2) * schema.ground.rate_factor
     rates = {f"per {schema.ground.rate_unit}, in its steepest direction on the map": steepness}
@@ -166,8 +173,11 @@ def _comparison(fit: Fit) -> Section:
 def _local_diagnostics(fit: Fit) -> Section:
     values = {"Local R²": fit.local_r2, "Condition number": fit.condition_numbers}
     key = (
-        f"Where the condition number is above {STRONG_COLLINEARITY}, the terms move together too "
-        "closely for their effects to be told apart."
+        "The condition number is that of mgwr and GWmodel, where above 30 counts as strong. It is "
+        "also large when a predictor merely lies far from zero, which does no harm. Collinearity "
+        "that makes a coefficient unsteady is named among the warnings. Local R² is negative "
+        f"at {(fit.local_r2 < 0).sum():,} places: there the window's own mean is closer to the "
+        "response than the fitted values are."
     )
     rows = [[name, *spread_cells(own)] for name, own in values.items()]
     return Section("Local fit and collinearity", [key, Table(["", *_SPREAD], rows)])
@@ -180,9 +190,13 @@ def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
     if search is None:
         return []
     unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
-    caption = f"{CRITERION_NAMES[search.criterion]} at {len(search.scores)} bandwidths"
+    caption = sentence_case(
+        f"{CRITERION_NAMES[search.criterion]} at {len(search.scores)} bandwidths"
+    )
+    check, rows = fit.site_check, np.count_nonzero(fit.data.row_weights)
+    simplest = check.ols_error * rows if check else getattr(fit.ols, search.criterion)
     blocks: list[Block] = [
-        plots.gallery(lambda: [Picture(caption, plots.bandwidth_curve(search, unit))])
+        plots.gallery(lambda: [Picture(caption, plots.bandwidth_curve(search, unit, simplest))])
     ]
     if search.interpolated:
         blocks.append("Wide windows were scored from interpolated sums.")

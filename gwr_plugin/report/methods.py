@@ -48,6 +48,18 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
             "The kernel's weights were multiplied by observation weights, taken as inverse to the "
             "error variances."
         )
+    if fit.shrinkage is not None:
+        sentences.append(
+            "Gradients were shrunk towards zero"
+            + ("" if settings.past_only else ", and local slopes towards those of the whole map,")
+            + " by a ridge penalty in the spirit of Seifert and Gasser (1996). Its strength, "
+            "chosen by the same criterion as a bandwidth, was "
+            + (
+                "infinite."
+                if fit.is_one_regression
+                else f"{fit.shrinkage.strength:g} observations."
+            )
+        )
     if fit.per_term:
         sentences.append(_SCHEMES[fit.per_term.spec.scheme])
     sentences += [
@@ -74,13 +86,15 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
 
 
 def _bandwidth_method(fit: Fit) -> list[str]:
-    criterion, per_term = CRITERION_NAMES[fit.settings.criterion], fit.per_term
+    criterion, per_term = CRITERION_NAMES[fit.settings.search_criterion], fit.per_term
     if fit.plug_in:
         return ["The bandwidth is a plug-in estimate, which balances squared bias and variance."]
     searched = fit.search or (per_term and not np.isnan(per_term.bandwidth_intervals).all())
     if searched and per_term and per_term.spec.scheme != "mixed":
         return [
-            f"Bandwidths that were not held were chosen one term at a time, by the {criterion} of "
+            f"Bandwidths that were not held were chosen one term at a time, by {criterion} for "
             "its partial residuals. Together they need not minimise the whole model's."
         ]
+    if searched and fit.shrinkage and fit.is_one_regression:
+        return [f"No bandwidth did clearly better than one regression, by {criterion}."]
     return [f"The bandwidth minimises {criterion}."] if searched else []

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import Search
-from ..wording import CRITERION_NAMES
+from ..wording import CRITERION_NAMES, sentence_case
 from .page import Block, Gallery, Picture
 
 INK, ACCENT, FAINT = "#2166ac", "#b2182b", "#777777"
@@ -66,7 +66,7 @@ def convergence(changes: Sequence[float]) -> bytes:
     return png(axes)
 
 
-def bandwidth_curve(search: Search, unit: str) -> bytes:
+def bandwidth_curve(search: Search, unit: str, one_regression: float) -> bytes:
     from matplotlib import ticker
 
     finite = np.isfinite(search.bandwidths)
@@ -75,10 +75,12 @@ def bandwidth_curve(search: Search, unit: str) -> bytes:
     axes.plot(xs, ys, ".-", color=INK, linewidth=1, markersize=3, label="bandwidths tried")
     if not finite.all():
         axes.axhline(search.scores[-1], color=FAINT, linestyle="--", label="infinite bandwidth")
+    axes.axhline(one_regression, color=ACCENT, linestyle=":", label="one regression")
     if math.isfinite(search.best):
         axes.plot(search.best, best, "o", color=ACCENT, label="best")
     # Tiny windows score so badly that they would flatten the part that matters.
-    top = max(search.scores[-1], np.median(search.scores))
+    top = max(search.scores[-1], np.median(search.scores), one_regression)
+    best = min(best, one_regression)
     if top > best:
         axes.set_ylim(best - 0.1 * (top - best), top + 0.6 * (top - best))
     if len(xs) > 1 and xs[-1] > 4 * xs[0]:
@@ -88,6 +90,6 @@ def bandwidth_curve(search: Search, unit: str) -> bytes:
         )
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-    axes.set(xlabel=f"Bandwidth ({unit})", ylabel=CRITERION_NAMES[search.criterion])
+    axes.set(xlabel=f"Bandwidth ({unit})", ylabel=sentence_case(CRITERION_NAMES[search.criterion]))
     axes.legend(frameon=False)
     return png(axes)

@@ -24,6 +24,8 @@ _WORKS = {
     "Poisson regression for disease association mapping. Statistics in Medicine 24, 2695–2717.",
     "Nelder": "Nelder JA, Pregibon D (1987). An extended quasi-likelihood function. Biometrika 74, "
     "221–232.",
+    "Seifert": "Seifert B, Gasser T (1996). Finite-sample variance of local polynomials: analysis "
+    "and solutions. Journal of the American Statistical Association 91, 267–275.",
     "Wang, Mei and Yan": "Wang N, Mei C-L, Yan X-D (2008). Local linear estimation of spatially "
     "varying coefficient models: an improvement on the geographically weighted regression "
     "technique. Environment and Planning A 40, 986–1005.",

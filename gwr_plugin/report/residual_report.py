@@ -12,6 +12,7 @@ from . import plots
 from .page import Picture, Section
 
 _MOST_POINTS = 3000
+_FANNING = "If the first plot fans out, run again with heteroscedasticity-robust standard errors."
 
 
 def residual_section(fit: Fit) -> Section:
@@ -50,7 +51,7 @@ def residual_section(fit: Fit) -> Section:
             f"{fixed(checks.excess_kurtosis, 2)} (Jarque-Bera {p_words(checks.normality_p)}). "
             f"{normal} Standardised residuals beyond ±{OUTLYING}: {checks.outliers:,}, where about "
             f"{fixed(2 * special.ndtr(-OUTLYING) * fit.n, 1)} are expected.",
-            "If the first plot fans out, run again with heteroscedasticity-robust standard errors.",
+            *([] if fit.settings.errors.heteroscedastic else [_FANNING]),
             plots.gallery(draw),
         ],
     )

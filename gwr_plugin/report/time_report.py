@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..engine import Fit
-from ..engine.for_plugin import Array
+from ..engine.for_plugin import WORTHWHILE, Array, listing
 from ..schema import Schema
 from ..wording import number
 from . import plots
@@ -27,13 +27,29 @@ def axis_findings(fit: Fit, schema: Schema) -> list[str]:
             km = number(scale / fit.scales[0] / ground.rate_factor, 3)
             findings.append(f"One {axis.unit} counts as {km} {ground.rate_unit}.")
         else:
-            trend = " beyond a steady trend" if fit.settings.degree else ""
+            trend = (
+                " beyond a steady trend"
+                if fit.settings.degree and not fit.is_one_regression
+                else ""
+            )
             findings.append(
                 f"The scale of {axis.field} is zero: no change along it is modelled{trend}."
             )
     if fit.settings.past_only:
         findings.append("Each estimate uses only observations up to its own time.")
-    return findings
+    return findings + _gain_findings(fit, schema)
+
+
+def _gain_findings(fit: Fit, schema: Schema) -> list[str]:
+    gain, names = fit.gain_from_axes, listing([axis.field for axis in schema.axes])
+    if gain is None or not names:
+        return []
+    score = "" if fit.site_check else f" (its AICc is lower by {abs(gain):,.1f})"
+    score = score if fit.settings.criterion == "aicc" else ""
+    if gain > WORTHWHILE:
+        return [f"The fit with {names} is better than the best without{score}."]
+    outcome = f"is better{score}" if gain < -WORTHWHILE else "does as well"
+    return [f"Leaving {names} out {outcome}: use the ordinary regression, gwr:regression."]
 
 
 def axis_sections(fit: Fit, schema: Schema) -> list[Section]:

@@ -5,6 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import dense
+import dense_stabilised
 import numpy as np
 import pytest
 from dense import close
@@ -27,6 +28,11 @@ def single(weights, fit, degree):
     return np.array(
         [dense.operator(COORDS, TERMS, u, degree, weights, bandwidth=80) for u in COORDS]
     )
+
+
+def stabilised(weights, fit):
+    y, strength = fit.data.response, fit.shrinkage.strength
+    return dense_stabilised.operators(COORDS, X, y, strength, weights, bandwidth=80)
 
 
 def ridge(weights, fit):
@@ -64,6 +70,7 @@ def per_term(scheme, **keywords):
 STRUCTURES = {
     "basic": (one_bandwidth(degree=0), partial(single, degree=0)),
     "local linear": (one_bandwidth(), partial(single, degree=1)),
+    "stabilised": (one_bandwidth(stabilised=True), stabilised),
     "ridge": (one_bandwidth(degree=0, ridge=1.3), ridge),
     "multiscale": (per_term("multiscale", bandwidths=[50, 70, None], constant=[2]), multiscale),
     "mixed": (per_term("mixed", bandwidth=60, constant=[2]), mixed),
@@ -102,20 +109,18 @@ def refusal(structure, family, weights, errors):
     return None
 
 
-ALWAYS_WORK = {"independent", "basic", "local linear"}
+ALWAYS_WORK = {"independent", "basic", "local linear", "stabilised"}
 
 
-def likelihood_fit(degree, y, family, exposure=1, quasi=False):
-    fits = [
-        dense.glm(
-            dense.local_design(COORDS, TERMS, u, degree),
-            dense.weights(COORDS, u, 80),
-            family,
-            y,
-            exposure,
-        )
-        for u in COORDS
-    ]
+def likelihood_fit(model, y, family, exposure=1, quasi=False):
+    def at(u):
+        if model.shrinkage:
+            strength, window = model.shrinkage.strength, {"bandwidth": 80}
+            return dense_stabilised.glm(COORDS, X, u, strength, window, family, y, exposure)
+        design = dense.local_design(COORDS, TERMS, u, model.settings.degree)
+        return dense.glm(design, dense.weights(COORDS, u, 80), family, y, exposure)
+
+    fits = [at(u) for u in COORDS]
     fitted = np.array([fit.means[i] for i, fit in enumerate(fits)])
     hat = np.array([TERMS[i] @ fit.operator[:3] for i, fit in enumerate(fits)])
     variances = np.array([fit.variances[i] for i, fit in enumerate(fits)])
@@ -158,7 +163,7 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
         known = dense.results(operators(prior, fit), TERMS, data["y"], prior, **ERRORS[errors])
         close(fit.aicc, known.aicc, tolerance)
     else:
-        known = likelihood_fit(fit.settings.degree, **data)
+        known = likelihood_fit(fit, **data)
     dense.assert_same(fit, known, tolerance)
 
     window = {"bandwidth": fit.bandwidth, **(FIXED if structure in PUBLISHED else {})}
@@ -179,6 +184,8 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
         (engine.fit, {"exposure": EXPOSURE}, "An exposure cannot be used with a Gaussian model"),
         (engine.fit, {"quasi": True}, "Quasi-Poisson cannot be used with a Gaussian model"),
         (engine.fit, {**COUNTS, "bandwidth": "plug-in"}, "plug-in .* with a Poisson model"),
+        (engine.fit, {"stabilised": True, "degree": 0}, "stabilised method .* the basic method"),
+        (engine.fit_multiscale, {"by_site": True, "scheme": "double"}, "sites .* double scheme"),
         (engine.fit, {"bandwidth": "plug-in", "scales": [1, None]}, "plug-in .* searched scales"),
         (engine.fit_multiscale, {"bandwidth": "plug-in"}, "plug-in .* with a multiscale model"),
         (engine.fit_multiscale, {"scales": [1, None]}, "Searched scales .* a multiscale model"),

@@ -245,7 +245,7 @@ def test_style_refuses_what_it_cannot_do(tmp_path):
     assert layer.styleManager().currentStyle() == "Coefficient of income"
 
 
-@pytest.mark.parametrize("damaged", ["{", "[]", '{"version": 1, "themes": [{}]}', '{"version": 2}'])
+@pytest.mark.parametrize("damaged", ["{", "[]", '{"version": 1, "themes": [{}]}', '{"version": 3}'])
 def test_a_damaged_description_is_ignored(damaged):
     layer = run("gwr:regression", {**GEORGIA, "BANDWIDTH": 99}).layer
     layer.setCustomProperty("gwr/look", damaged)

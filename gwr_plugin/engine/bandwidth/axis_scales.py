@@ -9,15 +9,14 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..inference.criteria import in_deviance_units
+from ..inference.criteria import in_deviance_units, sample_size
 from ..model.data import Data
 from ..spatial.space import Places, Space
 from .minimise import refine_smooth
 from .search import NoBandwidth, Search
 
-_MULTIPLES = np.array(
-    [1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40]
-)  # times the scale that makes data a cube
+# Times the scale that makes the data a cube.
+_MULTIPLES = np.array([1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40])
 _NEGLIGIBLE = 0.5  # in AICc
 _WORTH_A_SCALE = 2  # in AICc: one more parameter
 
@@ -40,7 +39,7 @@ def search_scales(
     natural = {axis: float(spread / data.coords[:, axis].std()) for axis in free}
     best = tuple(natural.get(axis, scale) for axis, scale in enumerate(held))
     for axis in free * min(2, len(free)):  # with several, each gets a second turn
-        best = _Line(best, axis, natural[axis], search_at, len(data.response)).best()
+        best = _Line(best, axis, natural[axis], search_at, data).best()
     return best
 
 
@@ -48,10 +47,10 @@ class _Line:
     """The best score along one axis's scale, as a multiple of its natural scale."""
 
     def __init__(
-        self, scales: tuple[float, ...], axis: int, natural: float, search_at: SearchAt, rows: int
+        self, scales: tuple[float, ...], axis: int, natural: float, search_at: SearchAt, data: Data
     ) -> None:
         self._scales, self._axis, self._natural = scales, axis, natural
-        self._search_at, self._rows = search_at, rows
+        self._search_at, self._data = search_at, data
         self._bandwidths: dict[float, float] = {}
 
     def _with(self, multiple: float) -> tuple[float, ...]:
@@ -79,7 +78,8 @@ class _Line:
                 break
             start = local
         self._bandwidths[multiple or 1e-9] = local
-        return float(in_deviance_units(curve.criterion, curve.scores, self._rows).min())
+        size = sample_size(curve.criterion, self._data)
+        return float(in_deviance_units(curve.criterion, curve.scores, size).min())
 
     def _scores(self, multiples: Array) -> Array:
         return np.array([self._score(multiple) for multiple in multiples])

@@ -28,7 +28,7 @@ def leading_bias(windows: Windows, design: Design, responses: Array) -> tuple[Ar
     without noise, and what the estimator gets wrong of them is its bias. Unlike the asymptotic
     formula, that also holds at the edges.
     """
-    curved = replace(design, degree=2)
+    curved = replace(design, degree=2, stabiliser=None)
     wider = replace(windows.weighting, min_neighbours=curved.size(windows.targets.space.axes) + 1)
     width = quadratic_bandwidth(wider, resized(wider, windows.bandwidth, _PILOT_VOLUME))
     around = (

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from ..inference.criteria import criterion
+from ..inference.criteria import WORTHWHILE, criterion
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
@@ -28,23 +28,43 @@ class Scorer:
     smooth: Callable[[Windows], Solution]
     unpredictable: Array | None = None  # the rows that CV leaves out; found when first needed
 
+    @property
+    def least_for_sites(self) -> float:
+        """Sites that are left out cannot show that a window holds little but its own."""
+        weighting = self.limits.weighting
+        scales, width = weighting.observations.space.scales, weighting.kernel.width
+        if not self.settings.by_site or any(scales[2:]):
+            return 0.0
+        rows, radius = self.data.sites.least_window
+        return math.ceil(rows / width**2) if weighting.adaptive else radius * scales[0] / width
+
     def scores(self, windows: Windows) -> Array:
-        """Infinite for a bandwidth that starves ordinary windows."""
-        solution, name = self.smooth(windows), self.settings.criterion
-        fitted, leverage, starved = (
-            values.reshape(len(windows.bandwidths), -1)
-            for values in (solution.fitted, solution.leverage, solution.starved)
+        """Each bandwidth's best. Infinite for one that starves ordinary windows."""
+        return self.by_strength(windows).min(axis=1)
+
+    def by_strength(self, windows: Windows) -> Array:
+        """(bandwidths, a stabiliser's strengths, or 1)."""
+        solution, name = self.smooth(windows), self.settings.search_criterion
+        shape, family = (len(windows.bandwidths), len(windows.targets), -1), self.settings.family
+        fitted, leverage = (
+            np.ascontiguousarray(values.reshape(shape).swapaxes(1, 2))
+            for values in (solution.fitted, solution.leverage)
         )
         excluded = self.cv_excluded(leverage) if name == "cv" else self.limits.isolated
-        family = self.settings.family
         mean = family.mean(fitted + self.data.offsets)
         scores = criterion(name, self.data, family, mean, leverage, excluded)
-        return np.where((starved & ~self.limits.isolated).any(axis=1), np.inf, scores)
+        if name == "sites":  # whose scores are noisy: less shrinkage must clearly gain
+            charges = np.linspace(0, 2 * WORTHWHILE, scores.shape[1])[::-1]
+            scores = scores * np.exp(charges / len(self.data.sites))
+        starved = solution.starved.reshape(shape[:2]) & ~self.limits.isolated
+        return np.where(starved.any(axis=1, keepdims=True), np.inf, scores)
 
     def cv_excluded(self, leverage: Array) -> Array:
         """The rows that no bandwidth could predict from the others."""
         isolated = self.limits.isolated
         if self.unpredictable is None and (leverage[..., ~isolated] >= FULL_LEVERAGE).any():
             widest = self.smooth(Windows(self.limits.weighting, [math.inf]))
-            self.unpredictable = widest.leverage >= FULL_LEVERAGE
+            self.unpredictable = (widest.leverage.reshape(len(isolated), -1) >= FULL_LEVERAGE)[
+                :, -1
+            ]
         return isolated if self.unpredictable is None else isolated | self.unpredictable

@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Array, read_only
 from ..base.messages import InputError, Note
 from ..inference.criteria import in_deviance_units
+from ..model.advice import BASIC, FEWER_PREDICTORS, advice
 from ..model.settings import Settings
 from ..spatial.interpolation import interpolates
 from ..spatial.patches import Weighting
@@ -37,8 +38,10 @@ class Search:
     Attributes
     ----------
     criterion : str
+        As asked for, or "sites": the summed error at whole sites that were left out.
     bandwidths, scores : (k,) ndarray
         The usable bandwidths tried, in order, and the criterion at each. The last may be infinity.
+        A stabilised fit has the score of the best shrinkage for each.
     best : float
     on_bound : {"lower", "upper", None}
         Whether the best lies at an end of the range.
@@ -84,7 +87,8 @@ def search(
     With a `start`, only that bandwidth's surroundings are searched, unless `full_scan`. Searches
     that share `candidates` find the neighbours only once.
     """
-    limits, criterion = scorer.limits, scorer.settings.criterion
+    limits, settings = scorer.limits, scorer.settings
+    criterion = settings.search_criterion
     weighting = limits.weighting
     count, whole = len(weighting.observations), weighting.adaptive
     low = max(limits.smallest, bounds[0] or 0)
@@ -94,11 +98,14 @@ def search(
             f"The search's upper bound, {high:.10g}, is too small: the smallest bandwidth that "
             f"works is {limits.smallest:.10g}. Raise the bound, or leave it empty."
         )
+    low = max(low, min(scorer.least_for_sites, high))
     curve = _Curve(candidates or Candidates(limits), scorer)
-    many, full_scan = interpolates(weighting), full_scan or start is None
+    # Dear scores get a coarser search. Finer steps would only follow their noise.
+    coarse = interpolates(weighting) or settings.stabilised or settings.by_site
+    full_scan = full_scan or start is None
     scans = [np.array([math.inf])] if bounds[1] is None else []
     if low <= high and full_scan:
-        scans.append(spaced(low, high, _scan_points(weighting, low, high), whole))
+        scans.append(spaced(low, high, _scan_points(weighting, low, high, coarse), whole))
     if low <= high and start is not None and not (full_scan and math.isinf(start)):
         multiples = np.array(_NEARBY if full_scan else _NEARBY + _FURTHER)
         nearby = (min(start, high) * multiples).clip(low, high)
@@ -107,9 +114,9 @@ def search(
     for scan in scans:
         seen.update(zip(scan.tolist(), curve.evaluate(scan).tolist()))
 
-    negligible = max(_NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW * count) if many else 0.0
+    negligible = max(_NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW * count) if coarse else 0.0
     stepped = whole and len(weighting.observations.distinct) < count / 2  # a site enters at once
-    if stepped or (full_scan and not many):
+    if (stepped and not settings.by_site) or (full_scan and not coarse):
         refine_rough(seen, curve.evaluate, whole, negligible)
     else:
         refine_smooth(seen, curve.evaluate, whole, negligible or 1e-3)
@@ -117,9 +124,14 @@ def search(
     usable = sorted(bandwidth for bandwidth, score in seen.items() if math.isfinite(score))
     if not usable:
         raise NoBandwidth(
-            f"No bandwidth in the range searched gives a defined {criterion.upper()}: the model "
-            f"has too many parameters for {count:,} rows. Widen the bounds, or use fewer "
-            "predictors or the basic method."
+            f"No bandwidth in the range searched gives a defined {settings.criterion.upper()}: the "
+            f"model has too many parameters for {count:,} rows. "
+            + advice(
+                settings.options,
+                FEWER_PREDICTORS,
+                BASIC,
+                *(["wider bounds"] if any(bounds) else []),
+            )
         )
     best = min(reversed(usable), key=seen.__getitem__)  # in a tie, the simpler model
     on_bound = "upper" if best >= high else "lower" if best <= usable[0] * 1.001 else None
@@ -134,11 +146,13 @@ def search(
     )
 
 
-def _scan_points(weighting: Weighting, low: float, high: float) -> int:
+def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool) -> int:
     """Each score averages over the observations, so with many the curve is smooth."""
     steps = math.log(high / low, _SCAN_STEP if weighting.adaptive else _SCAN_STEP**0.6)
     if interpolates(weighting):
         return math.ceil(steps) + 2
+    if coarse:
+        return math.ceil(2 * steps) + 2
     affordable = min(80_000 / len(weighting.observations), 200 if weighting.adaptive else 100)
     return int(max(affordable, 2 * steps + 2))
 
@@ -157,7 +171,9 @@ class _Curve:
             self.scores.update(zip(group, self._scorer.scores(windows).tolist()))
             self.interpolated |= windows.interpolated
         scores = np.array([self.scores[bandwidth] for bandwidth in bandwidths])
-        return in_deviance_units(self._scorer.settings.criterion, scores, len(windows.targets))
+        return in_deviance_units(
+            self._scorer.settings.search_criterion, scores, len(windows.targets)
+        )
 
 
 def bound_notes(curve: Search, bounds: Bounds, what: str = "") -> list[Note]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,7 @@ from ..base.running import in_stages, running
 from ..inference.probes import USUAL_PROBES, Probes, probes_for
 from ..model.combinations import check_combination
 from ..results.fit import Fit
-from ..solver.equations import Design
+from ..single.smoother import SingleSmoother
 from ..solver.least_squares import Detail
 from ..solver.local_fit import solve
 from .outcome import FTest, LeungOutcome
@@ -56,7 +56,7 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
     [False  True False]
     """
     check_combination("leung", *fit.options)
-    if math.isinf(fit.bandwidth) and not fit.settings.degree:
+    if fit.is_one_regression:
         raise InputError(
             "This model is the ordinary regression, which Leung's tests would compare with itself. "
             "Fit a local model, or use the Monte Carlo test of the bandwidth."
@@ -104,7 +104,7 @@ def _responses_to(probes: Probes, fit: Fit) -> tuple[Array, Array]:
     """The residuals (n, r) and the coefficients (n, p, r)."""
     (rows, count), terms = probes.responses.shape, len(fit.names)
     residuals, coefficients = probes.responses.copy(), np.empty((rows, terms, count))
-    windows, design = fit.smoother.windows, Design.of(fit.data, fit.settings)
+    windows, design = fit.smoother.windows, cast(SingleSmoother, fit.smoother).design
     for block in in_stages(index_blocks(count, 3 * rows * terms), passes=1):
         solution = solve(windows, design, probes.responses[:, block], Detail.PARAMETERS)
         residuals[:, block] -= solution.fitted

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
-from ..bandwidth.limits import Limits
 from ..bandwidth.search import search
 from ..base.arrays import Array
 from ..base.progress import Progress
@@ -12,7 +13,8 @@ from ..base.running import in_stages, running
 from ..base.validation import check_choice, checked_count
 from ..model.combinations import check_combination
 from ..results.fit import Fit
-from ..single.smoother import SingleSmoother, scorer_for
+from ..single.scoring import Scoring
+from ..single.smoother import SingleSmoother
 from ..single.structure import SEARCH_PASSES
 from ..solver.least_squares import Detail
 from .outcome import Outcome, simulated_p
@@ -57,15 +59,15 @@ def monte_carlo_test(
     check_choice("statistic", statistic, ("spread", "bandwidth"))
     replicates = checked_count("replicates", replicates, least=19)
     check_combination("monte carlo", *fit.options)
-    windows, rng = fit.smoother.windows, np.random.default_rng(seed)
-    limits, by_bandwidth = Limits(windows.weighting), statistic == "bandwidth"
+    smoother, rng = cast(SingleSmoother, fit.smoother), np.random.default_rng(seed)
+    windows, limits, by_bandwidth = smoother.windows, smoother.limits, statistic == "bandwidth"
 
     def measure(order: Array) -> Array:
         data = fit.data.shuffled(order)
         if by_bandwidth:
-            return np.array([search(scorer_for(data, fit.settings, limits)).best], dtype=float)
-        smoother = SingleSmoother(data, fit.settings, limits, windows)
-        coefficients = smoother.solve(windows, Detail.PARAMETERS).parameters[:, 0, :, 0]
+            scorer = Scoring(data, fit.settings).scorer(limits)
+            return np.array([search(scorer).best], dtype=float)
+        coefficients = smoother.of(data).solve(windows, Detail.PARAMETERS).parameters[:, 0, :, 0]
         return np.ma.filled(np.ma.masked_invalid(coefficients).std(axis=0), np.nan)
 
     with running(fit.threads, progress):

@@ -12,6 +12,9 @@ from ..model.errors import FULL_LEVERAGE, ErrorModel
 from ..model.families import Family
 from ..solver.least_squares import Solution
 
+WORTHWHILE = 3
+"""A model must gain more than this in AICc, or its like, to be preferred to a simpler one."""
+
 _EXACT_FIT = 1e-22  # a deviance this small beside the total is rounding, and all such fits tie
 
 
@@ -28,7 +31,7 @@ def criterion(
     """For fitted means (..., n); infinite where the criterion is not defined."""
     response, weights = data.response, data.row_weights
     floor, rows = _EXACT_FIT * _null_deviance(data, family), int(np.count_nonzero(weights))
-    if name == "cv":
+    if name in ("cv", "sites"):  # with sites left out of `mean`, the leverage is zero
         errors = weights * family.deviances(response, family.left_out(response, mean, leverage))
         errors = np.where(leverage < FULL_LEVERAGE, errors, np.inf)
         return np.maximum(np.where(cv_excluded, 0.0, errors).sum(axis=-1), floor)
@@ -44,7 +47,19 @@ def criterion(
 
 def in_deviance_units(name: str, scores: Array, rows: int) -> Array:
     """Scores on a scale where a difference of 2 is about one parameter's worth."""
-    return rows * np.log(scores) if name in ("cv", "gcv") else scores
+    return rows * np.log(scores) if name in ("cv", "gcv", "sites") else scores
+
+
+def sample_size(name: str, data: Data) -> int:
+    """Where whole sites are left out, a site's rows count as one."""
+    return len(data.sites) if name == "sites" else len(data.response)
+
+
+def gain(name: str, data: Data, score: float, simpler: float) -> float:
+    """How much better a score is than a `simpler` model's."""
+    scores = np.array([score, simpler])
+    own, other = in_deviance_units(name, scores, sample_size(name, data)).tolist()
+    return float(other - own)
 
 
 def pearson_dispersion(data: Data, family: Family, mean: Array, residual_df: float) -> float:

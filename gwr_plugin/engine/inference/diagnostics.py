@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..base.arrays import Array, read_only
-from ..base.messages import Note, quoted
+from ..base.messages import Note
 from ..base.polynomials import term_pairs
 from ..model.data import Data
 from ..solver.collinearity import conditioning
@@ -16,7 +16,7 @@ from ..spatial.dispatch import over_targets, scatter_rows
 from ..spatial.windows import Rows, Windows
 from .precision import InterpolationStages
 
-STRONG_COLLINEARITY = 30
+_WORTH_TELLING = 0.02  # of the places; real data nearly always have a few
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,8 @@ class Diagnostics:
     variance_shares : (n, p) ndarray
         The share of each term's variance that is due to the weakest direction.
     warnings : tuple of Note
-        About strong collinearity.
+        About strong collinearity, and negative local R². Collinearity is judged by how much it
+        inflates each coefficient's variance, and not by the condition numbers.
     """
 
     local_r2: Array
@@ -45,14 +46,14 @@ class Diagnostics:
 
 
 def diagnose(
-    windows: Windows, stages: InterpolationStages, data: Data, residuals: Array
+    windows: Windows, stages: InterpolationStages, data: Data, residuals: Array, notes: list[Note]
 ) -> Diagnostics:
     """With the `stages` of an approximate fit, the sums are interpolated as that fit's were."""
     work = partial(_in_windows, data, residuals)
     local_r2, conditions, shares = arrays = over_targets(stages[0][1] if stages else windows, work)
     for rows, closer in stages[1:]:
         scatter_rows(arrays, over_targets(closer, work), windows, rows)
-    return Diagnostics(local_r2, conditions, shares, _warnings(data, conditions, shares))
+    return Diagnostics(local_r2, conditions, shares, (*notes, *_negative_r2_notes(local_r2)))
 
 
 def _in_windows(data: Data, residuals: Array, windows: Windows, _: Rows) -> tuple[Array, ...]:
@@ -76,23 +77,11 @@ def _in_windows(data: Data, residuals: Array, windows: Windows, _: Rows) -> tupl
     return local_r2, conditions, shares
 
 
-def _warnings(data: Data, conditions: Array, shares: Array) -> tuple[Note, ...]:
-    strong = conditions > STRONG_COLLINEARITY
-    if not strong.any():
-        return ()
-    often = (shares[strong] > 0.5).mean(axis=0)
-    involved = often >= min(0.25, np.sort(often)[-2])
-    cure = "Their separate coefficients are unsteady there; drop or combine predictors"
-    if involved[0] and involved.sum() == 2:
-        cure = (
-            "That predictor varies little beside its mean, which unsettles the intercept; "
-            "subtract its mean"
-        )
-    return (
-        Note(
-            f"Local collinearity is strong at {strong.sum():,} of {len(strong):,} places "
-            f"(condition number above {STRONG_COLLINEARITY}, up to {conditions[strong].max():,.0f})"
-            f", mostly between {quoted(np.array(data.names)[involved])}. {cure}, or use a wider "
-            "bandwidth."
-        ),
+def _negative_r2_notes(local_r2: Array) -> list[Note]:
+    negative = local_r2 < -1e-6
+    text = (
+        f"Local R² is negative at {negative.sum():,} of {len(negative):,} places. There the fitted "
+        "values miss by more than the window's own mean would: as a rule the response hardly "
+        "varies there, and the fit is swayed by places where it does."
     )
+    return [Note(text)] if negative.mean() > _WORTH_TELLING else []

@@ -66,6 +66,6 @@ def two_sided_p(t_values: Array, df: float) -> Array:
     return locked(2 * special.stdtr(min(df, _NORMAL_DF), -np.abs(t_values)))
 
 
-def critical_t(level: float, df: float) -> float:
+def critical_t(level: float, df: Array | float) -> Array:
     check_level("The level", level)
-    return float(special.stdtrit(min(df, _NORMAL_DF), (1 + level) / 2))
+    return special.stdtrit(np.minimum(df, _NORMAL_DF), (1 + level) / 2)

@@ -40,7 +40,7 @@ def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) 
     if count >= rows:
         identity = np.eye(rows)
         return Probes(data.unwhitened(identity), roots * identity, (np.arange(rows),))
-    order, colours = _curve_order(places, terms), count // 2
+    order, colours = places.curve_order(*terms.T), count // 2
     smooth = _smooth_basis(places.coords[order], (roots * terms)[order])[np.argsort(order)]
     signs, rng = np.zeros((rows, 2 * colours)), np.random.default_rng(seed)
     for first in (0, colours):
@@ -53,18 +53,6 @@ def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) 
     sets = (np.append(shared, len(shared) + first + np.arange(colours)) for first in (0, colours))
     responses = data.unwhitened(np.hstack([smooth, rough]))
     return Probes(responses, roots * np.hstack([smooth, signs]), tuple(sets))
-
-
-def _curve_order(places: Places, terms: Array) -> Array:
-    """Rows in an order that keeps neighbours together, and does not depend on their own."""
-    ranks = np.column_stack([np.searchsorted(np.sort(axis), axis) for axis in places.coords.T])
-    bits = min(60 // ranks.shape[1], 20)
-    cells = ranks * 2**bits // len(ranks)
-    key = np.zeros(len(ranks), dtype=np.int64)
-    for bit in reversed(range(bits)):
-        for axis in cells.T:
-            key = 2 * key + (axis >> bit & 1)
-    return np.lexsort([*terms.T, key])
 
 
 def _smooth_basis(coords: Array, terms: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array, read_only
 from ..base.messages import InputError, quoted
+from ..spatial.sites import Sites
 
 INTERCEPT = "intercept"
 _LARGEST = 1e60  # fourth powers must stay finite
@@ -24,6 +25,7 @@ class Data:
     response: Array  # (n,)
     names: tuple[str, ...]  # (p,)
     response_name: str
+    sites: Sites
     labels: tuple[str, ...] = ()  # the predictors' columns in the user's table, if it had any
     exposure: Array | None = None
     weights: Array | None = None  # the user's, with mean 1
@@ -49,7 +51,11 @@ class Data:
 
     def mean(self, values: Array) -> Array:
         """Over the rows, with their weights."""
-        return np.asarray(np.average(values, axis=0, weights=self.fit_weights))
+        weights = self.row_weights
+        return np.asarray(weights @ values / weights.sum())
+
+    def deviation(self, values: Array) -> Array:
+        return np.sqrt(self.mean(np.square(values - self.mean(values))))
 
     def unwhitened(self, errors: Array) -> Array:
         """Errors (n, r) of rows with weight 1, as these rows would have them; 0 without weight."""
@@ -59,8 +65,7 @@ class Data:
     def standardising(self) -> tuple[Array, float]:
         """A (p, p) matrix from coefficients to standardised ones, and the intercept's shift."""
         columns = np.column_stack([self.response, self.terms[:, 1:]])
-        means = self.mean(columns)
-        deviations = np.sqrt(self.mean(np.square(columns - means)))
+        means, deviations = self.mean(columns), self.deviation(columns)
         matrix = np.diag(np.append(1.0, deviations[1:]))
         matrix[0, 1:] = means[1:]
         return matrix / deviations[0], float(-means[0] / deviations[0])
@@ -69,6 +74,9 @@ class Data:
         """The rows in another order, at the same places."""
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _BY_ROW}
         return replace(self, **{name: a[order] for name, a in arrays.items() if a is not None})
+
+    def subset(self, rows: Array) -> Data:
+        return replace(self.shuffled(rows), coords=self.coords[rows], sites=self.sites.subset(rows))
 
 
 def numbers(values: Any, name: str) -> Array:
@@ -178,6 +186,7 @@ def checked_data(
         response=checked_column(response, "y", len(places), response_name),
         names=(INTERCEPT, *names),
         response_name=response_name,
+        sites=Sites(places, great_circle),
         labels=column_labels(predictors),
         exposure=_checked_positive(exposure, "exposure", len(places)),
         weights=None if weights is None else weights / weights.mean(),

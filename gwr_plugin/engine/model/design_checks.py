@@ -92,3 +92,19 @@ def _dependence_error(name: str, names: tuple[str, ...], parts: Array) -> InputE
         f"“{name}” is an exact linear function of the coordinates{others and ' and ' + others}, "
         "whose trend a local linear fit already has. Remove it, or use the basic method."
     )
+
+
+def separation_error(data: Data) -> InputError:
+    """For a likelihood that has no finite maximum."""
+    events, text = data.response > 0, "The predictors together separate"
+    with_event, without = data.terms[events, 1:], data.terms[~events, 1:]
+    apart = (with_event.min(axis=0) >= without.max(axis=0, initial=-np.inf)) | (
+        with_event.max(axis=0) <= without.min(axis=0, initial=np.inf)
+    )
+    if apart.any():
+        text = f"{quoted(np.array(data.names[1:], dtype=object)[apart])} separates"
+    return InputError(
+        f"{text} the rows where “{data.response_name}” is zero from the others, so no estimate is "
+        "finite. Remove a predictor that gives the outcome away, or merge a category that has only "
+        "one outcome."
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..base.messages import InputError, Note
 from .data import Data
 from .errors import FULL_LEVERAGE
 
+_ID_NAME = re.compile(r"(?i)(\b|_)([fgou]|object|geo)?id(\b|_|\d)|fips|(key|code)$")
 _LARGEST_ETA = 200.0
 _OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the second
 
@@ -95,6 +97,24 @@ class Gaussian(Family):
 
     def misfit(self, deviance: Array, rows: int) -> Array:
         return rows * (np.log(2 * np.pi * deviance / rows) + 1)
+
+    def warnings(self, data: Data, dispersion: float, residual_df: float) -> list[Note]:
+        name, values = data.response_name, np.unique(data.response)
+        if len(values) == 2:
+            text = (
+                f"“{name}” has only the values {values[0]:g} and {values[1]:g}, but was fitted "
+                "as a number: a linear probability model, whose fitted values can fall outside "
+                "those. For yes/no outcomes use the logistic model (gwr:generalised)."
+            )
+            return [Note(text)]
+        distinct = len(values) == len(data.response) and not (values % 1).any()
+        if distinct and (np.median(np.diff(values)) == 1 or _ID_NAME.search(name)):
+            text = (
+                f"“{name}” looks like an id: it is a different whole number in every row. If it is "
+                "one, the fit means nothing; choose another response."
+            )
+            return [Note(text)]
+        return []
 
 
 class Poisson(Family):

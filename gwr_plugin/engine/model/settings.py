@@ -36,6 +36,12 @@ class Settings:
     family: Family
     errors: ErrorModel
     ridge: float | None
+    stabilised: bool
+    by_site: bool  # the driver turns it off unless locations repeat
+
+    @property
+    def search_criterion(self) -> str:
+        return "sites" if self.by_site else self.criterion
 
     @property
     def kernel_function(self) -> Kernel:
@@ -52,6 +58,8 @@ class Settings:
         switches = {
             self.family.name: True,
             "basic": self.degree == 0,
+            "stabilised": self.stabilised,
+            "by_site": self.by_site,
             "heteroscedastic": self.errors.heteroscedastic,
             "ridge": self.ridge is not None,
             "past_only": self.past_only,
@@ -77,6 +85,11 @@ class Settings:
         """A window needs one observation more than it has parameters."""
         parameters = terms * len(polynomials.monomials(places.space.axes, degree))
         return Weighting(places, self.kernel_function, self.adaptive, parameters + 1)
+
+    def within(self, bandwidth: float | None, rows: int) -> float | None:
+        """The bandwidth for fewer rows, which may have fewer neighbours to count."""
+        too_many = self.adaptive and bandwidth is not None and rows < bandwidth < math.inf
+        return rows if too_many else bandwidth
 
     def checked_bandwidth(self, bandwidth: object, rows: int, name: str = "bandwidth") -> float:
         if not isinstance(bandwidth, Real) or not float(bandwidth) > 0:
@@ -110,6 +123,8 @@ def checked_settings(
     quasi: bool = False,
     heteroscedastic: bool = False,
     ridge: float | None = None,
+    stabilised: bool = False,
+    by_site: bool | None = None,
 ) -> Settings:
     check_choice("degree", degree, (0, 1))
     check_choice("kernel", kernel, KERNELS)
@@ -130,6 +145,8 @@ def checked_settings(
         family=QUASI_POISSON if quasi else FAMILIES[family],
         errors=HC2() if heteroscedastic else ErrorModel(),
         ridge=None if ridge is None else float(ridge),
+        stabilised=bool(stabilised),
+        by_site=bool(stabilised if by_site is None else by_site),
     )
 
 

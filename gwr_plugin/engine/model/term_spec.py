@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from ..base.arrays import Array, read_only
+from .settings import Settings
 
 PUBLISHED = ("conditional", "two-stage", "double")
 """Leong and Yue's schemes."""
@@ -24,6 +26,10 @@ class TermSpec:
     standardise: bool
     probes: int
     seed: int
+
+    def for_rows(self, rows: int, settings: Settings) -> TermSpec:
+        bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)
+        return replace(self, bandwidths=bandwidths, probes=min(self.probes, rows))
 
 
 @dataclass(frozen=True, eq=False)

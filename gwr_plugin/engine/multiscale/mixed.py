@@ -8,6 +8,7 @@ import numpy as np
 
 from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
+from ..bandwidth.site_folds import fitted_values
 from ..smoothers.part import Part, TermTable
 from ..smoothers.profile import Profile
 from ..solver.least_squares import Detail, Solution
@@ -20,11 +21,15 @@ def mixed_scorer(table: TermTable, varying: list[int]) -> Scorer:
     response, constant = table.data.response[:, None], np.delete(table.terms, varying, axis=1)
 
     def smooth(windows: Windows) -> Solution:
-        both = solve(windows, local.design, np.hstack([response, constant]), Detail.FITTED)
+        columns = np.hstack([response, constant])
+        both = fitted_values(windows, local.design, columns, table.site_folds)
         fitted, leverage = [], []
         for index, smoothed in enumerate(np.split(both.fitted, len(windows.bandwidths))):
             profile = Profile(constant, smoothed[:, 1:], local.design.weights)
             fitted.append(np.add(*profile.components(response, smoothed[:, :1])))
+            if table.site_folds is not None:  # which leaves no leverage
+                leverage.append(np.zeros(len(response)))
+                continue
             # The trace of M(MᵀM)⁻¹Mᵀ(I − S) is exact this way; its diagonal would need Sᵀ.
             again = solve(windows.only(index), local.design, profile.remainder, Detail.FITTED)
             leverage.append((profile.solver.T * (profile.remainder - again.fitted)).sum(axis=1))

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ..bandwidth.limits import Limits, quadratic_bandwidth
+from ..bandwidth.site_folds import SiteFolds
 from ..base.arrays import Array, index_blocks
-from ..base.messages import Note
+from ..base.messages import InputError, Note
 from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
@@ -120,6 +121,28 @@ class MultiscaleSmoother:
 
     def cv_excluded(self, leverage: Array, starved: Array) -> Array:
         return np.asarray(starved | (leverage >= FULL_LEVERAGE))
+
+    def at_other_sites(self) -> Array:
+        table, spec, folds = self.model.table, self.model.spec, SiteFolds(self.data.sites)
+        predicted = np.zeros(len(table.places))
+        for training, held_out in zip(folds.training, folds.held_out):
+            data, targets = self.data.subset(training), table.places.subset(held_out)
+            seen = replace(table, data=data, places=table.places.subset(training))
+            model = additive_model(seen, spec.for_rows(len(training), self.settings))
+            try:
+                fit = model.decompose(data.response[:, None], PROVISIONAL)
+            except InputError:  # without these sites, a mixed model cannot tell its terms apart
+                predicted[held_out] = np.nan
+                continue
+            terms = self.data.terms[held_out] - seen.means
+            for part, partials in zip(model.parts, fit.partial_residuals):
+                solution = part.solve(part.windows.at(targets), terms, partials, Detail.FITTED)
+                predicted[held_out] += np.where(solution.starved, np.nan, solution.fitted[:, 0])
+        return predicted
+
+    def term_windows(self) -> list[tuple[Windows, int]]:
+        parts = {term: part for part in self.model.parts for term in part.kept}
+        return [(parts[term].windows, parts[term].design.degree) for term in sorted(parts)]
 
     def reweighter(self) -> Callable[[Data], Solution]:
         model, start = self.model, self.model.fit.components if self.model.fit else None

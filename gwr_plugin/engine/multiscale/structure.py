@@ -10,9 +10,10 @@ import numpy as np
 from ..bandwidth.search import Bounds, Search, bound_notes, search
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
+from ..inference.criteria import sample_size
 from ..model.data import Data
 from ..model.settings import Settings
-from ..model.term_spec import PerTerm, TermSpec
+from ..model.term_spec import PUBLISHED, PerTerm, TermSpec
 from ..single.structure import OneBandwidth
 from ..smoothers.part import TermTable
 from ..smoothers.protocol import Selection
@@ -44,6 +45,10 @@ class Multiscale:
 
     def smoothing_passes(self, data: Data) -> float:
         return 35 * len(data.names)
+
+    def for_rows(self, rows: int, settings: Settings) -> Multiscale:
+        low, high = (settings.within(bound, rows) for bound in self.bounds)
+        return replace(self, spec=self.spec.for_rows(rows, settings), bounds=(low, high))
 
     def select(self, data: Data, settings: Settings) -> Selection:
         return self._select(
@@ -136,6 +141,14 @@ class Published(Multiscale):
         return _selection(model, [curves[term] for term in everything], bounds, notes, correlations)
 
 
+def structure_for(
+    spec: TermSpec, bounds: Bounds, damping: float = 0.0, propose_group: bool = False
+) -> Multiscale:
+    if spec.scheme in PUBLISHED:
+        return Published(spec, bounds, damping, propose_group)
+    return Mixed(spec, bounds) if spec.scheme == "mixed" else Multiscale(spec, bounds)
+
+
 def _with_bandwidths(spec: TermSpec, by_term: dict[int, float]) -> TermSpec:
     return replace(spec, bandwidths=tuple(by_term.get(k, b) for k, b in enumerate(spec.bandwidths)))
 
@@ -158,8 +171,9 @@ def _selection(
         curve = curves[part.kept[0]]
         if curve is not None and curve.best == part.bandwidth and part.form == "local":
             notes = notes + bound_notes(curve, bounds, f" for “{data.names[part.kept[0]]}”")
+    size = sample_size(model.table.settings.search_criterion, data)
     intervals = [
-        bandwidth_interval(curve, bandwidth, len(data.response))
+        bandwidth_interval(curve, bandwidth, size)
         for curve, bandwidth in zip(curves, model.spec.bandwidths)
     ]
     per_term = PerTerm(model.spec, data.names, model.forms, np.array(intervals), correlations)

@@ -13,14 +13,14 @@ from ..bandwidth.candidates import Candidates
 from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
+from ..bandwidth.site_folds import fitted_values
 from ..base.arrays import Array
-from ..inference.criteria import in_deviance_units
+from ..inference.criteria import WORTHWHILE, in_deviance_units
 from ..model.errors import FULL_LEVERAGE
 from ..model.term_spec import TermSpec
 from ..smoothers.part import Part, TermTable
 from ..solver.equations import Design
-from ..solver.least_squares import Detail, Solution
-from ..solver.local_fit import solve
+from ..solver.least_squares import Solution
 from ..spatial.interpolation import interpolates
 from ..spatial.windows import Windows
 from .backfitting import PROVISIONAL, Backfit, backfit
@@ -76,10 +76,10 @@ class Term:
         leverages: dict[tuple[int, float], float] = {}
 
         def smooth(design: Design, windows: Windows) -> Solution:
-            solution = solve(windows, design, partial_residuals, Detail.FITTED)
+            solution = fitted_values(windows, design, partial_residuals, self._table.site_folds)
             means = solution.leverage.reshape(-1, rows).mean(axis=1)
             leverages.update({(design.degree, b): h for b, h in zip(windows.bandwidths, means)})
-            return _with_others(solution, np.repeat(means, rows), others, settings.criterion)
+            return _with_others(solution, np.repeat(means, rows), others, settings.search_criterion)
 
         def scorer(design: Design) -> Scorer:
             limits = self.candidates.limits
@@ -87,7 +87,7 @@ class Term:
 
         def score_of(part: Part) -> float:
             scores = scorer(part.design).scores(part.windows)
-            return float(in_deviance_units(settings.criterion, scores, rows)[0])
+            return float(in_deviance_units(settings.search_criterion, scores, rows)[0])
 
         options, curve = {}, now.curve
         if self.searched:
@@ -99,13 +99,20 @@ class Term:
                 zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, rows))
             )
             options[self._part(design.degree, seen.best)] = scores[seen.best]
-            if bounds[1] is None and design.degree:
+            if bounds[1] is None and (design.degree or settings.by_site):
                 options[self._constant] = score_of(self._constant)
             if now.part.design.degree == design.degree and start in scores:
                 options[now.part] = scores[start]
         else:
             options[now.part] = score_of(now.part)
-        best = min(options, key=lambda p: options[p] - (worthwhile if p is now.part else 0))
+        # Sites are few and their scores noisy, so a term must clearly gain by varying at all.
+        to_vary = WORTHWHILE * rows / len(data.sites) if settings.by_site else 0.0
+
+        def merit(part: Part) -> float:
+            staying = worthwhile if part is now.part else 0.0
+            return options[part] - staying - (to_vary if part.form == "constant" else 0.0)
+
+        best = min(options, key=merit)
         return Choice(best, options[best], leverages[best.design.degree, best.bandwidth], curve)
 
 

@@ -16,9 +16,10 @@ from ..base.messages import Note
 from ..base.progress import Progress
 from ..base.running import running
 from ..base.validation import check_level
-from ..inference.criteria import Goodness
+from ..inference.criteria import Goodness, gain
 from ..inference.diagnostics import Diagnostics, diagnose
 from ..inference.estimates import Estimates, critical_t, two_sided_p
+from ..inference.flags import nearly_separated, remote_rows
 from ..inference.precision import Approximation, Precision
 from ..inference.residuals import ResidualChecks, check_residuals
 from ..inference.significance import Significance, significance
@@ -27,12 +28,15 @@ from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
 from ..model.term_spec import PerTerm
 from ..smoothers.curvature import quadratic_estimates, refusing_divergence
-from ..smoothers.protocol import Smoother
+from ..smoothers.protocol import Recipe, Smoother
 from ..spatial.hull import Hull
 from ..spatial.moments import local_moments, variance_inflation
+from .collinearity import collinearity_notes
 from .glm import Glm
 from .global_model import GlobalFit, fit_global
 from .prediction import Prediction, predict
+from .shrinkage import Shrinkage
+from .site_check import SiteCheck
 
 _Kept = TypeVar("_Kept")
 _PASSES_FOR_A_TERM = 30  # of a model with a bandwidth for each
@@ -64,6 +68,11 @@ class Fit(Estimates, Goodness):
     starved, unbounded : (n,) ndarray of bool
         The window has too few observations; its likelihood has no finite maximum. Neither has
         estimates.
+    remote, nearly_separated : (n,) ndarray of bool
+        The row lies far from all others; the window's outcomes are nearly all alike, or nearly
+        separated by the predictors. Both have estimates, but doubtful ones.
+    shrinkage : Shrinkage or None
+        None unless the fit is stabilised.
     robust_weights, ridge_penalties : (n,) ndarray or None
         None unless the fit is robust, or has a ridge.
     bandwidth : float
@@ -96,6 +105,7 @@ class Fit(Estimates, Goodness):
     leverage: Array
     term_enp: Array
     ridge_penalties: Array | None
+    shrinkage: Shrinkage | None
     warnings: tuple[Note, ...]
     # The rest is for the engine and the plugin, and may change in any release.
     smoother: Smoother
@@ -103,6 +113,9 @@ class Fit(Estimates, Goodness):
     plug_in: bool
     per_term: PerTerm | None
     glm: Glm | None
+    site_check: SiteCheck | None
+    gain_from_axes: float | None
+    recipe: Recipe
     precision: Precision
     threads: int
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
@@ -126,7 +139,33 @@ class Fit(Estimates, Goodness):
         """What is in use, as the table of combinations names it."""
         used = {"weights": self.data.weights, "robust": self.robust_weights}
         scheme = [self.per_term.spec.scheme] if self.per_term else []
-        return [*self.settings.options, *scheme, *(k for k, w in used.items() if w is not None)]
+        infinite = ["infinite"] if math.isinf(self.bandwidth) else []
+        weighted = [name for name, weights in used.items() if weights is not None]
+        return [*self.settings.options, *scheme, *weighted, *infinite]
+
+    @property
+    def is_one_regression(self) -> bool:
+        return all(
+            math.isinf(windows.bandwidth) and not degree
+            for windows, degree in self.smoother.term_windows()
+        )
+
+    @property
+    def gain(self) -> float:
+        """Over one regression: in AICc or, where sites repeat, in its like at sites left out."""
+        if self.site_check is None:
+            return self.ols.aicc - self.aicc
+        return gain("sites", self.data, self.site_check.error, self.site_check.ols_error)
+
+    @cached_property
+    def remote(self) -> Array:
+        local = ~self.lacking & (not self.is_one_regression)
+        return locked(remote_rows(self.data, self.leverage) & local)
+
+    @cached_property
+    def nearly_separated(self) -> Array:
+        family = self.settings.family
+        return locked(nearly_separated(self.data, family, self, self.fitted, self.leverage))
 
     @property
     def bandwidth(self) -> float:
@@ -239,6 +278,7 @@ class Fit(Estimates, Goodness):
                 hull=self.hull,
                 sigma2=self.sigma2,
                 test_df=self.test_df,
+                site_check=self.site_check,
             )
 
         return self._run(work, progress, refits=True)
@@ -314,7 +354,11 @@ class Fit(Estimates, Goodness):
         """Local R² and collinearity, as `Diagnostics`."""
 
         def work() -> Diagnostics:
-            return diagnose(self.smoother.windows, self.precision.stages, self.data, self.residuals)
+            units = self.data.standardising()[0].diagonal() if self.standardised else 1.0
+            factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
+            variances, stages = (self.standard_errors / units) ** 2 / factor, self.precision.stages
+            notes = collinearity_notes(self.smoother, variances, self.fitted, self.options)
+            return diagnose(self.smoother.windows, stages, self.data, self.residuals, notes)
 
         return self._once("diagnostics", work, progress)
 

@@ -12,9 +12,11 @@ from ..base.running import checked_threads
 from ..inference.criteria import Goodness, pearson_dispersion
 from ..inference.estimates import Estimates
 from ..inference.precision import Precision
-from ..smoothers.protocol import Selection
+from ..smoothers.protocol import Recipe, Selection
 from .fit import Fit
 from .glm import Glm
+from .shrinkage import Shrinkage
+from .site_check import SiteCheck
 
 
 class GeneralisedFit(Fit):
@@ -83,6 +85,9 @@ def build_fit(
     leverage: Array,
     term_enp: Array,
     ridge_penalties: Array | None,
+    shrinkage: Shrinkage | None,
+    site_check: SiteCheck | None,
+    recipe: Recipe,
     precision: Precision,
     warnings: list[Note],
     threads: int | None,
@@ -128,6 +133,10 @@ def build_fit(
         plug_in=selection.plug_in,
         per_term=selection.per_term,
         glm=glm,
+        shrinkage=shrinkage,
+        site_check=site_check,
+        gain_from_axes=selection.gain_from_axes,
+        recipe=recipe,
         precision=precision,
         threads=checked_threads(threads),
     )

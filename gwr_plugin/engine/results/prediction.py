@@ -18,6 +18,7 @@ from ..smoothers.protocol import Smoother
 from ..spatial.hull import Hull
 from ..spatial.moments import local_moments
 from ..spatial.space import Places
+from .site_check import SiteCheck
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,8 @@ class Prediction(Estimates):
     predicted, predicted_standard_errors : (m,) ndarray or None
         The mean response and its standard error. None without the predictors.
     prediction_variance : (m,) ndarray or None
-        Of a new observation with weight 1.
+        Of a new observation with weight 1. At a new site, a model that was searched by leaving out
+        sites has the error that it made at those.
     extrapolated : (m,) ndarray of bool
         The place lies outside the data's hull, or a predictor outside its range.
     warnings : tuple of Note
@@ -46,6 +48,8 @@ class Prediction(Estimates):
     prediction_variance: Array | None
     extrapolated: Array
     test_df: float
+    _interval_df: Array
+    _unproven: Array  # new sites, where the intervals are those for a site that was seen
     _linear: tuple[Family, Array, Array] | None  # for local likelihood: η and its standard error
 
     @cached_property
@@ -59,6 +63,8 @@ class Prediction(Estimates):
                 self.extrapolated & ~self.starved
             ),
             "have too few observations in reach, and so no results": self.starved,
+            "are new sites, but the model's rows repeat sites. Its intervals leave out what sets "
+            "one site apart, so they will not hold their level there": self._unproven,
         }
         return tuple(
             Note.about(f"{where.sum():,} of {len(where):,} places {what}.", np.flatnonzero(where))
@@ -80,7 +86,7 @@ class Prediction(Estimates):
         """
         if self.predicted is None or self.prediction_variance is None:
             raise InputError("Prediction intervals need the predictors. Pass X to predict.")
-        critical = critical_t(level, self.test_df)
+        critical = critical_t(level, self._interval_df)
         if self._linear is not None:
             family, eta, errors = self._linear
             return family.mean(eta - critical * errors), family.mean(eta + critical * errors)
@@ -97,6 +103,7 @@ def predict(
     hull: Hull,
     sigma2: float,
     test_df: float,
+    site_check: SiteCheck | None,
 ) -> Prediction:
     data, settings, family = smoother.data, smoother.settings, smoother.settings.family
     check_combination(family.name, exposure=exposure is not None)
@@ -114,6 +121,7 @@ def predict(
     solution = smoother.at(places, with_ones(np.where(complete[:, None], x, 0.0)))
     extrapolated, factor = hull.outside(coords), settings.errors.variance_factor(sigma2)
     mean = errors = variance = linear = None
+    interval_df, unproven = np.full(len(coords), test_df), np.zeros(len(coords), dtype=bool)
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
@@ -121,6 +129,12 @@ def predict(
         mean, linear = family.mean(eta), None if family.least_squares else (family, eta, eta_errors)
         errors = eta_errors * family.variance(mean)
         variance = errors**2 + _dispersion(smoother, places, sigma2) * family.variance(mean)
+        new = data.sites.are_new(coords) if data.sites.repeated else unproven
+        if site_check is not None and family.least_squares:
+            variance = np.where(new, np.maximum(variance, errors**2 + site_check.error), variance)
+            interval_df[new] = min(test_df, len(data.sites) - 1)
+        else:
+            unproven = new & np.isfinite(mean)
         seen = data.terms[:, 1:]
         extrapolated |= ((x < seen.min(axis=0)) | (x > seen.max(axis=0))).any(axis=1)
     local = estimates(data.names, solution, factor)
@@ -137,6 +151,8 @@ def predict(
         prediction_variance=variance,
         extrapolated=extrapolated,
         test_df=test_df,
+        _interval_df=interval_df,
+        _unproven=unproven,
         _linear=linear,
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -28,19 +28,10 @@ from ..solver.workload import core_seconds, expect_work
 from ..spatial.space import Places
 from ..spatial.windows import Windows, interpolated_windows
 from .approximate import approximate, worth_approximating
+from .scoring import Scoring
+from .stabilising import at_strengths, design_for
 
 _IN_PART = "That is for the places that cannot be interpolated closely enough."
-
-
-def limits_for(data: Data, settings: Settings) -> Limits:
-    places = settings.places(data.coords)
-    return Limits(settings.weighting(places, len(data.names), settings.degree))
-
-
-def scorer_for(data: Data, settings: Settings, limits: Limits) -> Scorer:
-    design, responses = Design.of(data, settings), data.response[:, None]
-    smooth = partial(solve, design=design, responses=responses, detail=Detail.FITTED)
-    return Scorer(data, settings, limits, smooth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +42,19 @@ class SingleSmoother:
     settings: Settings
     limits: Limits
     windows: Windows
+    design: Design
+    strength: float | None = None  # of the stabiliser
     exact: bool = True
     error_variances: Array | None = None
 
-    @cached_property
-    def _design(self) -> Design:
-        return Design.of(self.data, self.settings)
+    @property
+    def _strengths(self) -> list[float]:
+        return [self.strength] if self.strength else []
+
+    def of(self, data: Data) -> SingleSmoother:
+        """The same model of other values at the same places."""
+        design = at_strengths(design_for(data, self.settings), self._strengths)
+        return replace(self, data=data, design=design)
 
     def with_error_variances(self, variances: Array) -> SingleSmoother:
         return replace(self, error_variances=variances)
@@ -64,13 +62,20 @@ class SingleSmoother:
     def solve(
         self, windows: Windows, detail: Detail = Detail.VARIANCES, terms: Array | None = None
     ) -> Solution:
-        return solve(
+        solution = solve(
             windows,
-            self._design,
+            self.design,
             self.data.response[:, None],
             detail,
             target_terms=terms,
             error_variances=self.error_variances,
+        )
+        if self.design.degree == self.settings.degree:
+            return solution
+        axes = (0, windows.targets.space.axes)  # one regression's gradients are zero
+        return solution._replace(
+            parameters=np.pad(solution.parameters, [(0, 0), axes, (0, 0), (0, 0)]),
+            variances=np.pad(solution.variances, [(0, 0), axes, (0, 0)]),
         )
 
     def smoothed(self) -> Smoothed:
@@ -91,7 +96,7 @@ class SingleSmoother:
             return  # the first pass has spoken for this one too
         windows, passes = self.windows, 2 if self.settings.errors.heteroscedastic else 1
         expect_work(
-            core_seconds(windows.weighting, windows.bandwidth, self._design),
+            core_seconds(windows.weighting, windows.bandwidth, self.design),
             passes * rows / len(self.data.response),
             windows.targets,
             lambda some: self.solve(windows.around(some)),
@@ -111,23 +116,35 @@ class SingleSmoother:
         return self.limits.check_min_neighbours(self.windows.bandwidth, starved)
 
     def cv_excluded(self, leverage: Array, starved: Array) -> Array:
-        return scorer_for(self.data, self.settings, self.limits).cv_excluded(leverage)
+        smooth = partial(self.solve, detail=Detail.FITTED)
+        return Scorer(self.data, self.settings, self.limits, smooth).cv_excluded(leverage)
+
+    def at_other_sites(self) -> Array:
+        windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
+        return Scoring(self.data, self.settings).smooth(windows, self._strengths).fitted[:, 0]
+
+    def term_windows(self) -> list[tuple[Windows, int]]:
+        return [(self.windows, self.design.degree)] * len(self.data.names)
 
     def reweighter(self) -> Callable[[Data], Solution]:
         windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
-        return lambda data: replace(self, data=data).solve(windows, Detail.FITTED)
+        return lambda data: self.of(data).solve(windows, Detail.FITTED)
 
     def quadratic(self) -> SingleSmoother:
-        is_global = math.isinf(self.windows.bandwidth) and not self.settings.degree
-        settings = replace(self.settings, degree=0 if is_global else 2, ridge=None)
+        is_global = math.isinf(self.windows.bandwidth) and not self.design.degree
+        settings = replace(
+            self.settings, degree=0 if is_global else 2, ridge=None, stabilised=False
+        )
         weighting = settings.weighting(self.windows.targets, len(self.data.names), settings.degree)
         windows = Windows(weighting, [quadratic_bandwidth(weighting, self.windows.bandwidth)])
-        return SingleSmoother(self.data, settings, Limits(weighting), windows)
+        return SingleSmoother(
+            self.data, settings, Limits(weighting), windows, Design.of(self.data, settings)
+        )
 
     def bias(self, coefficients: Array) -> Array:
         if self.settings.family.least_squares:
             responses = self.data.response[:, None]
-            return leading_bias(self.windows, self._design, responses)[0][..., 0]
+            return leading_bias(self.windows, self.design, responses)[0][..., 0]
         curved = self.quadratic()
         return coefficients - curved.solve(curved.windows).parameters[:, 0, :, 0]
 

@@ -4,22 +4,40 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from ..bandwidth.axis_scales import search_scales
+from ..bandwidth.limits import Limits
 from ..bandwidth.plug_in import plug_in_bandwidth
-from ..bandwidth.search import Bounds, Search, bound_notes, search
+from ..bandwidth.search import Bounds, NoBandwidth, Search, bound_notes, search
 from ..base.messages import Note
+from ..inference.criteria import WORTHWHILE, gain
 from ..model.data import Data
 from ..model.settings import Settings
 from ..smoothers.protocol import Selection
 from ..solver.equations import Design
 from ..solver.workload import check_work, core_seconds
-from ..spatial.windows import Windows
-from .smoother import SingleSmoother, limits_for, scorer_for
+from ..spatial.windows import Windows, interpolated_windows
+from .scoring import Scoring, limits_for
+from .smoother import SingleSmoother
+from .stabilising import at_strengths
 
 SEARCH_PASSES, _PASSES_FOR_A_SCALE, _PLUG_IN_PASSES = 12, 70, 7
+_LINEAR_TREND = Note(
+    "The best bandwidth is infinite: no local model beats a linear trend, in which each "
+    "coefficient is a plane across the map."
+)
+_ONE_REGRESSION = Note("The best bandwidth is infinite: no local model beats one regression.")
+
+
+class _Choice(NamedTuple):
+    bandwidth: float
+    strength: float | None  # of the stabiliser; infinite for one regression
+    curve: Search | None
+    score: float
 
 
 @dataclass(frozen=True)
@@ -35,56 +53,100 @@ class OneBandwidth:
         for_scales = _PASSES_FOR_A_SCALE * int(np.isnan(settings.scales or ()).sum()) ** 2
         if self.plug_in:
             return _PLUG_IN_PASSES
-        return for_scales + (SEARCH_PASSES if self.bandwidth is None else 0)
+        return for_scales + (SEARCH_PASSES if self.bandwidth is None else int(settings.stabilised))
 
     def smoothing_passes(self, data: Data) -> float:
         return 1 if self.exact else 2
 
+    def for_rows(self, rows: int, settings: Settings) -> OneBandwidth:
+        held, low, high = (settings.within(b, rows) for b in (self.bandwidth, *self.bounds))
+        return replace(self, bandwidth=held, bounds=(low, high))
+
     def select(self, data: Data, settings: Settings) -> Selection:
+        scoring = Scoring(data, settings)
         if settings.searches_scales:
-            settings = replace(settings, scales=self._best_scales(data, settings))
-        limits, design = limits_for(data, settings), Design.of(data, settings)
-        bandwidth, curve, notes = self.bandwidth, None, []
+            settings = replace(settings, scales=self._best_scales(data, settings, scoring))
+        limits = limits_for(data, settings)
+        choice, notes = self._choose(data, settings, limits, scoring), []
+        if choice.curve is not None and choice.strength != math.inf:
+            notes = bound_notes(choice.curve, self.bounds) + limits.held_up_notes(choice.bandwidth)
+            if math.isinf(choice.bandwidth):
+                notes.append(_LINEAR_TREND if settings.degree else _ONE_REGRESSION)
+        smoother = single_smoother(
+            data, settings, limits, choice.bandwidth, choice.strength, scoring.design
+        )
+        return Selection(
+            replace(smoother, exact=self.exact),
+            tuple(notes),
+            choice.curve,
+            self.plug_in,
+            strength=choice.strength,
+            gain_from_axes=self._gain_from_axes(data, settings, choice),
+        )
+
+    def _choose(self, data: Data, settings: Settings, limits: Limits, scoring: Scoring) -> _Choice:
+        bandwidth, curve, design = self.bandwidth, None, scoring.design
         if self.plug_in:
             low, high = self.bounds[0] or 0, self.bounds[1] or math.inf
-            bandwidth = min(max(plug_in_bandwidth(limits, design, data), low), high)
+            plain = replace(design, stabiliser=None)
+            bandwidth = min(max(plug_in_bandwidth(limits, plain, data), low), high)
         elif bandwidth is None:
             check_work(30 * core_seconds(limits.weighting, math.inf, design))
-            curve = search(scorer_for(data, settings, limits), self.bounds)
+            curve = search(scoring.scorer(limits), self.bounds)
             bandwidth = curve.best
-            notes = bound_notes(curve, self.bounds) or _global_notes(curve, settings.degree)
-            notes += limits.held_up_notes(bandwidth)
-        windows = Windows(limits.weighting, [bandwidth])
-        smoother = SingleSmoother(data, settings, limits, windows, self.exact)
-        return Selection(smoother, tuple(notes), curve, self.plug_in)
+        if design.stabiliser is None:
+            return _Choice(bandwidth, None, curve, curve.scores.min() if curve else math.nan)
+        check_work(core_seconds(limits.weighting, bandwidth, design) if self.exact else 0.0)
+        windows = interpolated_windows(limits.weighting, bandwidth)
+        (scores,) = scoring.scorer(limits, scoring.strengths).by_strength(windows)
+        # In a tie, as when no score is defined, the strongest.
+        score, strength = min(zip(scores[::-1], scoring.strengths[::-1]), key=itemgetter(0))
+        if math.isinf(bandwidth) or (curve is not None and self.bounds[1] is None):
+            everywhere = Windows(limits.weighting, [math.inf])
+            (simplest,) = scoring.scorer(limits, [math.inf]).scores(everywhere)
+            if gain(settings.search_criterion, data, score, simplest) <= WORTHWHILE:
+                curve = curve and replace(curve, best=math.inf, on_bound="upper")
+                return _Choice(math.inf, math.inf, curve, simplest)
+        return _Choice(bandwidth, strength, curve, score)
 
-    def _best_scales(self, data: Data, settings: Settings) -> tuple[float, ...]:
+    def _gain_from_axes(self, data: Data, settings: Settings, choice: _Choice) -> float | None:
+        """Over the best model on the map alone. A past-only fit cannot do without time."""
+        if data.coords.shape[1] < 3 or not choice.curve or settings.past_only:
+            return None
+        flat = replace(data, coords=data.coords[:, :2])
+        on_map = replace(settings, scales=settings.scales and settings.scales[:2])
+        limits = limits_for(flat, on_map)
+        if not limits.weighting.observations.diameter:
+            return None
+        try:
+            simpler = self._choose(flat, on_map, limits, Scoring(flat, on_map))
+        except NoBandwidth:
+            return None
+        return gain(settings.search_criterion, data, choice.score, simpler.score)
+
+    def _best_scales(self, data: Data, settings: Settings, scoring: Scoring) -> tuple[float, ...]:
         wanted = settings.space(data.coords.shape[1]).scales
-        if self.bandwidth == math.inf:  # a global model weighs everything alike
+        if self.bandwidth == math.inf:  # everything weighs alike
             return tuple(np.nan_to_num(wanted).tolist())
         bounds = self.bounds if self.bandwidth is None else (self.bandwidth, self.bandwidth)
 
         def search_at(scales: tuple[float, ...], start: float | None) -> Search:
-            scaled = replace(settings, scales=scales)
-            return search(scorer_for(data, scaled, limits_for(data, scaled)), bounds, start)
+            limits = limits_for(data, replace(settings, scales=scales))
+            return search(scoring.scorer(limits), bounds, start)
 
         return search_scales(data, settings.great_circle, wanted, search_at)
 
 
-def _global_notes(curve: Search, degree: int) -> list[Note]:
-    if curve.on_bound != "upper":
-        return []
-    simplest = "changes as a plane across the map" if degree else "is the same everywhere"
-    if math.isinf(curve.best):
-        return [
-            Note(
-                "The best bandwidth is infinite, the upper bound of the search: no local model "
-                f"beats the global one, in which each coefficient {simplest}."
-            )
-        ]
-    return [
-        Note(
-            "The best bandwidth lies on the upper bound: every window takes in all the data, so "
-            f"the fit is close to one in which each coefficient {simplest}."
-        )
-    ]
+def single_smoother(
+    data: Data,
+    settings: Settings,
+    limits: Limits,
+    bandwidth: float,
+    strength: float | None,
+    design: Design,
+) -> SingleSmoother:
+    windows, held = (
+        Windows(limits.weighting, [bandwidth]),
+        at_strengths(design, [strength] if strength else []),
+    )
+    return SingleSmoother(data, settings, limits, windows, held, strength)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..bandwidth.site_folds import SiteFolds
 from ..base.arrays import Array
 from ..model.data import Data
 from ..model.settings import Settings
@@ -38,6 +39,10 @@ class TermTable:
     @cached_property
     def terms(self) -> Array:
         return self.data.terms - self.means
+
+    @cached_property
+    def site_folds(self) -> SiteFolds | None:
+        return SiteFolds(self.data.sites) if self.settings.by_site else None
 
 
 class Part:

@@ -63,6 +63,12 @@ class Smoother(Protocol):
 
     def cv_excluded(self, leverage: Array, starved: Array) -> Array: ...
 
+    def at_other_sites(self) -> Array:
+        """(n,): each row's linear predictor, from a fit to the other folds of `SiteFolds`."""
+
+    def term_windows(self) -> list[tuple[Windows, int]]:
+        """Each term's windows, and the degree that it is fitted with."""
+
     def reweighter(self) -> Callable[[Data], Solution]:
         """Gives quick fitted values and leverage for the same data with other weights."""
 
@@ -88,6 +94,8 @@ class Selection:
     search: Search | None = None
     plug_in: bool = False
     per_term: PerTerm | None = None
+    strength: float | None = None  # of a stabiliser
+    gain_from_axes: float | None = None  # in AICc or its like, over a model of the map alone
 
 
 class Structure(Protocol):
@@ -100,3 +108,15 @@ class Structure(Protocol):
         """The same for the chosen smoother's `smoothed`."""
 
     def select(self, data: Data, settings: Settings) -> Selection: ...
+
+    def for_rows(self, rows: int, settings: Settings) -> Structure:
+        """The same for a part of the data."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What was asked for, before any search. With other data it makes the same kind of fit."""
+
+    structure: Structure
+    settings: Settings
+    robust: bool

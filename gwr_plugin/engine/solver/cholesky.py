@@ -67,8 +67,8 @@ class Cholesky:
             out[j] *= self._inverse_pivots[j]
         return out
 
-    def unknown(self, contrasts: Array, solved: Array) -> Array:
-        """(r, m): which contrasts (q, r, m) the data leave open, given `solve(contrasts)`.
+    def unknown(self, contrasts: Array, solved: Array | None = None) -> Array:
+        """(r, m): which contrasts (q, r, m) the data leave open. `solved` spares a `solve`.
 
         A contrast is estimable when it lies in the span of the matrix, that is, when the
         equations of the columns that were left out hold too.
@@ -78,6 +78,7 @@ class Cholesky:
         singular = np.flatnonzero(dropped.any(axis=0))
         if not len(singular):
             return unknown
+        solved = self.solve(contrasts) if solved is None else solved
         wanted, sizes = contrasts[..., singular], self._sizes[:, None, singular]
         reached = products(self._matrices[..., singular], solved[..., singular])
         scale = 1 / np.sqrt(np.where(sizes > 0, sizes, np.inf))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..spatial.patches import Patch
 from ..spatial.space import Places
 from .cholesky import Cholesky
 from .collinearity import Penalty
+from .shrinkage import Pull, Stabiliser
 
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
@@ -32,6 +33,7 @@ class Design:
     ridge: float | None = None  # the condition number above which a penalty is added
     family: Family = GAUSSIAN
     offsets: Array | None = None  # (n,), for local likelihood
+    stabiliser: Stabiliser | None = None
 
     @classmethod
     def of(cls, data: Data, settings: Settings) -> Design:
@@ -42,6 +44,13 @@ class Design:
             ridge=settings.ridge,
             family=settings.family,
             offsets=None if data.exposure is None else data.offsets,
+        )
+
+    def subset(self, rows: Array) -> Design:
+        """Without a stabiliser, whose anchor has seen all the rows."""
+        weights, offsets = (None if a is None else a[rows] for a in (self.weights, self.offsets))
+        return replace(
+            self, terms=self.terms[rows], weights=weights, offsets=offsets, stabiliser=None
         )
 
     def size(self, axes: int) -> int:
@@ -82,7 +91,7 @@ def offsets_from(targets: Places, rows: Array, centre: Array, unit: Array) -> Ar
 
 
 class Equations:
-    """DᵀWD for m targets, factored. D has each monomial of the offsets times each term.
+    """DᵀWD for m targets. D has each monomial of the offsets times each term.
 
     `moments` is (pairs · monomials, m). `affine` (d, 1 + e, m) gives the offsets from each
     target in terms of the positions that the moments were taken of.
@@ -108,10 +117,13 @@ class Equations:
             if map_plane:
                 affine = _flattened(affine, second)
         self._substitution = polynomials.substitution(affine, 2 * self._degree)
-        matrices = self.matrices(moments)
+        self._normal, self._sizes = self.matrices(moments), self.sizes(moments)
         if penalty is not None:
-            penalty.add_to(matrices)
-        self.factor = Cholesky(matrices, self.sizes(moments))
+            penalty.add_to(self._normal)
+
+    def factor(self, pull: Pull | None = None, strength: float = 0.0) -> Cholesky:
+        matrices = self._normal if pull is None else pull.added_to(self._normal, strength)
+        return Cholesky(matrices, self._sizes)
 
     def _by_pair(self, moments: Array) -> Array:
         return moments.reshape(-1, *self._substitution.shape[1:])

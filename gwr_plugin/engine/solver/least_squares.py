@@ -20,9 +20,11 @@ from ..base.running import check_cancelled
 from ..spatial.dispatch import slots_of
 from ..spatial.patches import Patch, Sums
 from ..spatial.windows import Rows, Windows
+from .anchored import Anchored
 from .cholesky import products, quadratic_forms
 from .collinearity import Penalty
 from .equations import Design, Equations, Origin, offsets_from
+from .shrinkage import Pull
 
 _BATCH_ENTRIES = 2**19
 _LIGHT_ROWS, _LIGHT_COLUMNS = 3000, 12  # up to here, threads would mostly wait for each other
@@ -41,7 +43,8 @@ class Solution(NamedTuple):
     """Results for m targets (bandwidth after bandwidth, if there are several) and r responses.
 
     What was not asked for is empty. Fitted values are linear predictors, without any offset.
-    Variances are for a dispersion of 1.
+    Variances are for a dispersion of 1. A stabiliser with s strengths takes one response, and
+    gives (m, s) fitted values and leverages.
     """
 
     fitted: Array  # (m, r)
@@ -49,6 +52,7 @@ class Solution(NamedTuple):
     starved: Array  # (m,)
     unbounded: Array  # (m,): a likelihood without a finite maximum
     penalties: Array  # (m,), of the ridge
+    shrunk: Array  # (m, 2): the share that a stabiliser took off departures, and off gradients
     parameters: Array  # (m, monomials, p, r); NaN where the window cannot tell
     fitted_known: Array  # (m,): always true at an observation
     variances: Array  # (m, monomials, p)
@@ -71,6 +75,7 @@ class _Piece(NamedTuple):
     square_weighted: Array
     starved: Array
     unbounded: Array
+    squared_radii: Array
     origin: Array
 
 
@@ -83,6 +88,10 @@ class Solver:
         absorbed = design.intercept and design.family.least_squares
         self.level = responses.mean(axis=0) if absorbed else np.zeros(responses.shape[1])
         self.responses = responses - self.level
+        self.strengths = design.stabiliser.strengths if design.stabiliser else (0.0,)
+        self.anchored = Anchored.of(design, self.responses, task.error_variances)
+        if self.anchored and detail == Detail.VARIANCES:
+            self.responses = np.hstack([self.responses, self.anchored.covariances])
 
         terms, count = design.terms.shape[1], responses.shape[1]
         axes, columns = windows.targets.space.axes, windows.targets.positions.shape[1]
@@ -93,7 +102,7 @@ class Solver:
         )
         self.ridge_rows = 0 if design.ridge is None else len(term_pairs(terms)[0])
         self.widths = (
-            self.moment_rows + self.tile_monomials * terms * count,
+            self.moment_rows + self.tile_monomials * terms * self.responses.shape[1],
             (self.moment_rows if detail >= Detail.VARIANCES else 0) + self.ridge_rows,
         )
         per_target = design.size(axes) ** 2 + self.widths[0]
@@ -104,11 +113,12 @@ class Solver:
         varied = slots if detail >= Detail.VARIANCES else 0
         shape = len(self.own_monomials), terms
         self.solution = Solution(
-            fitted=np.empty((slots, count)),
-            leverage=np.empty(slots),
+            fitted=np.empty((slots, count * len(self.strengths))),
+            leverage=np.empty((slots, len(self.strengths)) if len(self.strengths) > 1 else slots),
             starved=np.empty(slots, dtype=bool),
             unbounded=np.empty(slots, dtype=bool),
             penalties=np.empty(0 if design.ridge is None else slots),
+            shrunk=np.empty((estimated if design.stabiliser else 0, 2)),
             parameters=np.empty((estimated, *shape, count)),
             fitted_known=np.empty(estimated, dtype=bool),
             variances=np.empty((varied, *shape)),
@@ -124,12 +134,12 @@ class Solver:
 
     def _weigh_leverage(self, rows: Rows) -> None:
         """xᵀ(DᵀWD)⁻¹x becomes the hat matrix's diagonal once it has the row's own weight."""
-        design, shape = self.design, (-1, len(self.windows.targets))
+        design, shape = self.design, (-1, len(self.windows.targets), len(self.strengths))
         leverage = self.solution.leverage.reshape(shape)
         if design.weights is not None:
-            leverage *= design.weights[rows]
+            leverage *= design.weights[rows, None]
         if not design.family.least_squares:
-            offsets = 0 if design.offsets is None else design.offsets[rows]
+            offsets = 0 if design.offsets is None else design.offsets[rows, None]
             eta = self.solution.fitted.reshape(shape) + offsets
             leverage *= design.family.variance(design.family.mean(eta))
 
@@ -181,12 +191,15 @@ class Solver:
         for start in range(0, len(patch.rows), step):
             part = slice(start, start + step)
             slots = slots_of(self.windows, patch.rows[part])
-            weighted, square_weighted, starved, unbounded = (
+            at_slots = (
                 patch.at_rows(values, part).reshape(*values.shape[:-2], len(slots))
-                for values in sums
+                for values in (*sums, patch.squared_radii)
             )
+            weighted, square_weighted, starved, unbounded, squared_radii = at_slots
             origins = np.concatenate(origin)[:, None].repeat(len(slots), axis=1)
-            yield _Piece(slots, weighted, square_weighted, starved, unbounded, origins)
+            yield _Piece(
+                slots, weighted, square_weighted, starved, unbounded, squared_radii, origins
+            )
 
     def _solve(self, pieces: list[_Piece]) -> None:
         check_cancelled()
@@ -201,20 +214,35 @@ class Solver:
             penalty = Penalty(pairs[term_pairs(len(shift))[2]], shift, self.design.ridge)
             out.penalties[slots] = penalty.sizes
         equations = Equations(self.design, moments, affine, targets.space.has_map_plane, penalty)
-        right = equations.right_sides(crossed)
+        right, with_anchor = np.split(equations.right_sides(crossed), [len(self.level)], axis=1)
         contrasts = self._contrasts(rows, shift, len(right))
         out.starved[slots], out.unbounded[slots] = batch.starved, batch.unbounded
-        solved = equations.factor.solve(contrasts)
-        values = products(solved.swapaxes(0, 1), right)
-        values[:2] += self.level[:, None]  # the fitted value and the intercept
-        out.fitted[slots] = values[0].T
-        out.leverage[slots] = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
+        pull = self.pull(batch.squared_radii, shift, unit)
+        for rung, strength in enumerate(self.strengths):
+            factor = equations.factor(pull, strength)
+            solved = factor.solve(contrasts)
+            values = products(solved.swapaxes(0, 1), right)
+            values[:2] += self.level[:, None]  # the fitted value and the intercept
+            leverage = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
+            if pull and self.anchored:
+                following = pull.on_anchor(solved, strength)
+                values += self.anchored.values(following)
+                leverage += self.anchored.leverage(following, self.windows.rows, rows)
+            out.fitted.reshape(len(out.fitted), len(self.strengths), -1)[slots, rung] = values[0].T
+            out.leverage.reshape(len(out.fitted), -1)[slots, rung] = leverage
         if self.detail == Detail.FITTED:
             return
-        unknown = equations.factor.unknown(contrasts, solved) | batch.starved | batch.unbounded
+        unknown = factor.unknown(contrasts, solved) | batch.starved | batch.unbounded
+        if pull:
+            out.shrunk[slots] = pull.shares(solved, strength)
+            # A gradient that the window cannot tell is not known to be zero.
+            gradients, plain = slice(1 + len(shift), None), equations.factor()
+            unknown[gradients] |= plain.unknown(contrasts[:, gradients])
         per_unit = self._per_unit(unit[columns - targets.space.axes :])
         if self.detail == Detail.VARIANCES:
             variances = quadratic_forms(equations.matrices(square_moments), solved)
+            if pull and self.anchored:
+                variances += self.anchored.variances(following, solved, with_anchor)
             sizes = equations.sizes(square_moments)
             unknown |= variances < _VARIANCE_ROUNDING * np.einsum(
                 "afm,afm,am->fm", solved, solved, sizes
@@ -225,6 +253,11 @@ class Solver:
         out.fitted_known[slots] = ~unknown[0]
         parameters = values[1:] * np.where(unknown[1:], np.nan, per_unit)[:, None]
         out.parameters[slots] = parameters.transpose(2, 0, 1).reshape(-1, *out.parameters.shape[1:])
+
+    def pull(self, squared_radii: Array, shift: Array, unit: Array) -> Pull | None:
+        stabiliser, weighting = self.design.stabiliser, self.windows.weighting
+        units = unit[len(unit) - weighting.observations.space.axes :]
+        return Pull(stabiliser, weighting, squared_radii, shift, units) if stabiliser else None
 
     def _contrasts(self, rows: Array, shift: Array, size: int) -> Array:
         """(q, 1 or 1 + q, m): the fitted value, then each parameter, with the shift undone."""

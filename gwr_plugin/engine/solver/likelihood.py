@@ -16,6 +16,7 @@ from ..base.running import check_cancelled
 from ..spatial.patches import Patch, Sums
 from .equations import Equations, Origin, offsets_from
 from .least_squares import Solver
+from .shrinkage import Pull
 
 _MOST_STEPS = 22  # a finite maximum is reached in about six; an infinite one never
 _SETTLED = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
@@ -26,7 +27,7 @@ Block = tuple[Array, Array, Array, Array]
 
 
 class LikelihoodSolver(Solver):
-    """For one response column."""
+    """For one response column. Of several strengths, all but the middle one get one step."""
 
     def sums(self, patch: Patch, origin: Origin) -> Sums:
         each = [
@@ -44,7 +45,8 @@ class _IRLS:
         self._family, self._response = solver.design.family, solver.responses[:, 0]
         small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _KEPT_ENTRIES
         self._kept = list(self._fresh_blocks()) if small else None
-        self._size = solver.widths[0] - solver.moment_rows
+        self._size = solver.tile_monomials * len(origin.shift)
+        self._strength = solver.strengths[len(solver.strengths) // 2]
         targets = patch.targets
         self._affine = offsets_from(
             targets, patch.nodes, origin.centre[:, None], origin.unit[:, None]
@@ -81,7 +83,7 @@ class _IRLS:
     def _evaluate(self, theta: Array, nodes: Array, final: bool = False) -> list[Array]:
         """The log likelihood, the score and the information; at the end, the last step's sums."""
         solver, family = self._solver, self._family
-        last_sizes = (self._size, solver.widths[1]) if final else (0, 0)
+        last_sizes = (solver.widths[0] - solver.moment_rows, solver.widths[1]) if final else (0, 0)
         sizes = 1, self._size, solver.moment_rows, *last_sizes
         sums = [np.zeros((size, len(nodes))) for size in sizes]
         for near, moments, design, all_weights in self._blocks():
@@ -94,36 +96,56 @@ class _IRLS:
             sums[1] += design @ (weights * (response - mean)).T
             sums[2] += moments @ information.T
             if final:
-                sums[3] += design @ (information * linear).T
+                by_response = sums[3].reshape(self._size, -1, len(nodes))
+                by_response[:, 0] += design @ (information * linear).T
+                for index, column in enumerate(solver.responses[near, 1:].T, start=1):
+                    by_response[:, index] += design * column @ information.T
             if len(sums[4]):
                 sums[4] += moments @ (weights * information).T
         return sums
 
+    def _penalty(self, nodes: Array, own: Array) -> tuple[Pull | None, Array, Array]:
+        """A stabiliser's pull, and what it takes off the log likelihood and the score at `own`."""
+        solver, origin, radii = self._solver, self._origin, self._patch.squared_radii[0, nodes]
+        pull = solver.pull(radii, origin.shift[:, None], origin.unit[:, None])
+        if pull is None:
+            return None, np.zeros(len(nodes)), np.zeros(own.shape)
+        departures = own.copy()
+        if solver.anchored:
+            departures[1 : len(origin.shift)] -= solver.anchored.slopes[:, :1]
+        matrices = pull.added_to(np.zeros((len(own), *own.shape)), self._strength)
+        slope = np.einsum("abm,bm->am", matrices, departures)
+        return pull, np.einsum("am,am->m", slope, departures) / 2, slope
+
     def run(self) -> tuple[Array, Array, Array, Array]:
         start, spreads, starved = self._start()
-        theta, steps = start.copy(), np.zeros(start.shape)
+        space, design = self._patch.targets.space, self._solver.design
+        # Each node's own parameters, which a penalty needs, follow theta as further rows.
+        both = np.vstack([start, start[:1], np.zeros((design.size(space.axes) - 1, len(starved)))])
+        (theta, own), steps = np.split(both, [self._size]), np.zeros(both.shape)
         best, active = np.full(len(starved), -np.inf), np.flatnonzero(~starved)
-        map_plane = self._patch.targets.space.has_map_plane
         for _ in range(_MOST_STEPS):
             if not len(active):
                 break
             (likelihood,), score, information = self._evaluate(theta[:, active], active)[:3]
-            equations = Equations(
-                self._solver.design, information, self._affine[..., active], map_plane
-            )
-            newton = equations.about_origin(equations.factor.solve(equations.right_sides(score)))
+            pull, penalty, slope = self._penalty(active, own[:, active])
+            likelihood -= penalty
+            affine = self._affine[..., active]
+            equations = Equations(design, information, affine, space.has_map_plane)
+            right = equations.right_sides(score) - slope[:, None]
+            step = equations.factor(pull, self._strength).solve(right)
+            newton = np.vstack([equations.about_origin(step), step[:, 0]])
             overshot = likelihood < best[active] - 1e-9 * (1 + np.abs(likelihood))
-            theta[:, active] += np.where(overshot, -steps[:, active] / 2, newton)
+            both[:, active] += np.where(overshot, -steps[:, active] / 2, newton)
             steps[:, active] = np.where(overshot, steps[:, active] / 2, newton)
             best[active] = np.where(overshot, best[active], likelihood)
-            active = active[
-                overshot | (np.linalg.norm(newton * spreads[:, active], axis=0) > _SETTLED)
-            ]
+            sizes = np.linalg.norm(newton[: self._size] * spreads[:, active], axis=0)
+            active = active[overshot | (sizes > _SETTLED)]
         # Without a finite maximum, the window's mean stands in, so that the search can go on.
         unbounded = np.isin(np.arange(len(starved)), active)
         theta[:, unbounded] = start[:, unbounded]
         _, score, information, working, square = self._evaluate(
             theta, np.arange(len(starved)), final=True
         )
-        working += score * ~(unbounded | starved)
+        working[:: len(working) // self._size] += score * ~(unbounded | starved)
         return np.vstack([information, working]), square, starved, unbounded

@@ -34,7 +34,10 @@ def solve(
     work = partial(_solved, Task(design, responses, detail, at_targets, error_variances))
     solution = Solution(*over_targets(windows, work))
     if windows.interpolated:
-        rows = _least_steady(solution.leverage.reshape(len(windows.bandwidths), -1))
+        least_shrunk = solution.leverage.reshape(len(windows.bandwidths), len(at_targets), -1)[
+            ..., 0
+        ]
+        rows = _least_steady(least_shrunk)
         if len(rows):
             scatter_rows(solution, work(windows.around(rows), rows), windows, rows)
     return solution

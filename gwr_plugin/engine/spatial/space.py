@@ -103,6 +103,25 @@ class Places:
         distances, rows = map(np.concatenate, zip(*found))
         return distances, rows
 
+    def curve_order(self, *tie_breakers: Array) -> Array:
+        """Rows in an order that keeps neighbours together, and does not depend on their own."""
+        ranks = np.column_stack([np.searchsorted(np.sort(axis), axis) for axis in self.coords.T])
+        bits = min(60 // ranks.shape[1], 20)
+        cells = ranks * 2**bits // len(ranks)
+        key = np.zeros(len(ranks), dtype=np.int64)
+        for bit in reversed(range(bits)):
+            for axis in cells.T:
+                key = 2 * key + (axis >> bit & 1)
+        return np.lexsort([*tie_breakers, key])
+
+    @property
+    def extents(self) -> Array:
+        """(d,): the width along each axis of an even spread like this one, whatever its scale."""
+        variances = self.positions.var(axis=0)
+        on_map = len(variances) - max(self.space.axes - 2, 0)
+        shared = [variances[:on_map].sum() / 2] * min(self.space.axes, 2)
+        return np.sqrt(12 * np.append(shared, variances[on_map:]))
+
     def frames(self, rows: Array) -> Array:
         """(d, e, m): the direction of each axis at each place. East and north on a sphere."""
         axes, columns = self.space.axes, self.positions.shape[1]

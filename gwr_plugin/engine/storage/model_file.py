@@ -15,6 +15,7 @@ from ..model.settings import Settings
 from ..results.fit import Fit
 from . import archive
 from .reading import read_model
+from .recipes import asked
 
 _RESULTS = (
     "coefficients",
@@ -98,6 +99,7 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         "labels": data.labels,
         "settings": _keywords(fit.settings),
         "plug_in": fit.plug_in,
+        "asked": asked(fit.recipe),
         "warnings": [note.text for note in fit.warnings],
         "layer": layer,
     }
@@ -110,6 +112,11 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         **{f"warning_{index}": note.rows for index, note in enumerate(fit.warnings)},
         **fit.smoother.stored_arrays(),
     }
+    arrays.update(
+        shrinkage=fit.shrinkage and astuple(fit.shrinkage),
+        site_check=fit.site_check and astuple(fit.site_check),
+        gain_from_axes=fit.gain_from_axes,
+    )
     if fit.search is not None:
         curve = fit.search
         header["search"] = {"on_bound": curve.on_bound, "interpolated": curve.interpolated}
@@ -144,4 +151,6 @@ def _keywords(settings: Settings) -> dict[str, Any]:
         "family": settings.family.name,
         "quasi": settings.family.quasi,
         "ridge": settings.ridge,
+        "stabilised": settings.stabilised,
+        "by_site": settings.by_site,
     }

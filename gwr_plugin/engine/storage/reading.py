@@ -24,10 +24,15 @@ from ..multiscale.backfitting import Backfit
 from ..multiscale.smoother import MultiscaleSmoother
 from ..results.fit import Fit
 from ..results.kinds import build_fit
-from ..single.structure import OneBandwidth
+from ..results.shrinkage import Shrinkage
+from ..results.site_check import SiteCheck
+from ..single.scoring import limits_for
+from ..single.stabilising import design_for
+from ..single.structure import single_smoother
 from ..smoothers.part import TermTable
 from ..smoothers.protocol import Selection
 from . import archive
+from .recipes import recipe_from
 
 _WITH_DISPERSION = "aicc", "aic", "bic"
 _OLD_QUASI_SEARCH = Note(
@@ -68,6 +73,10 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
         spec = _spec(file, settings, rows, terms) if header["kind"] == "additive" else None
         curve, plug_in = _search(file, settings, bandwidth), bool(header["plug_in"])
+        recipe = recipe_from(header, arrays, settings, spec)
+        shrinkage = Shrinkage(*file.array("shrinkage", 3).tolist()) if settings.stabilised else None
+        site_check = SiteCheck(*file.array("site_check", 2).tolist()) if settings.by_site else None
+        gain_from_axes = float(file.array("gain_from_axes")) if "gain_from_axes" in arrays else None
         warnings = [
             Note.about(str(text), arrays[f"warning_{index}"])
             for index, text in enumerate(header["warnings"])
@@ -87,7 +96,9 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         **slopes,
     )
     if spec is None:
-        selection = OneBandwidth(bandwidth).select(data, settings)
+        limits, design = limits_for(data, settings), design_for(data, settings)
+        strength = shrinkage.strength if shrinkage else None
+        selection = Selection(single_smoother(data, settings, limits, bandwidth, strength, design))
     else:
         selection = _per_term(file, data, settings, spec)
     fitted, leverage = file.array("fitted", rows), file.array("leverage", rows)
@@ -101,13 +112,16 @@ def read_model(path: Path) -> tuple[Fit, Any]:
     if variances is not None:
         selection = replace(selection, smoother=selection.smoother.with_error_variances(variances))
     fit = build_fit(
-        replace(selection, search=curve, plug_in=plug_in),
+        replace(selection, search=curve, plug_in=plug_in, gain_from_axes=gain_from_axes),
         local,
         scores,
         fitted=fitted,
         leverage=leverage,
         term_enp=file.array("term_enp", terms),
         ridge_penalties=None if settings.ridge is None else file.array("ridge_penalties", rows),
+        shrinkage=shrinkage,
+        site_check=site_check,
+        recipe=recipe,
         precision=precision,
         warnings=warnings,
         threads=None,
@@ -116,10 +130,11 @@ def read_model(path: Path) -> tuple[Fit, Any]:
 
 
 def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
-    """Its warnings had their rows in the header."""
+    """Its warnings had their rows in the header, and it did not say what was asked for."""
     warnings = header["warnings"]
     arrays |= {f"warning_{index}": np.array(rows) for index, (_, rows) in enumerate(warnings)}
     header.update(warnings=[text for text, _ in warnings], labels=[], plug_in=False)
+    header["asked"] = {"bounds": [None, None], "searched_scales": [], "by_site": False}
 
 
 def _data(file: _File, settings: Settings) -> Data:

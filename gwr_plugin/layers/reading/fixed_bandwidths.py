@@ -10,7 +10,7 @@ from ...engine.for_plugin import INTERCEPT, quoted
 from ...schema import Schema
 from ...wording import pairs_text
 
-_CONSTANT, _GLOBAL = "constant", ("global", "plane", "inf", "infinite")
+_CONSTANT, _TREND = "constant", ("trend", "global", "plane", "inf", "infinite")
 
 
 def terms_of(names: Sequence[str], schema: Schema) -> list[str]:
@@ -34,11 +34,11 @@ def held_terms(table: Mapping[str, str], schema: Schema) -> tuple[list[float | N
                 constant.append(term)
                 continue
             try:
-                bandwidths[term] = math.inf if text in _GLOBAL else float(text)
+                bandwidths[term] = math.inf if text in _TREND else float(text)
             except ValueError:
                 raise InputError(
                     f"The bandwidth for “{name}”, “{text}”, cannot be read. Give a number with a "
-                    "decimal point, “constant” or “global”."
+                    "decimal point, “constant” or “trend”."
                 ) from None
     return list(bandwidths.values()), constant
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...engine import Fit, Prediction
-from ...engine.for_plugin import Array, Estimates
+from ...engine.for_plugin import WORTHWHILE, Array, Estimates
 from ...schema import Schema
+from ...wording import percent
 
 STATUS, YEARS = "status", "time_years"
 
@@ -23,10 +24,36 @@ class Column:
     alias: str
     values: Array
     unit: str = ""
+    note: str = ""  # for the legend
+    doubtful: bool = False  # its map is muted
 
     @property
     def name(self) -> str:
         return self.role if self.term is None else f"{self.role}_{self.term}"
+
+
+def is_doubtful(fit: Fit) -> bool:
+    """Whether it has a pattern to show, though one regression does as well."""
+    return not fit.is_one_regression and fit.gain <= WORTHWHILE
+
+
+def caveat(fit: Fit) -> str:
+    """What the legend of a coefficient must say."""
+    if is_doubtful(fit):
+        better = "better" if fit.gain < -WORTHWHILE else "as well"
+        return f"One regression fits {better}: distrust this pattern"
+    won = fit.is_one_regression and (fit.search or fit.per_term or fit.shrinkage)
+    return "One regression won the search: nothing varies" if won else ""
+
+
+def _with_notes(columns: list[Column], fit: Fit) -> list[Column]:
+    note, shrunk = caveat(fit), fit.shrinkage.gradients if fit.shrinkage else 0.0
+    of_rates = f"Rates are shrunk towards zero, by {percent(shrunk)}" if shrunk > 0.1 else ""
+    notes = {"b": note, "ratio": note, **dict.fromkeys(["dx", "dy", "dt", "dz"], note or of_rates)}
+    return [
+        replace(c, note=notes[c.role], doubtful=is_doubtful(fit)) if c.role in notes else c
+        for c in columns
+    ]
 
 
 def _units(fit: Fit, schema: Schema) -> list[str]:
@@ -90,7 +117,7 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
         overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
     if fit.ridge_penalties is not None:
         overall.append(("ridge", "Ridge penalty", fit.ridge_penalties))
-    return columns + [
+    return _with_notes(columns, fit) + [
         Column(
             role,
             None,
@@ -132,7 +159,7 @@ def prediction_columns(
     found: Prediction, fit: Fit, schema: Schema, level: float, with_p_values: bool = True
 ) -> list[Column]:
     p_values = found.p_values if with_p_values else np.full(found.coefficients.shape, np.nan)
-    columns = _term_columns(found, p_values, fit, schema)
+    columns = _with_notes(_term_columns(found, p_values, fit, schema), fit)
     if found.predicted is not None and found.predicted_standard_errors is not None:
         lower, upper = found.intervals(level)
         interval = f"bound of the {100 * level:g}% interval"
@@ -190,6 +217,9 @@ def fit_gaps(fit: Fit, schema: Schema, extras: Sequence[Column]) -> dict[str, Ar
         "terms are exactly collinear in this window": fit.condition_numbers,
     }
     others |= {f"the window cannot give {column.name}": column.values for column in extras}
-    return estimate_gaps(fit, schema) | {
-        why: np.isnan(x) & ~fit.lacking for why, x in others.items()
+    doubts = {
+        "remote: far from all other observations": fit.remote,
+        "nearly separated: the window's outcomes are almost alike": fit.nearly_separated,
     }
+    gaps = {why: np.isnan(x) & ~fit.lacking for why, x in others.items()}
+    return doubts | estimate_gaps(fit, schema) | gaps

@@ -21,7 +21,7 @@ STATUS_BYTES = 254
 class ResultLayer:
     rows: Rows
     columns: Sequence[Column]
-    gaps: dict[str, Array] | None  # why results are NULL; without them there is no status field
+    gaps: dict[str, Array] | None  # why results are NULL or doubtful; None for no status field
     levels: Mapping[str, float]  # of significance, by term
     only: Sequence[int] | None = None  # feature ids, for a trial
 
@@ -58,7 +58,7 @@ class ResultLayer:
         return values
 
     def statuses(self) -> dict[int, str]:
-        """The reasons for each feature that has NULLs."""
+        """The reasons for each feature that has NULLs or doubts."""
         used = self.rows.used
         affected = [(why, np.flatnonzero(gap)) for why, gap in self.rows.gaps.items()]
         affected += [(why, used[gap]) for why, gap in (self.gaps or {}).items()]

@@ -148,7 +148,7 @@ def test_more_repeats_than_neighbours(kernel):
         (dense.operator(coords, dense.with_ones(X), coords[0], **window) @ Y)[:3],
     )
     close(shuffled.coefficients, fit.coefficients[order], gaps=kernel == "boxcar")
-    assert "counts distinct locations" in str(fit.warnings[0])
+    assert any("counts distinct locations" in str(note) for note in fit.warnings)
     assert np.isfinite(engine.fit(coords, X, Y, kernel=kernel).aicc)
 
 
@@ -166,5 +166,5 @@ def test_strong_collinearity_names_the_terms():
     rng = np.random.default_rng(0)
     x = np.column_stack([X, X[:, 0] + rng.normal(0, 0.01, 150)])
     fit = engine.fit(COORDS, x, Y, names=["a", "b", "c"], bandwidth=80)
-    assert "between “a” and “c”" in str(fit.diagnostics().warnings[0])
+    assert "whole map, in “a” and “c”" in str(fit.diagnostics().warnings[0])
     assert engine.fit(COORDS, X, Y, bandwidth=80).diagnostics().warnings == ()

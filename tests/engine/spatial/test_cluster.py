@@ -42,6 +42,7 @@ def test_a_search_and_fit_equal_the_local_ones_and_data_go_once(client, monkeypa
     [
         {"family": "logistic", "bandwidth": 400},
         {"robust": True, "heteroscedastic": True, "ridge": 3, "bandwidth": 90},
+        {"stabilised": True, "heteroscedastic": True, "bandwidth": 200},
         {"great_circle": True, "bandwidth": np.inf},
         {"kernel": "gaussian", "bandwidth": 2000, "exact": False},
     ],

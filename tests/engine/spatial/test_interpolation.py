@@ -32,6 +32,7 @@ def wide_data(n=5000):
     [
         WIDE,
         {"bandwidth": 4000},
+        {"bandwidth": 4000, "stabilised": True},
         {**WIDE, "heteroscedastic": True, "weights": np.arange(5000) % 3 + 1},
         {**WIDE, "family": "logistic", "degree": 0},
     ],

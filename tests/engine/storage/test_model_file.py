@@ -20,6 +20,7 @@ KINDS = {
     "basic": lambda: engine.fit(COORDS, X, Y, degree=0, kernel="gaussian", adaptive=False),
     "plug-in": lambda: engine.fit(COORDS, X, Y, bandwidth="plug-in", robust=True),
     "local linear": lambda: engine.fit(COORDS, X, Y, great_circle=True),
+    "stabilised": lambda: engine.fit(COORDS, X, Y, stabilised=True, heteroscedastic=True),
     "multiscale": lambda: engine.fit_multiscale(
         COORDS, X, Y, bandwidths=[40, 60, None], constant=[2]
     ),
@@ -43,7 +44,7 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     for name, value in vars(fit).items():
         if name in ("search", "per_term", "precision") and value is not None:
             np.testing.assert_equal(vars(getattr(loaded, name)), vars(value), name)
-        elif name not in ("smoother", "_kept"):
+        elif name not in ("smoother", "_kept", "recipe"):
             np.testing.assert_equal(getattr(loaded, name), value, name)
     assert (type(loaded), loaded.bandwidth, loaded.options) == (
         type(fit),

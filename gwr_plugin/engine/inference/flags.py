@@ -1,0 +1,42 @@
+"""Places that have estimates, but doubtful ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..model.data import Data
+from ..model.families import Family
+from .estimates import Estimates
+
+_REMOTE = 5  # times the gap that all but the loneliest 2% of the sites stay within
+_COMPANY = 4  # sites; a smaller group is as remote as one
+_SUSPECTS, _SAMPLE = 500, 2000
+_VAGUE = 3.0  # a standard error on the link's scale: a 95% interval spans a factor of 100,000
+
+
+def remote_rows(data: Data, leverage: Array) -> Array:
+    """(n,): the rows far from all others on the map, whose windows have to extrapolate to them."""
+    sites, remote = data.sites.places, np.zeros(len(leverage), dtype=bool)
+    if len(sites) < 5 * _COMPANY:
+        return remote
+    suspects = np.argsort(leverage)[-_SUSPECTS:]
+    sample = sites.points[:: 1 + len(sites) // _SAMPLE]
+    gaps, usual = (
+        sites.tree.query(points, [_COMPANY + 1])[0][:, 0]
+        for points in (sites.points[data.sites.of_rows[suspects]], sample)
+    )
+    remote[suspects] = gaps > _REMOTE * np.sort(usual)[-1 - max(_COMPANY, len(usual) // 50)]
+    return remote
+
+
+def nearly_separated(
+    data: Data, family: Family, local: Estimates, fitted: Array, leverage: Array
+) -> Array:
+    """(n,): where a likelihood has a maximum, but is all but flat on one side of it."""
+    if family.least_squares:
+        return np.zeros(len(fitted), dtype=bool)
+    per_deviation = np.nan_to_num(local.standard_errors[:, 1:]) * data.deviation(data.terms[:, 1:])
+    of_level = np.sqrt(leverage.clip(min=0) / family.variance(fitted).clip(min=1e-300))
+    vague = (per_deviation > _VAGUE).any(axis=1) | (of_level > _VAGUE)
+    return np.asarray(vague & ~local.lacking)

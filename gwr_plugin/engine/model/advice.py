@@ -1,0 +1,27 @@
+"""Cures for a message to offer, less those that are in use already or cannot be."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from .term_spec import SCHEMES
+
+WIDER = "a wider bandwidth"
+BASIC = "the basic method"
+STABILISED = "the stabilised method"
+FEWER_PREDICTORS = "fewer predictors"
+BY_SITE = "a search that leaves out whole sites"
+# The options that rule each out, as the table of combinations names them.
+_POINTLESS = {
+    WIDER: {"infinite"},
+    BASIC: {"basic", "stabilised"},
+    STABILISED: {"stabilised", *SCHEMES},
+    BY_SITE: {"by_site"},
+}
+
+
+def advice(options: Collection[str], *cures: str) -> str:
+    """A sentence, or nothing."""
+    left = [cure for cure in cures if _POINTLESS.get(cure, set()).isdisjoint(options)]
+    either = " or ".join(filter(None, [", ".join(left[:-1]), *left[-1:]]))
+    return f"Try {either}." if left else ""

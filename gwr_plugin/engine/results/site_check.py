@@ -1,0 +1,32 @@
+"""How a fit of repeated sites does at sites that it has not seen."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..bandwidth.site_folds import SiteFolds, fitted_values
+from ..smoothers.protocol import Smoother
+from ..solver.equations import Design
+from ..spatial.windows import Windows
+
+
+@dataclass(frozen=True)
+class SiteCheck:
+    """Mean deviances, which for numbers are mean squared errors, with whole sites left out."""
+
+    error: float
+    ols_error: float
+
+
+def check_sites(smoother: Smoother) -> SiteCheck:
+    data, settings = smoother.data, smoother.settings
+    everywhere = Windows(smoother.windows.weighting, [math.inf])
+    design, folds = replace(Design.of(data, settings), degree=0), SiteFolds(data.sites)
+    ols = fitted_values(everywhere, design, data.response[:, None], folds).fitted[:, 0]
+    own = smoother.at_other_sites()
+    means = settings.family.mean(np.array([np.where(np.isnan(own), ols, own), ols]) + data.offsets)
+    deviances = settings.family.deviances(data.response, means).clip(min=1e-300)
+    return SiteCheck(*(deviances @ data.row_weights / np.count_nonzero(data.row_weights)).tolist())

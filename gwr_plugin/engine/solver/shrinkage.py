@@ -1,0 +1,87 @@
+"""The penalty that stabilises a local linear fit.
+
+It pulls each local slope towards an anchor, the whole map's slope, and each gradient towards zero.
+Its strength is in observations, so it is free of every variable's unit and origin. See "The
+stabilised method" in docs/mathematics.md.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..spatial.patches import Weighting
+
+_ON_GRADIENTS = 10.0  # times the strength
+_MOST_ON_THE_INTERCEPTS = 0.5  # a trend in the response is real even where no slope varies
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """The whole map's slopes. A row's `influence` is how they follow its response, per weight."""
+
+    influence: Array  # (n, p − 1)
+    slopes: Array | None = None  # (p − 1, 1); None where they are linear in the responses
+    variances: Array | float = 1.0  # (n,), of the responses, where the family sets them
+
+
+@dataclass(frozen=True, eq=False)
+class Stabiliser:
+    strengths: tuple[float, ...]  # several give a fitted value and a leverage for each
+    means: Array  # (p − 1,), of the predictors
+    variances: Array  # (p − 1,)
+    extents: Array  # (d,): no window reaches further along an axis
+    information: float  # that of a typical observation
+    anchor: Anchor | None  # without one, only gradients are shrunk
+
+
+class Pull:
+    """The penalty on the parameters of m targets, whose terms are measured from `shift` (p, m).
+
+    `units` (d, m) are those of the targets' offsets.
+    """
+
+    def __init__(
+        self,
+        stabiliser: Stabiliser,
+        weighting: Weighting,
+        squared_radii: Array,
+        shift: Array,
+        units: Array,
+    ) -> None:
+        scales = np.array(weighting.observations.space.scales)[:, None].clip(min=1e-150)
+        reaches = np.sqrt(np.abs(squared_radii)) * weighting.kernel.width / scales
+        reaches = np.minimum(reaches, stabiliser.extents[:, None]) / units
+        self._by_axis = stabiliser.information * np.square(reaches)
+        self._terms = len(shift)
+        # The intercept that is penalised is the one at the predictors' means.
+        at_means = np.append(1.0, stabiliser.means)[:, None] - shift
+        self._intercepts = at_means[:, None] * at_means
+        levels = np.full(len(squared_radii), stabiliser.information if stabiliser.anchor else 0.0)
+        by_monomial = np.vstack([levels, _ON_GRADIENTS * self._by_axis])[:, None]
+        by_term = np.append(0.0, stabiliser.variances)[:, None]
+        self.on_slopes = (by_monomial * by_term).reshape(-1, len(levels))
+        """(q, m): the diagonal that a strength of 1 adds for the predictors' parameters."""
+
+    def added_to(self, matrices: Array, strength: float) -> Array:
+        total, terms = matrices.copy(), self._terms
+        np.einsum("qqm->qm", total)[:] += strength * self.on_slopes
+        weight = min(_ON_GRADIENTS * strength, _MOST_ON_THE_INTERCEPTS)
+        for axis, size in enumerate(self._by_axis, start=1):
+            block = slice(axis * terms, (axis + 1) * terms)
+            total[block, block] += (weight * size) * self._intercepts
+        return total
+
+    def on_anchor(self, solved: Array, strength: float) -> Array:
+        """(p − 1, f, m): how much each of f estimates follows the anchor's slopes."""
+        slopes = slice(1, self._terms)
+        return strength * self.on_slopes[slopes, None] * solved[slopes]
+
+    def shares(self, solved: Array, strength: float) -> Array:
+        """(m, 2): the share taken off the slopes' departures, and off their gradients."""
+        taken = strength * self.on_slopes * np.einsum("qqm->qm", solved[:, 1:])
+        by_monomial = taken.reshape(-1, self._terms, taken.shape[1]).sum(axis=1)
+        on_map = by_monomial[1:3].mean(axis=0)
+        return np.column_stack([by_monomial[0], on_map]) / max(self._terms - 1, 1)
