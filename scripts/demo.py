@@ -18,6 +18,7 @@ def main(folder: Path) -> None:
             "INPUT": str(checkout.ROOT / "resources" / "sample" / "georgia.gpkg"),
             "RESPONSE": "PctPov",
             "PREDICTORS": ["PctEld", "PctBach", "PctBlack"],
+            "METHOD": 2,
             "OUTPUT": str(folder / "georgia_gwr.gpkg"),
             "REPORT": str(folder / "report.html"),
         },

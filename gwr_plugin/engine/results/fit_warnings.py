@@ -118,7 +118,9 @@ def _repeated_sites(fit: Fit, windows: Windows) -> list[Note]:
             "so they are too small, above all for predictors that are fixed for a site."
         )
     unguarded = sites.repeated and not fit.settings.by_site
-    if unguarded and (fit.enp > len(sites) or _reach(windows) < sites.least_window[1] * fit.scales[0]):
+    if unguarded and (
+        fit.enp > len(sites) or _reach(windows) < sites.least_window[1] * fit.scales[0]
+    ):
         texts.append(
             "The fit nearly interpolates each site: locations repeat, and its windows can follow "
             "single ones. Lasting differences between sites invite this, and the maps then "

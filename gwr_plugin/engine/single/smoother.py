@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bandwidth.limits import Limits, quadratic_bandwidth
+from ..bandwidth.limits import Limits, quadratic_bandwidth, resized
 from ..bandwidth.plug_in import leading_bias
 from ..bandwidth.scoring import Scorer
 from ..base.arrays import Array
@@ -151,7 +151,18 @@ class SingleSmoother:
     def null_model(self, term: int, surfaces: Array) -> NullModel:
         table = TermTable(self.data, self.settings, self.windows.targets)
         everything = list(range(len(self.data.names)))
-        return mixed_null_model(table, everything, self.windows.bandwidth, term, surfaces)
+        return mixed_null_model(table, everything, self._plain_bandwidth, term, surfaces)
+
+    @cached_property
+    def _plain_bandwidth(self) -> float:
+        """That at which a fit without the stabiliser has about as many parameters."""
+        weighting, bandwidth = self.windows.weighting, self.windows.bandwidth
+        if self.design.stabiliser is None:
+            return bandwidth
+        plain = replace(self, design=replace(self.design, stabiliser=None))
+        windows = interpolated_windows(weighting, bandwidth)
+        more, own = (one.solve(windows, Detail.FITTED).leverage.sum() for one in (plain, self))
+        return resized(weighting, bandwidth, max(more / own, 1.0))
 
     def stored_arrays(self) -> dict[str, Array]:
         return {}

@@ -43,7 +43,7 @@ def caveat(fit: Fit) -> str:
         better = "better" if fit.gain < -WORTHWHILE else "as well"
         return f"One regression fits {better}: distrust this pattern"
     won = fit.is_one_regression and (fit.search or fit.per_term or fit.shrinkage)
-    return "One regression won the search: nothing varies" if won else ""
+    return "One regression won the search" if won else ""
 
 
 def _with_notes(columns: list[Column], fit: Fit) -> list[Column]:

@@ -17,7 +17,7 @@ def validation_columns(
         Column("error", None, "Held-out error", held_out.errors, response),
         Column("pred_lower", None, f"Lower {interval}", held_out.lower),
         Column("pred_upper", None, f"Upper {interval}", held_out.upper),
-        Column("ols_error", None, "One regression's held-out error", held_out.ols.errors, response),
+        Column("ols_error", None, "Held-out error of OLS", held_out.ols.errors, response),
         Column("fold", None, "Fold", held_out.folds + 1.0),
         *time_columns(fit.data.coords, schema),
     ]
