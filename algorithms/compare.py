@@ -88,7 +88,7 @@ class Compare(Algorithm):
             (sample.coords, sample.predictors, sample.response),
             fitting.keywords(job, sample),
         )
-        del keywords["degree"]
+        del keywords["degree"], keywords["stabilised"]
         subsets, start = [], 5
         if job.switch("SELECT"):
             groups = {variable.field: variable.terms for variable in sample.schema.variables}

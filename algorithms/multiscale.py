@@ -55,7 +55,7 @@ class Multiscale(Algorithm):
         ]
         self.add(
             *parameters.variables(),
-            parameters.method(with_stabilised=False),
+            parameters.method(),
             parameter_types.choice(
                 "SCHEME", tr("Kind of model"), schemes, tr("Multiscale suits most work.")
             ),
@@ -139,6 +139,7 @@ class Multiscale(Algorithm):
                 degree=0,
                 kernel="gaussian",
                 adaptive=keywords["adaptive"] and _are_neighbours(job, typed, sample),
+                stabilised=False,
                 centre=False,
                 by_site=False,
                 criterion="aic" if keywords["criterion"] == "aic" else "cv",

@@ -1,7 +1,7 @@
 """Held-out error on real data, as a share of OLS's, with every search inside the folds.
 
 Give a folder of CSV files (see real_sets.py), or nothing for the sets that Debian packages.
-Further words pick the estimators whose names contain them.
+Further words pick the estimators whose names start with them; the slow multiscale ones run only so.
 """
 
 import multiprocessing
@@ -17,6 +17,8 @@ ESTIMATORS = {
     "Stabilised": partial(engine.fit, stabilised=True),
     "Basic": partial(engine.fit, degree=0),
     "Local linear": engine.fit,
+    "Multiscale": partial(engine.fit_multiscale, probes=8),
+    "Multiscale, stabilised": partial(engine.fit_multiscale, stabilised=True, probes=8),
 }
 
 
@@ -29,7 +31,7 @@ def scores(job):
 
 def main(words):
     folder = words.pop(0) if words and Path(words[0]).is_dir() else None
-    names = [name for name in ESTIMATORS if not words or any(word in name for word in words)]
+    names = [name for name in ESTIMATORS if any(map(name.startswith, words))] or [*ESTIMATORS][:3]
     header("Data", "Rows", *names, f"{names[0]}: 95% intervals cover", "Predictions missing")
     sets, ratios = real_sets(folder), []
     with multiprocessing.Pool(CORES) as pool:

@@ -74,10 +74,12 @@ def local_design(coords, terms, target, degree, great_circle=False):
     return np.hstack([terms * factor[:, None] for factor in factors])
 
 
-def operator(coords, terms, target, degree=1, prior=1, **window):
+def operator(coords, terms, target, degree=1, prior=1, penalty=None, **window):
     """C = (DᵀWD)⁻¹DᵀW, by a pseudo-inverse of the column-scaled design."""
     root = np.sqrt(weights(coords, target, **window) * prior)
     design = local_design(coords, terms, target, degree, window.get("great_circle")) * root[:, None]
+    if penalty is not None and degree:
+        return np.linalg.solve(design.T @ design + penalty(terms, target, window), design.T * root)
     sizes = np.linalg.norm(design, axis=0)
     sizes[sizes == 0] = 1
     return np.linalg.pinv(design / sizes, rcond=1e-11) / sizes[:, None] * root

@@ -79,6 +79,7 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         "names": sample.schema.terms,
         "response_name": sample.schema.response,
         "degree": _degree(job),
+        "stabilised": _method(job) == parameters.STABILISED,
         "by_site": job.switch("BY_SITE") if job.given("BY_SITE") else None,
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
@@ -108,7 +109,6 @@ def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
             sample.coords,
             sample.predictors,
             sample.response,
-            stabilised=_method(job) == parameters.STABILISED,
             exact=job.choice("PRECISION", (True, False)),
             client=client,
             progress=job.progress(

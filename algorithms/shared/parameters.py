@@ -62,18 +62,12 @@ def variables() -> Sequence[Parameter]:
     ]
 
 
-def method(with_stabilised: bool = True) -> Parameter:
+def method() -> Parameter:
     labels = [
         tr("Local linear (with rates of change)"),
         tr("Basic (as in mgwr, GWmodel and ArcGIS)"),
         tr("Stabilised local linear (recommended)"),
     ]
-    why = tr(
-        "Local linear lets each coefficient slope within a window. That removes most of the bias "
-        "at the edges of the map, and tells how fast the coefficient changes."
-    )
-    if not with_stabilised:
-        return choice("METHOD", tr("Method"), labels[:STABILISED], why)
     why = tr(
         "Local linear lets each coefficient slope within a window, but runs wild in gaps and at "
         "islands. Stabilised shrinks those slopes as far as the data call for, and predicts best."

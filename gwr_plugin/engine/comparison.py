@@ -175,7 +175,6 @@ def _check_multiscale(keywords: Mapping[str, Any]) -> None:
         ridge=keywords.get("ridge") is not None,
         exposure=keywords.get("exposure") is not None,
         past_only=keywords.get("past_only", False),
-        stabilised=keywords.get("stabilised", False),
         quasi=keywords.get("quasi", False),
     )
 

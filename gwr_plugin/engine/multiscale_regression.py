@@ -41,7 +41,8 @@ def fit_multiscale(
     kernel: str | None = None,
     adaptive: bool | None = None,
     criterion: str | None = None,
-    by_site: bool = False,
+    stabilised: bool = False,
+    by_site: bool | None = None,
     centre: bool | None = None,
     standardise: bool = False,
     bandwidth: float | None = None,
@@ -76,6 +77,8 @@ def fit_multiscale(
         By default 1, "bisquare", True, "aicc" and True. For Leong and Yue's schemes they are as
         published: 0, "gaussian", False, "cv" and False. `centre` fits the predictors less their
         means, and gives the results for the predictors as they were; a mixed model ignores it.
+    stabilised : bool
+        Shrink each term's gradient, by an amount that is searched with its bandwidth.
     standardise : bool
         Give coefficients for variables with (weighted) mean 0 and standard deviation 1.
     bandwidth, bandwidths : float and (p,) sequence, optional
@@ -134,7 +137,8 @@ def fit_multiscale(
         product=product,
         family=family,
         heteroscedastic=heteroscedastic,
-        by_site=bool(by_site),
+        stabilised=stabilised,
+        by_site=by_site,
     )
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
     check_combination(

@@ -42,7 +42,12 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
     opening = [_against_one_regression(fit, schema), *_site_findings(fit)]
     if fit.per_term:
         doubt = [] if fit.converged else [_UNCONVERGED]
-        return [*doubt, *opening, *scale_findings(fit, fit.per_term, schema)]
+        return [
+            *doubt,
+            *opening,
+            *scale_findings(fit, fit.per_term, schema),
+            *_shrinkage_findings(fit),
+        ]
     return [
         *opening,
         _bandwidth_finding(fit, schema),
@@ -111,7 +116,7 @@ def _shrinkage_findings(fit: Fit) -> list[str]:
     rates = f"its rate of change is shrunk by {percent(shrinkage.gradients)} towards zero"
     slopes = f"is drawn {percent(shrinkage.departures)} of the way to the whole map's, and"
     text = f"To steady the fit, a typical place's slope {slopes} {rates}."
-    if fit.settings.past_only:
+    if not shrinkage.departures:
         text = f"To steady the fit, a typical place keeps its slope, but {rates}."
     if shrinkage.gradients > 0.5:
         text += (

@@ -51,9 +51,14 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
     if fit.shrinkage is not None:
         sentences.append(
             "Gradients were shrunk towards zero"
-            + ("" if settings.past_only else ", and local slopes towards those of the whole map,")
+            + (
+                ""
+                if not fit.shrinkage.departures
+                else ", and local slopes towards those of the whole map,"
+            )
             + " by a ridge penalty in the spirit of Seifert and Gasser (1996). Its strength, "
             "chosen by the same criterion as a bandwidth, was "
+            + ("typically " if fit.per_term and not fit.is_one_regression else "")
             + (
                 "infinite."
                 if fit.is_one_regression

@@ -33,9 +33,8 @@ def within(values, low, high):
 
 
 def test_the_dialogs_open_with_the_advice():
-    for algorithm in ("regression", "spacetime", "generalised"):
+    for algorithm in ("regression", "spacetime", "generalised", "multiscale"):
         assert opening_values(f"gwr:{algorithm}") == {"METHOD": 2, "BY_SITE": True}
-    assert opening_values("gwr:multiscale") == {"BY_SITE": True}
     assert opening_values("gwr:compare") == {"ESTIMATORS": [*range(7)], "FOLDS": 5, "BY_SITE": True}
     assert opening_values("gwr:Fit, predict and map surfaces") == {"METHOD": 2}
 

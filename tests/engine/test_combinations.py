@@ -19,6 +19,7 @@ TERMS = dense.with_ones(X)
 _rng = np.random.default_rng(1)
 PRIOR, EXPOSURE = _rng.lognormal(0, 0.7, N), _rng.uniform(1, 9, N)
 COUNTS = {"y": _rng.poisson(EXPOSURE * np.exp(Y / 4)), "family": "poisson", "exposure": EXPOSURE}
+SIDE = np.sqrt(6 * COORDS.var(axis=0).sum())
 OUTLIER = 17
 FIXED = {"kernel": "gaussian", "adaptive": False}
 DISTANCES = [2.5, 3.0, 4.0]
@@ -48,6 +49,33 @@ def mixed(weights, fit):
     return dense.mixed(COORDS, TERMS, [2], prior=weights, bandwidth=60)
 
 
+def on_gradients(weights, fit, terms):
+    """The penalty of a part, which is known by the mean of its first term's squares."""
+    strengths = dict(zip(np.mean(terms**2, axis=0).round(9), fit.per_term.spec.strengths))
+
+    def penalty(own, target, window):
+        strength = strengths[np.mean(own[:, 0] ** 2).round(9)]
+        reach = min(np.sort(np.linalg.norm(COORDS - target, axis=1))[window["bandwidth"] - 1], SIDE)
+        means = np.average(own, axis=0, weights=weights) * (own.shape[1] > 1)
+        block = 10 * strength * np.diag(np.average((own - means) ** 2, axis=0, weights=weights))
+        block += min(10 * strength, 0.5) * np.outer(means, means)
+        return np.kron(np.diag([0, reach**2, reach**2]), block)
+
+    return penalty
+
+
+def stabilised_multiscale(weights, fit):
+    penalty = on_gradients(weights, fit, dense.with_ones(X - np.average(X, 0, weights)))
+    return dense.multiscale(
+        COORDS, X, [50, 70, math.inf], [1, 1, 0], prior=weights, penalty=penalty
+    )
+
+
+def stabilised_mixed(weights, fit):
+    penalty = on_gradients(weights, fit, TERMS)
+    return dense.mixed(COORDS, TERMS, [2], prior=weights, bandwidth=60, penalty=penalty)
+
+
 def jacobi(weights, fit):
     return dense.multiscale(COORDS, X, DISTANCES, [0] * 3, centre=False, **FIXED)
 
@@ -74,6 +102,14 @@ STRUCTURES = {
     "ridge": (one_bandwidth(degree=0, ridge=1.3), ridge),
     "multiscale": (per_term("multiscale", bandwidths=[50, 70, None], constant=[2]), multiscale),
     "mixed": (per_term("mixed", bandwidth=60, constant=[2]), mixed),
+    "stabilised multiscale": (
+        per_term("multiscale", bandwidths=[50, 70, None], constant=[2], stabilised=True),
+        stabilised_multiscale,
+    ),
+    "stabilised mixed": (
+        per_term("mixed", bandwidth=60, constant=[2], stabilised=True),
+        stabilised_mixed,
+    ),
     "conditional": (per_term("conditional", bandwidths=DISTANCES), jacobi),
     "double": (per_term("double", bandwidths=DISTANCES, first_group=[2]), jacobi),
     "two-stage": (
@@ -101,7 +137,8 @@ def refusal(structure, family, weights, errors):
     """A pattern with both of the options that clash, or None."""
     weighting = [] if weights == "unweighted" else weights.split(" and ")
     if family != "gaussian":
-        clashes = [word for word in (*weighting, errors, structure) if word not in ALWAYS_WORK]
+        words = *weighting, errors, structure.removeprefix("stabilised ")
+        clashes = [word for word in words if word not in ALWAYS_WORK]
         if clashes:
             return f"(?i)(?=.*({'|'.join(clashes)}))(?=.*{FAMILIES[family]['family']})"
     if structure in PUBLISHED and weighting:

@@ -96,7 +96,7 @@ def _predicted(windows: Windows, design: Design, responses: Array, terms: Array)
 def fitted_values(
     windows: Windows, design: Design, responses: Array, folds: SiteFolds | None
 ) -> Solution:
-    """What a search scores, for a design without a stabiliser."""
+    """What a search scores, for a design without an anchor."""
     if folds is None:
         return solve(windows, design, responses, Detail.FITTED)
     designs = [design.subset(rows) for rows in folds.training]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from .term_spec import SCHEMES
+from .term_spec import PUBLISHED
 
 WIDER = "a wider bandwidth"
 BASIC = "the basic method"
@@ -15,8 +15,8 @@ BY_SITE = "a search that leaves out whole sites"
 _POINTLESS = {
     WIDER: {"infinite"},
     BASIC: {"basic", "stabilised"},
-    STABILISED: {"stabilised", *SCHEMES},
-    BY_SITE: {"by_site"},
+    STABILISED: {"stabilised", *PUBLISHED},
+    BY_SITE: {"by_site", *PUBLISHED},
 }
 
 

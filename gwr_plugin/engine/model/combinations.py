@@ -43,12 +43,12 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
     (["weights", "robust", "ridge", "heteroscedastic", "plug_in"], _LIKELIHOOD, "Leave that out."),
     (
-        [*_LIKELIHOOD, "stabilised", "ridge", "plug_in", "searched scales", "past_only"],
+        [*_LIKELIHOOD, "ridge", "plug_in", "searched scales", "past_only"],
         _PER_TERM,
         "Use one bandwidth for all terms.",
     ),
     (
-        ["weights", "robust", "by_site"],
+        ["weights", "robust", "stabilised", "by_site"],
         _PUBLISHED,
         "It follows its paper; use the multiscale scheme.",
     ),

@@ -26,6 +26,10 @@ class TermSpec:
     standardise: bool
     probes: int
     seed: int
+    strengths: tuple[float, ...] = ()  # of each term's stabiliser, once they have been searched
+
+    def strength(self, term: int) -> float:
+        return self.strengths[term] if self.strengths else 0.0
 
     def for_rows(self, rows: int, settings: Settings) -> TermSpec:
         bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)

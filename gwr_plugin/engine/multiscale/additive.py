@@ -37,7 +37,8 @@ class AdditiveModel:
         constant = first in self.spec.constant or (
             math.isinf(bandwidth) and not self.table.settings.degree
         )
-        return Part(self.table, smoothed, 0 if constant else self.degree, bandwidth, kept)
+        degree = 0 if constant else self.degree
+        return Part(self.table, smoothed, degree, bandwidth, kept, self.spec.strength(first))
 
     def _parts(self, terms: list[int]) -> list[Part]:
         return [self._part([term]) for term in terms]

@@ -3,21 +3,40 @@
 from __future__ import annotations
 
 import math
+from operator import itemgetter
 
 import numpy as np
 
 from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
+from ..bandwidth.search import Bounds, Search, search
 from ..bandwidth.site_folds import fitted_values
-from ..smoothers.part import Part, TermTable
+from ..smoothers.part import TERM_STRENGTHS, Part, TermTable
 from ..smoothers.profile import Profile
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..spatial.windows import Windows
+from ..spatial.windows import Windows, interpolated_windows
 
 
-def mixed_scorer(table: TermTable, varying: list[int]) -> Scorer:
-    local = Part(table, varying, table.settings.degree, math.inf)
+def choose_shared(
+    table: TermTable, varying: list[int], held: float | None, bounds: Bounds
+) -> tuple[float, float, Search | None]:
+    """The varying terms' bandwidth, their stabiliser's strength, and the curve of the search."""
+    tried: list[tuple[float, float, float, Search | None]] = []
+    for strength in TERM_STRENGTHS if table.settings.stabilised else (0.0,):
+        scorer = mixed_scorer(table, varying, strength)
+        if held is None:
+            curve = search(scorer, bounds)
+            tried.append((curve.scores.min(), curve.best, strength, curve))
+        else:
+            scorer.limits.check_wide_enough(held)
+            windows = interpolated_windows(scorer.limits.weighting, held)
+            tried.append((scorer.scores(windows)[0] if strength else 0.0, held, strength, None))
+    return min(tried, key=itemgetter(0))[1:]
+
+
+def mixed_scorer(table: TermTable, varying: list[int], strength: float) -> Scorer:
+    local = Part(table, varying, table.settings.degree, math.inf, None, strength)
     response, constant = table.data.response[:, None], np.delete(table.terms, varying, axis=1)
 
     def smooth(windows: Windows) -> Solution:

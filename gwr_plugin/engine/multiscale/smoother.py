@@ -181,7 +181,9 @@ class MultiscaleSmoother:
 
 def _summed(solutions: list[Solution]) -> Solution:
     """The leverage is approximate: it takes each part to smooth what the others leave."""
+    shrunk = [solution.shrunk for solution in solutions if len(solution.shrunk)]
     return solutions[0]._replace(
+        shrunk=np.mean(shrunk, axis=0) if shrunk else solutions[0].shrunk,
         fitted=np.sum([solution.fitted for solution in solutions], axis=0),
         leverage=1 - np.prod([1 - solution.leverage for solution in solutions], axis=0),
         starved=np.any([solution.starved for solution in solutions], axis=0),

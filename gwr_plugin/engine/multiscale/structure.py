@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bandwidth.search import Bounds, Search, bound_notes, search
+from ..bandwidth.search import Bounds, Search, bound_notes
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
 from ..inference.criteria import sample_size
@@ -19,7 +19,7 @@ from ..smoothers.part import TermTable
 from ..smoothers.protocol import Selection
 from .additive import AdditiveModel, additive_model
 from .leong_yue import Jacobi, coefficient_correlations, proposed_first_group, published_bounds
-from .mixed import mixed_scorer
+from .mixed import choose_shared
 from .smoother import MultiscaleSmoother
 from .term_search import Choice, bandwidth_interval, select, term_searches
 
@@ -41,7 +41,7 @@ class Multiscale:
         held = [
             k in self.spec.constant or not math.isnan(b) for k, b in enumerate(self.spec.bandwidths)
         ]
-        return 0 if all(held) else 80 * len(held)
+        return 0 if all(held) and not settings.stabilised else 80 * len(held)
 
     def smoothing_passes(self, data: Data) -> float:
         return 35 * len(data.names)
@@ -58,7 +58,7 @@ class Multiscale:
     def _select(self, table: TermTable) -> Selection:
         terms = term_searches(table, self.spec, list(range(len(table.data.names))))
         choices, start, settled = [term.first for term in terms], None, True
-        if any(term.searched for term in terms):
+        if any(term.has_choices for term in terms):
             choices, start, settled = select(terms, table.data.response[:, None], self.bounds)
         model = additive_model(table, _with_choices(self.spec, choices))
         model.fit = start
@@ -88,12 +88,12 @@ class Mixed(Multiscale):
                 "In a mixed model the varying terms share one bandwidth, but several were given. "
                 "Give one, or use the multiscale scheme."
             )
-        scorer = mixed_scorer(table, varying)
-        curve = None if held else search(scorer, self.bounds)
-        shared = held.pop() if curve is None else curve.best
-        scorer.limits.check_wide_enough(shared)
+        shared, strength, curve = choose_shared(
+            table, varying, min(held, default=None), self.bounds
+        )
         bandwidths = tuple(shared if term in varying else math.inf for term in terms)
-        model = additive_model(table, replace(spec, bandwidths=bandwidths))
+        strengths = tuple(strength if term in varying else 0.0 for term in terms)
+        model = additive_model(table, replace(spec, bandwidths=bandwidths, strengths=strengths))
         curves = [curve if term in varying else None for term in terms]
         return _selection(model, curves, self.bounds, [])
 
@@ -156,7 +156,13 @@ def _with_bandwidths(spec: TermSpec, by_term: dict[int, float]) -> TermSpec:
 def _with_choices(spec: TermSpec, choices: list[Choice]) -> TermSpec:
     parts = {choice.part.kept[0]: choice.part for choice in choices}
     spec = _with_bandwidths(spec, {term: part.bandwidth for term, part in parts.items()})
-    return replace(spec, constant=tuple(k for k, part in parts.items() if part.form == "constant"))
+    return replace(
+        spec,
+        constant=tuple(term for term, part in parts.items() if part.form == "constant"),
+        strengths=tuple(
+            parts[k].strength if k in parts else 0.0 for k in range(len(spec.bandwidths))
+        ),
+    )
 
 
 def _selection(
@@ -177,4 +183,6 @@ def _selection(
         for curve, bandwidth in zip(curves, model.spec.bandwidths)
     ]
     per_term = PerTerm(model.spec, data.names, model.forms, np.array(intervals), correlations)
-    return Selection(MultiscaleSmoother(model), tuple(notes), per_term=per_term)
+    used = [part.strength for part in model.parts if part.strength] or [math.inf]
+    strength = float(np.median(used)) if model.table.settings.stabilised else None
+    return Selection(MultiscaleSmoother(model), tuple(notes), per_term=per_term, strength=strength)

@@ -18,8 +18,7 @@ from ..base.arrays import Array
 from ..inference.criteria import WORTHWHILE, in_deviance_units
 from ..model.errors import FULL_LEVERAGE
 from ..model.term_spec import TermSpec
-from ..smoothers.part import Part, TermTable
-from ..solver.equations import Design
+from ..smoothers.part import TERM_STRENGTHS, Part, TermTable
 from ..solver.least_squares import Solution
 from ..spatial.interpolation import interpolates
 from ..spatial.windows import Windows
@@ -49,16 +48,30 @@ class Term:
         self._table, self._index, self.candidates = table, index, candidates
         held, constant = spec.bandwidths[index], index in spec.constant
         self.searched = math.isnan(held) and not constant
+        self._strengths = TERM_STRENGTHS if table.settings.stabilised and not constant else (0.0,)
+        self.has_choices = self.searched or len(self._strengths) > 1
         self._constant = self._part(0, math.inf)
         flat = constant or self.searched
         self.first = Choice(self._constant if flat else self._part(table.settings.degree, held))
         squares = table.data.row_weights * np.square(table.terms[:, index])
         self._unpredictable = squares >= FULL_LEVERAGE * squares.sum()
 
-    def _part(self, degree: int, bandwidth: float) -> Part:
-        part = Part(self._table, [self._index], degree, bandwidth)
+    def _part(self, degree: int, bandwidth: float, strength: float = 0.0) -> Part:
+        part = Part(
+            self._table, [self._index], degree, bandwidth, None, strength or self._strengths[0]
+        )
         self.candidates.give_radii(part.windows)
         return part
+
+    def _charge(self, part: Part) -> float:
+        """What a form must gain because the choice of it would otherwise follow the noise."""
+        data, charge = (
+            self._table.data,
+            WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0,
+        )
+        if self._table.settings.by_site and part.form != "constant":  # and slopes twice as much
+            charge += WORTHWHILE * (2 if self._index else 1) * len(data.response) / len(data.sites)
+        return charge
 
     def choose(
         self,
@@ -73,47 +86,54 @@ class Term:
         """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
         settings, rows = self._table.settings, len(partial_residuals)
         data = replace(self._table.data, response=partial_residuals[:, 0].copy())
-        leverages: dict[tuple[int, float], float] = {}
+        leverages: dict[tuple[int, float, float], float] = {}
 
-        def smooth(design: Design, windows: Windows) -> Solution:
-            solution = fitted_values(windows, design, partial_residuals, self._table.site_folds)
+        def smooth(part: Part, windows: Windows) -> Solution:
+            solution = fitted_values(
+                windows, part.design, partial_residuals, self._table.site_folds
+            )
             means = solution.leverage.reshape(-1, rows).mean(axis=1)
-            leverages.update({(design.degree, b): h for b, h in zip(windows.bandwidths, means)})
+            for bandwidth, mean in zip(windows.bandwidths, means):
+                leverages[part.design.degree, part.strength, bandwidth] = mean
             return _with_others(solution, np.repeat(means, rows), others, settings.search_criterion)
 
-        def scorer(design: Design) -> Scorer:
+        def scorer(part: Part) -> Scorer:
             limits = self.candidates.limits
-            return Scorer(data, settings, limits, partial(smooth, design), self._unpredictable)
+            return Scorer(data, settings, limits, partial(smooth, part), self._unpredictable)
 
         def score_of(part: Part) -> float:
-            scores = scorer(part.design).scores(part.windows)
+            scores = scorer(part).scores(part.windows)
             return float(in_deviance_units(settings.search_criterion, scores, rows)[0])
 
         options, curve = {}, now.curve
         if self.searched:
-            design = replace(self._constant.design, degree=settings.degree)
+            like = self._part(settings.degree, math.inf, now.part.strength)
             start, candidates = now.part.bandwidth, self.candidates
-            seen = search(scorer(design), bounds, start, full_scan=full_scan, candidates=candidates)
+            seen = search(scorer(like), bounds, start, full_scan=full_scan, candidates=candidates)
             curve = seen if full_scan else curve
             scores = dict(
                 zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, rows))
             )
-            options[self._part(design.degree, seen.best)] = scores[seen.best]
-            if bounds[1] is None and (design.degree or settings.by_site):
+            options[self._part(settings.degree, seen.best, like.strength)] = scores[seen.best]
+            if bounds[1] is None and (settings.degree or settings.by_site):
                 options[self._constant] = score_of(self._constant)
-            if now.part.design.degree == design.degree and start in scores:
+            if now.part.design.degree == settings.degree and start in scores:
                 options[now.part] = scores[start]
         else:
             options[now.part] = score_of(now.part)
-        # Sites are few and their scores noisy, so a term must clearly gain by varying at all.
-        to_vary = WORTHWHILE * rows / len(data.sites) if settings.by_site else 0.0
+        if full_scan:
+            local = next(iter(options))
+            for strength in sorted(set(self._strengths) - {local.strength}):
+                other = self._part(local.design.degree, local.bandwidth, strength)
+                options[other] = score_of(other)
 
         def merit(part: Part) -> float:
-            staying = worthwhile if part is now.part else 0.0
-            return options[part] - staying - (to_vary if part.form == "constant" else 0.0)
+            return options[part] + self._charge(part) - (worthwhile if part is now.part else 0.0)
 
         best = min(options, key=merit)
-        return Choice(best, options[best], leverages[best.design.degree, best.bandwidth], curve)
+        return Choice(
+            best, options[best], leverages[best.design.degree, best.strength, best.bandwidth], curve
+        )
 
 
 def _with_others(solution: Solution, mean: Array, others: float, criterion: str) -> Solution:
@@ -203,5 +223,5 @@ def select(
     return choices, replace(fit, changes=tuple(changes), provisional=True), settled
 
 
-def _bandwidths(choices: list[Choice]) -> list[tuple[str, float]]:
-    return [(choice.part.form, choice.part.bandwidth) for choice in choices]
+def _bandwidths(choices: list[Choice]) -> list[tuple[str, float, float]]:
+    return [(choice.part.form, choice.part.bandwidth, choice.part.strength) for choice in choices]

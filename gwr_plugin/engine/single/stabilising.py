@@ -41,8 +41,8 @@ def design_for(data: Data, settings: Settings, *, whole: bool = True) -> Design:
         information = float(np.mean(anchor.variances))
     stabiliser = Stabiliser(
         strengths=strengths,
-        means=data.mean(predictors),
-        variances=np.square(data.deviation(predictors)),
+        means=np.append(1.0, data.mean(predictors)),
+        variances=np.append(0.0, np.square(data.deviation(predictors))),
         extents=replace(settings, scales=None).places(data.coords).extents,
         information=information,
         anchor=None if settings.past_only else anchor,  # which has seen the future

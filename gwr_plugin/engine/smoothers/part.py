@@ -17,9 +17,13 @@ from ..model.settings import Settings
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
+from ..solver.shrinkage import Stabiliser
 from ..spatial.interpolation import interpolates
 from ..spatial.space import Places
 from ..spatial.windows import Windows, interpolated_windows
+
+TERM_STRENGTHS = 0.1, 0.003, 1.0
+"""Those that a stabilised term tries. It starts with the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,16 @@ class TermTable:
     def terms(self) -> Array:
         return self.data.terms - self.means
 
+    def stabiliser(self, smoothed: list[int], strength: float) -> Stabiliser | None:
+        """For gradients alone: a term's own bandwidth does the work of shrinking its slope."""
+        if not strength:
+            return None
+        terms = self.terms[:, smoothed]
+        with_intercept = smoothed[0] == 0 and len(smoothed) > 1
+        means = np.append(1.0, self.data.mean(terms[:, 1:])) if with_intercept else 0 * terms[0]
+        variances = self.data.mean(np.square(terms - means))
+        return Stabiliser((strength,), means, variances, self.places.extents, 1.0, anchor=None)
+
     @cached_property
     def site_folds(self) -> SiteFolds | None:
         return SiteFolds(self.data.sites) if self.settings.by_site else None
@@ -55,15 +69,17 @@ class Part:
         degree: int,
         bandwidth: float,
         kept: Sequence[int] | None = None,
+        strength: float = 0.0,
     ) -> None:
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
-        self.bandwidth = bandwidth
+        self.bandwidth, self.strength = bandwidth, strength if degree == 1 else 0.0
         self.design = Design(
             table.terms[:, self.smoothed],
             degree,
             intercept=self.whole and self.smoothed[0] == 0,
             weights=table.data.fit_weights,
+            stabiliser=table.stabiliser(self.smoothed, self.strength),
         )
         self.weighting = table.settings.weighting(table.places, len(self.smoothed), degree)
         self.windows = Windows(self.weighting, [bandwidth])

@@ -47,11 +47,9 @@ class Design:
         )
 
     def subset(self, rows: Array) -> Design:
-        """Without a stabiliser, whose anchor has seen all the rows."""
+        """For a design without an anchor, which would have seen all the rows."""
         weights, offsets = (None if a is None else a[rows] for a in (self.weights, self.offsets))
-        return replace(
-            self, terms=self.terms[rows], weights=weights, offsets=offsets, stabiliser=None
-        )
+        return replace(self, terms=self.terms[rows], weights=weights, offsets=offsets)
 
     def size(self, axes: int) -> int:
         """The number of local parameters."""

@@ -30,8 +30,8 @@ class Anchor:
 @dataclass(frozen=True, eq=False)
 class Stabiliser:
     strengths: tuple[float, ...]  # several give a fitted value and a leverage for each
-    means: Array  # (p − 1,), of the predictors
-    variances: Array  # (p − 1,)
+    means: Array  # (p,), of the terms; zeros if there is no intercept
+    variances: Array  # (p,), about those
     extents: Array  # (d,): no window reaches further along an axis
     information: float  # that of a typical observation
     anchor: Anchor | None  # without one, only gradients are shrunk
@@ -57,12 +57,12 @@ class Pull:
         self._by_axis = stabiliser.information * np.square(reaches)
         self._terms = len(shift)
         # The intercept that is penalised is the one at the predictors' means.
-        at_means = np.append(1.0, stabiliser.means)[:, None] - shift
+        at_means = stabiliser.means[:, None] - shift
         self._intercepts = at_means[:, None] * at_means
         levels = np.full(len(squared_radii), stabiliser.information if stabiliser.anchor else 0.0)
         by_monomial = np.vstack([levels, _ON_GRADIENTS * self._by_axis])[:, None]
-        by_term = np.append(0.0, stabiliser.variances)[:, None]
-        self.on_slopes = (by_monomial * by_term).reshape(-1, len(levels))
+        self._slopes = max(int(np.count_nonzero(stabiliser.variances)), 1)
+        self.on_slopes = (by_monomial * stabiliser.variances[:, None]).reshape(-1, len(levels))
         """(q, m): the diagonal that a strength of 1 adds for the predictors' parameters."""
 
     def added_to(self, matrices: Array, strength: float) -> Array:
@@ -84,4 +84,4 @@ class Pull:
         taken = strength * self.on_slopes * np.einsum("qqm->qm", solved[:, 1:])
         by_monomial = taken.reshape(-1, self._terms, taken.shape[1]).sum(axis=1)
         on_map = by_monomial[1:3].mean(axis=0)
-        return np.column_stack([by_monomial[0], on_map]) / max(self._terms - 1, 1)
+        return np.column_stack([by_monomial[0], on_map]) / self._slopes

@@ -114,7 +114,7 @@ class Places:
                 key = 2 * key + (axis >> bit & 1)
         return np.lexsort([*tie_breakers, key])
 
-    @property
+    @cached_property
     def extents(self) -> Array:
         """(d,): the width along each axis of an even spread like this one, whatever its scale."""
         variances = self.positions.var(axis=0)

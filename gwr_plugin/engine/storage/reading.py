@@ -192,6 +192,9 @@ def _spec(file: _File, settings: Settings, rows: int, terms: int) -> TermSpec:
         standardise=bool(stored["standardise"]),
         probes=checked_count("probes", stored["probes"], least=2),
         seed=checked_count("seed", stored["seed"], least=0),
+        strengths=tuple(
+            float(stored["strengths"][k]) for k in range(terms) if stored.get("strengths")
+        ),
     )
 
 

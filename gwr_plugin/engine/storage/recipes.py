@@ -51,6 +51,7 @@ def recipe_from(
     spec = replace(
         spec,
         bandwidths=tuple(math.nan if free else b for free, b in zip(searched, spec.bandwidths)),
+        strengths=(),
         constant=tuple(term for term in spec.constant if not searched[term]),
     )
     damping, propose = float(stored.get("damping", 0.0)), bool(stored.get("propose_group"))
