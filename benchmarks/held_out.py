@@ -1,7 +1,7 @@
 """Held-out error on real data, as a share of OLS's, with every search inside the folds.
 
 Give a folder of CSV files (see real_sets.py), or nothing for the sets that Debian packages.
-Further words pick the estimators whose names start with them; the slow multiscale ones run only so.
+Further words pick the estimators whose names start with them; all but the first three run only so.
 """
 
 import multiprocessing
@@ -17,6 +17,7 @@ ESTIMATORS = {
     "Stabilised": partial(engine.fit, stabilised=True),
     "Basic": partial(engine.fit, degree=0),
     "Local linear": engine.fit,
+    "Process": engine.fit_gaussian_process,
     "Multiscale": partial(engine.fit_multiscale, probes=8),
     "Multiscale, stabilised": partial(engine.fit_multiscale, stabilised=True, probes=8),
 }

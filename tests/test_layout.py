@@ -9,8 +9,8 @@ from checkout import ROOT
 # In each list, an entry may import those before it.
 ORDERS = {
     "gwr_plugin.engine": "base spatial model simulation solver inference bandwidth summary "
-    "smoothers single multiscale results driver hypotheses storage regression "
-    "multiscale_regression validation comparison for_plugin",
+    "smoothers single multiscale process results driver hypotheses storage regression "
+    "multiscale_regression process_regression validation comparison for_plugin",
     "gwr_plugin.layers": "common saved_model reading writing rasters simulated",
 }
 ENGINE = "gwr_plugin.engine"

@@ -9,16 +9,19 @@ from .comparison import Comparison, Subset, compare, forward_selection
 from .hypotheses.bootstrap import bootstrap_test
 from .hypotheses.leung import leung_test
 from .hypotheses.monte_carlo import monte_carlo_test
-from .hypotheses.outcome import FTest, LeungOutcome, Outcome
+from .hypotheses.variation import variation_test
 from .inference.diagnostics import Diagnostics
+from .inference.outcome import FTest, LeungOutcome, Outcome
 from .inference.precision import Approximation, ProbeError
 from .inference.residuals import ResidualChecks
 from .inference.significance import Significance
 from .multiscale_regression import fit_multiscale
+from .process.variation import Variation
+from .process_regression import fit_gaussian_process
 from .regression import fit
 from .results.fit import Fit
 from .results.global_model import GlobalFit
-from .results.kinds import GeneralisedFit, MultiscaleFit
+from .results.kinds import GeneralisedFit, MultiscaleFit, ProcessFit
 from .results.prediction import Prediction
 from .results.shrinkage import Shrinkage
 from .storage.model_file import load, save
@@ -42,6 +45,7 @@ __all__ = [
     "Outcome",
     "Prediction",
     "ProbeError",
+    "ProcessFit",
     "ResidualChecks",
     "Search",
     "Shrinkage",
@@ -49,9 +53,11 @@ __all__ = [
     "Subset",
     "Summary",
     "Validation",
+    "Variation",
     "bootstrap_test",
     "compare",
     "fit",
+    "fit_gaussian_process",
     "fit_multiscale",
     "forward_selection",
     "leung_test",
@@ -60,4 +66,5 @@ __all__ = [
     "save",
     "summarise",
     "validate",
+    "variation_test",
 ]

@@ -17,6 +17,7 @@ from .inference.criteria import criterion
 from .model.combinations import check_combination
 from .model.data import checked_data
 from .multiscale_regression import fit_multiscale
+from .process_regression import fit_gaussian_process
 from .regression import fit
 from .results.fit import Fit
 from .validation import Validation, validate
@@ -29,6 +30,7 @@ _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "conditional": (fit_multiscale, {"degree": 0}),
     "multiscale local linear": (fit_multiscale, {"degree": 1}),
     "stabilised local linear": (fit, {"degree": 1, "stabilised": True}),
+    "Gaussian process": (fit_gaussian_process, {}),
 }
 ESTIMATORS = tuple(_ESTIMATORS)
 MOST_CANDIDATES = 20
@@ -118,8 +120,8 @@ def compare(
         As in `fit`.
     estimators : sequence of str
         From "OLS", "expansion" (each coefficient a plane), "basic", "local linear", "conditional"
-        (multiscale basic), "multiscale local linear" and "stabilised local linear". By default all
-        but the last.
+        (multiscale basic), "multiscale local linear", "stabilised local linear" and "Gaussian
+        process". By default the first six.
     folds : int, optional
         Also `validate` each with so many folds, and recommend by held-out error. The folds are by
         site if locations repeat, and otherwise random. It takes about as many times as long.
@@ -152,8 +154,8 @@ def compare(
         taken = {**_taken_by(function, keywords), **defining}
         own = bar.step(index, len(estimators))
         try:
-            if function is fit_multiscale:
-                _check_multiscale(keywords)
+            if function is not fit:
+                _check_lacking("multiscale" if function is fit_multiscale else "process", keywords)
             result = function(coords, X, y, **taken, progress=own.step(0, 1 + count).report)
             if count:
                 scheme = "sites" if result.data.sites.repeated else "random"
@@ -167,14 +169,15 @@ def compare(
     return Comparison(fits, {name: error.note for name, error in errors.items()}, validations)
 
 
-def _check_multiscale(keywords: Mapping[str, Any]) -> None:
-    """Of the keywords that it lacks, only `exact` and `client` leave the model as it is."""
+def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:
+    """Refuse the keywords that it lacks and that would make another model of the data."""
     check_combination(
-        "multiscale",
+        kind,
         keywords.get("family", "gaussian"),
         ridge=keywords.get("ridge") is not None,
         exposure=keywords.get("exposure") is not None,
         past_only=keywords.get("past_only", False),
+        robust=keywords.get("robust", False),
         quasi=keywords.get("quasi", False),
     )
 

@@ -16,7 +16,8 @@ from .results.fit_warnings import fit_warnings
 from .results.kinds import build_fit
 from .results.shrinkage import shrinkage_of
 from .results.site_check import check_sites
-from .smoothers.protocol import Recipe, Selection
+from .results.spatial_errors import with_spatial_errors
+from .smoothers.protocol import Recipe, Selection, as_kernel
 from .smoothers.robust import with_robust_weights
 
 _SEARCH_SHARE = 0.7  # of the progress bar
@@ -24,6 +25,14 @@ _REWEIGHTINGS = 6  # as a rule
 
 
 def fit_model(recipe: Recipe, data: Data) -> Fit:
+    if not recipe.settings.spatial:
+        return _with_independent_errors(recipe, data)
+    with stage(0.5, 1):
+        fit = _with_independent_errors(recipe, data)
+    return with_spatial_errors(fit)
+
+
+def _with_independent_errors(recipe: Recipe, data: Data) -> Fit:
     structure, settings = recipe.structure, recipe.settings
     settings = replace(settings, by_site=settings.by_site and data.sites.repeated)
     searching, smoothing = structure.search_passes(data, settings), structure.smoothing_passes(data)
@@ -55,7 +64,7 @@ def _result(selection: Selection, recipe: Recipe) -> Fit:
     fitted = family.mean(solution.fitted[:, 0] + data.offsets)
     variances = error_variances(data, errors, fitted, leverage, scores.sigma2)
     if variances is not None:  # they come from the residuals, so the sandwich takes a second pass
-        smoother = smoother.with_error_variances(variances)
+        smoother = as_kernel(smoother).with_error_variances(variances)
         solution, _, second = smoother.smoothed()
         precision = second if second.approximation or not precision.approximation else precision
     fit = build_fit(

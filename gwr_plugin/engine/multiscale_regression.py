@@ -57,6 +57,7 @@ def fit_multiscale(
     great_circle: bool = False,
     scales: Sequence[float] | None = None,
     product: bool = False,
+    errors: str = "independent",
     heteroscedastic: bool = False,
     weights: Any = None,
     robust: bool = False,
@@ -95,8 +96,10 @@ def fit_multiscale(
     family : {"gaussian"}
     weights, robust, by_site : optional
         As in `fit`; not for Leong and Yue's schemes.
-    bounds, great_circle, scales, product, heteroscedastic, threads, progress, log : optional
+    bounds, great_circle, scales, product, errors, heteroscedastic, threads : optional
         As in `fit`, but scales cannot be searched.
+    progress, log : callable, optional
+        As in `fit`.
 
     Returns
     -------
@@ -136,6 +139,7 @@ def fit_multiscale(
         scales=scales,
         product=product,
         family=family,
+        errors=errors,
         heteroscedastic=heteroscedastic,
         stabilised=stabilised,
         by_site=by_site,

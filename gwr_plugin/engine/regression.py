@@ -38,6 +38,7 @@ def fit(
     scales: Sequence[float | None] | None = None,
     product: bool = False,
     past_only: bool = False,
+    errors: str = "independent",
     heteroscedastic: bool = False,
     family: str = "gaussian",
     exposure: Any = None,
@@ -53,8 +54,8 @@ def fit(
 ) -> Fit:
     """Fit a geographically weighted regression, with one bandwidth for all terms.
 
-    On real data, pass ``stabilised=True``, as the dialog does. The default is plain local linear.
-    For the numbers of mgwr, GWmodel and ArcGIS, pass ``degree=0``.
+    On real data, pass ``stabilised=True, errors="spatial"``, as the dialog does. The default is
+    plain local linear. For the numbers of mgwr, GWmodel and ArcGIS, pass ``degree=0``.
 
     Parameters
     ----------
@@ -95,11 +96,14 @@ def fit(
         Multiply one kernel for each axis, instead of applying one to the distance.
     past_only : bool
         The last axis is time, and no estimate uses observations later than its own.
+    errors : {"independent", "spatial"}
+        "spatial", which is advised, gives standard errors that allow for errors that are correlated
+        and of unequal size, and for what the other terms leak into a slope. The estimates stay.
     heteroscedastic : bool
         Sandwich (HC2) standard errors, which allow the error variance to differ between rows.
     family : {"gaussian", "poisson", "logistic"}
-        For numbers, counts, or outcomes of 0 and 1. `heteroscedastic`, `weights`, `robust`,
-        `ridge` and the plug-in are for the first alone.
+        For numbers, counts, or outcomes of 0 and 1. Spatial `errors`, `heteroscedastic`,
+        `weights`, `robust`, `ridge` and the plug-in are for the first alone.
     exposure : (n,) array_like, optional
         What Poisson counts are out of; not its logarithm.
     quasi : bool
@@ -138,7 +142,7 @@ def fit(
     --------
     fit_multiscale : A bandwidth for each term.
     validate : The error at places that were left out.
-    bootstrap_test : Whether a coefficient varies at all.
+    variation_test : Whether a coefficient varies at all.
 
     Notes
     -----
@@ -179,6 +183,7 @@ def fit(
         past_only=past_only,
         family=family,
         quasi=quasi,
+        errors=errors,
         heteroscedastic=heteroscedastic,
         ridge=ridge,
         stabilised=stabilised,

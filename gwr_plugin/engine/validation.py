@@ -16,6 +16,7 @@ from .base.validation import check_choice, check_level, checked_count
 from .driver import fit_model
 from .model.data import Data, check_rows
 from .model.design_checks import check_design
+from .model.errors import ErrorModel
 from .model.families import Family
 from .results.fit import Fit
 from .single.structure import OneBandwidth
@@ -118,8 +119,16 @@ def validate(
     check_level("The level", level)
     data = replace(fit.data, robust_weights=None)  # each fold finds its own
     labels, notes = fold_labels(data, folds, scheme, seed), []
-    settings = replace(fit.settings, degree=0, stabilised=False, by_site=False, ridge=None)
-    recipes = fit.recipe, Recipe(OneBandwidth(math.inf), settings, fit.recipe.robust)
+    asked = replace(fit.recipe.settings, spatial=False)  # which changes no prediction
+    settings = replace(
+        asked, degree=0, scales=fit.scales, stabilised=False, by_site=False, ridge=None
+    )
+    if fit.process:
+        settings = replace(settings, errors=ErrorModel())
+    recipes = (
+        replace(fit.recipe, settings=asked),
+        Recipe(OneBandwidth(math.inf), settings, fit.recipe.robust),
+    )
     bounds = np.full((len(recipes), 3, fit.n), np.nan)
     structure = fit.recipe.structure
     passes = structure.search_passes(data, fit.recipe.settings) + 2 * structure.smoothing_passes(
@@ -195,7 +204,7 @@ def _predictions(recipe: Recipe, data: Data, held_out: Array, level: float, fold
     training = data.subset(np.flatnonzero(~held_out))
     structure = recipe.structure.for_rows(len(training.response), recipe.settings)
     try:
-        check_design(training, recipe.settings.degree)
+        check_design(training, degree=0)
         fit = fit_model(replace(recipe, structure=structure), training)
     except InputError as error:
         raise InputError(

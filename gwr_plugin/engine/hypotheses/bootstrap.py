@@ -14,12 +14,12 @@ from ..base.messages import InputError, Note, quoted
 from ..base.progress import Progress
 from ..base.running import map_jobs, running
 from ..base.validation import check_choice, checked_count
+from ..inference.outcome import Outcome, simulated_p
 from ..model.combinations import check_combination
 from ..results.fit import Fit
 from ..smoothers.part import Part, TermTable
-from ..smoothers.protocol import NotConverged, NullModel
+from ..smoothers.protocol import NotConverged, NullModel, as_kernel
 from ..spatial.dispatch import on_cluster
-from .outcome import Outcome, simulated_p
 
 NULLS = ("constant", "plane", "no-x", "no-y")
 _GRID_POINTS = 6
@@ -143,7 +143,7 @@ class _RssReductions:
     def _reductions(self, block: _Block) -> Array:
         fit, null, response = self._fit, self._latest, self._fit.data.response[:, None]
         if null is None or null.term != block.term:
-            model = fit.smoother.null_model(block.term, _surfaces(fit, self._null))
+            model = as_kernel(fit.smoother).null_model(block.term, _surfaces(fit, self._null))
             grid = _bandwidth_grid(fit, block.term, self._null)
             null = self._latest = _TermNull(block.term, model, grid, model(response))
         residuals = null.residuals

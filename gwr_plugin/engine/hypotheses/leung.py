@@ -11,13 +11,13 @@ from ..base.arrays import Array, index_blocks
 from ..base.messages import InputError, Note
 from ..base.progress import Progress
 from ..base.running import in_stages, running
+from ..inference.outcome import FTest, LeungOutcome
 from ..inference.probes import USUAL_PROBES, Probes, probes_for
 from ..model.combinations import check_combination
 from ..results.fit import Fit
 from ..single.smoother import SingleSmoother
 from ..solver.least_squares import Detail
 from ..solver.local_fit import solve
-from .outcome import FTest, LeungOutcome
 
 _PROBED_ABOVE = 1000  # rows
 _UNEQUAL = Note(

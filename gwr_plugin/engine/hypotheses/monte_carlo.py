@@ -11,13 +11,13 @@ from ..base.arrays import Array
 from ..base.progress import Progress
 from ..base.running import in_stages, running
 from ..base.validation import check_choice, checked_count
+from ..inference.outcome import Outcome, simulated_p
 from ..model.combinations import check_combination
 from ..results.fit import Fit
 from ..single.scoring import Scoring
 from ..single.smoother import SingleSmoother
 from ..single.structure import SEARCH_PASSES
 from ..solver.least_squares import Detail
-from .outcome import Outcome, simulated_p
 
 
 def monte_carlo_test(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from ..base.arrays import Array, locked, read_only
 from ..base.validation import check_level
 from ..solver.least_squares import Solution
 
+_Estimates = TypeVar("_Estimates", bound="Estimates")
 _NORMAL_DF = 1e10
 
 
@@ -41,6 +43,18 @@ class Estimates:
         if self.gradients is None:
             return np.zeros((len(self.starved), 0), dtype=bool)
         return np.asarray(np.isnan(self.gradients).all(axis=1))
+
+    @property
+    def all_standard_errors(self) -> Array:
+        """(m, monomials, p): the coefficients', and then the gradients'."""
+        errors, of_rates = self.standard_errors[:, None], self.gradient_standard_errors
+        return errors if of_rates is None else np.hstack([errors, of_rates.swapaxes(1, 2)])
+
+    def inflated(self: _Estimates, factors: Array) -> _Estimates:
+        """With `all_standard_errors` multiplied by these."""
+        errors = self.all_standard_errors * factors
+        of_rates = None if self.gradients is None else errors[:, 1:].swapaxes(1, 2)
+        return replace(self, standard_errors=errors[:, 0], gradient_standard_errors=of_rates)
 
     @cached_property
     def t_values(self) -> Array:

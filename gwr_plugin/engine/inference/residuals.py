@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..base.arrays import Array
 from ..spatial.space import Places
 
 NEIGHBOURS = 8
 OUTLYING = 3
+_EXACT_UP_TO = 500  # rows
+_DRAWS, _MOST_ENTRIES = 100, 5e6
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,9 @@ class ResidualChecks:
     Attributes
     ----------
     morans_i, morans_p : float
-        Moran's I over the 8 nearest neighbours, and its one-sided p value for clustering. That is
-        cautious, since a local fit pushes I below zero.
+        Moran's I over the 8 nearest neighbours, and its one-sided p value for clustering. A local
+        fit pushes I below zero, which the p value allows for (Leung, Mei and Zhang 2000). For
+        counts, yes/no outcomes and the process model it does not, and so is cautious.
     skewness, excess_kurtosis, normality_p : float
         Of the standardised residuals, with Jarque and Bera's p value.
     outliers : int
@@ -45,23 +50,63 @@ def nearest_others(places: Places) -> Array:
     return np.take_along_axis(found, itself_last[:, :count], axis=1)
 
 
-def check_residuals(places: Places, residuals: Array, standardised: Array) -> ResidualChecks:
+def check_residuals(
+    places: Places,
+    residuals: Array,
+    standardised: Array,
+    residuals_of: Callable[[Array], Array | None],
+) -> ResidualChecks:
+    """`residuals_of` gives the model's residuals for other errors (n, r), if it can."""
     known = standardised[np.isfinite(standardised)]
     z = (known - known.mean()) / (known.std() or 1.0)
     skewness, kurtosis = float(np.mean(z**3)), float(np.mean(z**4) - 3)
     normality_p = math.exp(-len(z) / 12 * (skewness**2 + kurtosis**2 / 4))
-    morans_i, morans_p = _morans_i(residuals - residuals.mean(), nearest_others(places))
+    nearest, rows = nearest_others(places), len(places)
+    morans_i, exact = float(_morans_i(residuals[:, None], nearest)[0]), rows <= _EXACT_UP_TO
+    draws = _DRAWS if rows * _DRAWS < _MOST_ENTRIES else _DRAWS // 4
+    errors = np.eye(rows) if exact else np.random.default_rng(0).normal(size=(rows, draws))
+    by_chance = residuals_of(errors)
+    if by_chance is None:
+        morans_p = _cliff_and_ord(morans_i, nearest)
+    elif exact:
+        morans_p = _three_moments(morans_i, by_chance - by_chance.mean(axis=0), nearest)
+    else:
+        drawn = _morans_i(by_chance, nearest)
+        score = (morans_i - drawn.mean()) / (drawn.std(ddof=1) * math.sqrt(1 + 1 / draws) or 1.0)
+        morans_p = float(special.stdtr(draws - 1, -score))
     outliers = int((abs(known) > OUTLYING).sum())
     return ResidualChecks(morans_i, morans_p, skewness, kurtosis, normality_p, outliers)
 
 
-def _morans_i(centred: Array, nearest: Array) -> tuple[float, float]:
-    """With equal weights for each place's neighbours, and Cliff and Ord's normal approximation."""
+def _lagged(values: Array, nearest: Array) -> Array:
+    return np.asarray(sum(values[column] for column in nearest.T) / nearest.shape[1])
+
+
+def _morans_i(residuals: Array, nearest: Array) -> Array:
+    """For each column, with equal weights for each place's neighbours."""
+    centred = residuals - residuals.mean(axis=0)
+    return (centred * _lagged(centred, nearest)).sum(axis=0) / (centred**2).sum(axis=0).clip(
+        min=1e-300
+    )
+
+
+def _three_moments(index: float, operator: Array, nearest: Array) -> float:
+    """The chance that εᵀNᵀ(W − index)Nε is positive, from a χ² with three of its moments."""
+    form = operator.T @ (_lagged(operator, nearest) - index * operator)
+    form = (form + form.T) / 2
+    first, second, third = np.trace(form), np.sum(form**2), np.sum(form @ form * form)
+    if abs(third) <= 1e-4 * second**1.5:
+        return float(special.ndtr(first / math.sqrt(2 * second or 1.0)))
+    df, edge = second**3 / third**2, second**3 / third**2 - first * second / third
+    return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
+
+
+def _cliff_and_ord(index: float, nearest: Array) -> float:
+    """The normal approximation, for residuals that are as good as independent."""
     n, k = nearest.shape
-    index = float(centred @ centred[nearest].mean(axis=1) / (centred @ centred or 1.0))
     own = np.arange(n)[:, None]
     mutual = sum(int((nearest[column] == own).sum()) for column in nearest.T)
     s1 = (n * k + mutual) / k**2
     s2 = np.square(1 + np.bincount(nearest.ravel(), minlength=n) / k).sum()
     variance = (n * n * s1 - n * s2 + 3 * n * n) / ((n * n - 1) * n * n) - 1 / (n - 1) ** 2
-    return index, 0.5 * math.erfc((index + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
+    return 0.5 * math.erfc((index + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array, read_only
 from ..base.validation import check_choice, check_level
 
-CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
+CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none", "map")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,19 @@ class Significance:
         read_only(self)
 
 
-def significance(p_values: Array, term_enp: Array, alpha: float, correction: str) -> Significance:
+def significance(
+    p_values: Array, term_enp: Array, alpha: float, correction: str, map_levels: Callable[[], Array]
+) -> Significance:
     """Each term's map is one family of tests."""
     check_level("The significance level", alpha)
     check_choice("correction", correction, CORRECTIONS)
-    families = zip(p_values.T, term_enp)
-    levels = np.array([_level(p[np.isfinite(p)], enp, alpha, correction) for p, enp in families])
+    if correction == "map":
+        levels = map_levels()
+    else:
+        families = zip(p_values.T, term_enp)
+        levels = np.array(
+            [_level(p[np.isfinite(p)], enp, alpha, correction) for p, enp in families]
+        )
     return Significance(alpha, correction, levels, p_values <= levels)
 
 

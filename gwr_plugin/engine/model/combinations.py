@@ -27,6 +27,10 @@ _WORDS = {
     "conditional": "the conditional scheme",
     "two-stage": "the two-stage scheme",
     "double": "the double scheme",
+    "process": "the process model",
+    "spatial": "spatially correlated errors",
+    "map": "a threshold for the whole map",
+    "variation": "the test of variation",
     "bootstrap": "the bootstrap tests",
     "shape": "tests of a coefficient's shape",
     "leung": "Leung's tests",
@@ -41,7 +45,11 @@ _SPREAD = "Use the Monte Carlo test of each coefficient's spread."
 # None of the first options can be used with any of the second. The third entry is the cure.
 _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
-    (["weights", "robust", "ridge", "heteroscedastic", "plug_in"], _LIKELIHOOD, "Leave that out."),
+    (
+        ["weights", "robust", "ridge", "heteroscedastic", "plug_in", "spatial", "map"],
+        _LIKELIHOOD,
+        "Leave that out.",
+    ),
     (
         [*_LIKELIHOOD, "ridge", "plug_in", "searched scales", "past_only"],
         _PER_TERM,
@@ -54,6 +62,9 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     ),
     (["stabilised"], ["basic"], "It is a local linear method; choose one of the two."),
     (["plug_in"], ["searched scales"], "Give the scales, or search the bandwidth."),
+    ([*_LIKELIHOOD, "robust", "ridge", "past_only"], ["process"], "Use a GWR."),
+    (["bootstrap", "leung", "monte carlo"], ["process"], "Use the test of variation."),
+    (["variation"], _LIKELIHOOD, _SPREAD),
     (["leung", "monte carlo"], _PER_TERM, _CONSTANCY),
     (["bootstrap", "leung"], [*_LIKELIHOOD, "ridge"], _SPREAD),
     (["leung"], ["weights", "robust"], _CONSTANCY),

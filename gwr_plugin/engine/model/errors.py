@@ -53,3 +53,10 @@ class HC2(ErrorModel):
         """The wild bootstrap: each row's own error, with a random sign."""
         sizes = np.sqrt(self.variances(residuals, leverage, sigma2))
         return sizes * rng.choice([-1.0, 1.0], len(residuals))
+
+
+class PosteriorErrors(ErrorModel):
+    """For a smoother whose variances are whole already."""
+
+    def variance_factor(self, sigma2: float) -> float:
+        return 1.0

@@ -36,6 +36,7 @@ class Settings:
     family: Family
     errors: ErrorModel
     ridge: float | None
+    spatial: bool  # the errors are correlated, beside what `errors` says of their variances
     stabilised: bool
     by_site: bool  # the driver turns it off unless locations repeat
 
@@ -61,6 +62,7 @@ class Settings:
             "stabilised": self.stabilised,
             "by_site": self.by_site,
             "heteroscedastic": self.errors.heteroscedastic,
+            "spatial": self.spatial,
             "ridge": self.ridge is not None,
             "past_only": self.past_only,
             "searched scales": self.searches_scales,
@@ -122,6 +124,7 @@ def checked_settings(
     family: str = "gaussian",
     quasi: bool = False,
     heteroscedastic: bool = False,
+    errors: str = "independent",
     ridge: float | None = None,
     stabilised: bool = False,
     by_site: bool | None = None,
@@ -130,6 +133,7 @@ def checked_settings(
     check_choice("kernel", kernel, KERNELS)
     check_choice("criterion", criterion, CRITERIA)
     check_choice("family", family, FAMILIES)
+    check_choice("errors", errors, ("independent", "spatial"))
     check_combination(family, quasi=quasi)
     if ridge is not None and not 1 < ridge < math.inf:
         raise InputError(f"ridge is a condition number above 1, such as 30; got {ridge}.")
@@ -145,6 +149,7 @@ def checked_settings(
         family=QUASI_POISSON if quasi else FAMILIES[family],
         errors=HC2() if heteroscedastic else ErrorModel(),
         ridge=None if ridge is None else float(ridge),
+        spatial=errors == "spatial",
         stabilised=bool(stabilised),
         by_site=bool(stabilised if by_site is None else by_site),
     )

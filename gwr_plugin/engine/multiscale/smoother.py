@@ -17,7 +17,7 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
-from ..smoothers.protocol import NotConverged, NullModel, Smoothed
+from ..smoothers.protocol import LinearMap, NotConverged, NullModel, Smoothed, window_variances
 from ..solver.least_squares import Detail, Solution
 from ..solver.workload import core_seconds, expect_work
 from ..spatial.space import Places
@@ -25,14 +25,14 @@ from ..spatial.windows import Windows
 from .additive import AdditiveModel, additive_model
 from .backfitting import PROVISIONAL
 from .gaps import unknown_terms
-from .variances import Probed
+from .variances import FOR_RANDOM_PROBES, Probed, backfitted
 
 _SWEEPS = 20  # the last sweeps and the standard errors cost about as much as this many plain ones
 
 
 @dataclass(frozen=True, eq=False)
 class MultiscaleSmoother:
-    """A `Smoother`."""
+    """A `KernelSmoother`."""
 
     model: AdditiveModel
     error_variances: Array | None = None
@@ -113,6 +113,25 @@ class MultiscaleSmoother:
         # A term that its window has never seen at work can predict only its absence.
         known &= ~(unknown[:, 1:] & (terms[:, 1:] != 0) & ~unknown[:, :1]).any(axis=1)
         return total._replace(parameters=parameters, fitted_known=known)
+
+    def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
+        return window_variances(self, targets, sigma2)
+
+    def linear_map(self, responses: Array) -> LinearMap:
+        model, terms = self.model, self.model.table.terms
+        partials = backfitted(model, responses, FOR_RANDOM_PROBES, np.float32)[0]
+
+        def at_rows(rows: Array, detail: Detail) -> Solution:
+            solutions = [
+                part.solve(part.around(rows), terms[rows], own, detail)
+                for part, own in zip(model.parts, partials)
+            ]
+            if detail == Detail.FITTED:
+                return _summed(solutions)
+            parameters = model.reported([solution.parameters for solution in solutions])
+            return _summed(solutions)._replace(parameters=parameters)
+
+        return at_rows
 
     def check_windows(self, starved: Array) -> list[Note]:
         part = min(self.model.parts, key=lambda part: part.bandwidth)

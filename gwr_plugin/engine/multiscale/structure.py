@@ -10,7 +10,6 @@ import numpy as np
 from ..bandwidth.search import Bounds, Search, bound_notes
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
-from ..inference.criteria import sample_size
 from ..model.data import Data
 from ..model.settings import Settings
 from ..model.term_spec import PUBLISHED, PerTerm, TermSpec
@@ -177,9 +176,8 @@ def _selection(
         curve = curves[part.kept[0]]
         if curve is not None and curve.best == part.bandwidth and part.form == "local":
             notes = notes + bound_notes(curve, bounds, f" for “{data.names[part.kept[0]]}”")
-    size = sample_size(model.table.settings.search_criterion, data)
     intervals = [
-        bandwidth_interval(curve, bandwidth, size)
+        bandwidth_interval(curve, bandwidth, len(data.response))
         for curve, bandwidth in zip(curves, model.spec.bandwidths)
     ]
     per_term = PerTerm(model.spec, data.names, model.forms, np.array(intervals), correlations)

@@ -16,6 +16,7 @@ from ..bandwidth.search import Bounds, Search, search
 from ..bandwidth.site_folds import fitted_values
 from ..base.arrays import Array
 from ..inference.criteria import WORTHWHILE, in_deviance_units
+from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.term_spec import TermSpec
 from ..smoothers.part import TERM_STRENGTHS, Part, TermTable
@@ -65,12 +66,9 @@ class Term:
 
     def _charge(self, part: Part) -> float:
         """What a form must gain because the choice of it would otherwise follow the noise."""
-        data, charge = (
-            self._table.data,
-            WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0,
-        )
+        charge = WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0
         if self._table.settings.by_site and part.form != "constant":  # and slopes twice as much
-            charge += WORTHWHILE * (2 if self._index else 1) * len(data.response) / len(data.sites)
+            charge += WORTHWHILE * (2 if self._index else 1)
         return charge
 
     def choose(
@@ -86,12 +84,15 @@ class Term:
         """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
         settings, rows = self._table.settings, len(partial_residuals)
         data = replace(self._table.data, response=partial_residuals[:, 0].copy())
+        discount = _site_discount(data, self._constant) if settings.by_site else 0.0
         leverages: dict[tuple[int, float, float], float] = {}
 
         def smooth(part: Part, windows: Windows) -> Solution:
             solution = fitted_values(
                 windows, part.design, partial_residuals, self._table.site_folds
             )
+            if settings.by_site:
+                solution = _less_site_effects(solution, data, discount)
             means = solution.leverage.reshape(-1, rows).mean(axis=1)
             for bandwidth, mean in zip(windows.bandwidths, means):
                 leverages[part.design.degree, part.strength, bandwidth] = mean
@@ -134,6 +135,26 @@ class Term:
         return Choice(
             best, options[best], leverages[best.design.degree, best.strength, best.bandwidth], curve
         )
+
+
+def _site_discount(data: Data, constant: Part) -> float:
+    """The share of a site's mean error that random-effects least squares would take off."""
+    errors = (
+        data.response[:, None] - constant.smooth(data.response[:, None], interpolate=True).fitted
+    )
+    means, sites = data.sites.means(errors), len(data.sites)
+    between, within = (
+        np.sum(means**2) / sites,
+        np.sum((errors - means) ** 2) / (len(errors) - sites),
+    )
+    return float(1 - np.sqrt(min(within / max(between, 1e-300), 1.0)))
+
+
+def _less_site_effects(solution: Solution, data: Data, discount: float) -> Solution:
+    """Otherwise a slope would bend to what sets sites apart, against the evidence within them."""
+    fitted = solution.fitted.reshape(-1, len(data.response)).T
+    fitted = fitted + discount * data.sites.means(data.response[:, None] - fitted)
+    return solution._replace(fitted=fitted.T.reshape(-1, 1))
 
 
 def _with_others(solution: Solution, mean: Array, others: float, criterion: str) -> Solution:

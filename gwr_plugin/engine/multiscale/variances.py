@@ -17,7 +17,7 @@ from .additive import AdditiveModel
 from .backfitting import Accuracy
 
 _FOR_IDENTITY = Accuracy(1e-9, interpolate=False)
-_FOR_RANDOM_PROBES = Accuracy(1e-3, interpolate=True)
+FOR_RANDOM_PROBES = Accuracy(1e-3, interpolate=True)
 
 
 class Measured(NamedTuple):
@@ -47,6 +47,20 @@ class Measured(NamedTuple):
         return ProbeError(probes, float(typical), float(high), float(of_enp))
 
 
+def backfitted(
+    model: AdditiveModel, responses: Array, accuracy: Accuracy, kind: type
+) -> tuple[Array, bool]:
+    """The partial residuals of many responses, and whether all converged."""
+    parts, rows, count = shape = len(model.parts), *responses.shape
+    partial_residuals: Array = np.empty(shape, dtype=kind)
+    converged = True
+    for block in index_blocks(count, parts * rows):
+        fit = model.decompose(responses[:, block].astype(float), accuracy)
+        partial_residuals[:, :, block] = fit.partial_residuals
+        converged &= fit.converged
+    return partial_residuals, converged
+
+
 class Probed:
     """The model backfitted to each probe. That is the dear step, and serves any targets."""
 
@@ -57,13 +71,10 @@ class Probed:
             sizes = np.sqrt(error_variances)[:, None]
             probes = replace(probes, responses=probes.responses * sizes)
         self._model, self._error_variances, self.probes = model, error_variances, probes
-        parts, rows, count = shape = len(model.parts), *probes.responses.shape
-        self._partial_residuals = np.empty(shape, dtype=float if probes.exact else np.float32)
-        self.converged, accuracy = True, _FOR_IDENTITY if probes.exact else _FOR_RANDOM_PROBES
-        for block in index_blocks(count, parts * rows):
-            fit = model.decompose(probes.responses[:, block], accuracy)
-            self._partial_residuals[:, :, block] = fit.partial_residuals
-            self.converged &= fit.converged
+        accuracy, kind = (_FOR_IDENTITY, float) if probes.exact else (FOR_RANDOM_PROBES, np.float32)
+        self._partial_residuals, self.converged = backfitted(
+            model, probes.responses, accuracy, kind
+        )
 
     def measure(self, windows: list[Windows], terms: Array) -> Measured:
         """At the targets of each part's `windows`, where the table's terms are `terms`."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -23,17 +23,21 @@ from ..inference.flags import nearly_separated, remote_rows
 from ..inference.precision import Approximation, Precision
 from ..inference.residuals import ResidualChecks, check_residuals
 from ..inference.significance import Significance, significance
+from ..model.combinations import check_combination
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
 from ..model.term_spec import PerTerm
+from ..process.variation import Variation
 from ..smoothers.curvature import quadratic_estimates, refusing_divergence
-from ..smoothers.protocol import Recipe, Smoother
+from ..smoothers.protocol import LinearMap, Recipe, Smoother
+from ..solver.least_squares import Detail
 from ..spatial.hull import Hull
 from ..spatial.moments import local_moments, variance_inflation
 from .collinearity import collinearity_notes
 from .glm import Glm
 from .global_model import GlobalFit, fit_global
+from .noise_maps import independent_noise, map_thresholds, noise_maps
 from .prediction import Prediction, predict
 from .shrinkage import Shrinkage
 from .site_check import SiteCheck
@@ -71,6 +75,8 @@ class Fit(Estimates, Goodness):
     remote, nearly_separated : (n,) ndarray of bool
         The row lies far from all others; the window's outcomes are nearly all alike, or nearly
         separated by the predictors. Both have estimates, but doubtful ones.
+    errors : {"independent", "spatial"}
+        What the standard errors assume. A warning says why, if that is not what was asked for.
     shrinkage : Shrinkage or None
         None unless the fit is stabilised.
     robust_weights, ridge_penalties : (n,) ndarray or None
@@ -116,8 +122,12 @@ class Fit(Estimates, Goodness):
     site_check: SiteCheck | None
     gain_from_axes: float | None
     recipe: Recipe
+    process: bool
     precision: Precision
     threads: int
+    variation: Variation | None = None
+    inflation: Array | None = None  # of `all_standard_errors`, by correlated errors
+    largest_by_chance: Array | None = None  # (draws, p): the largest |t| over the map
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
@@ -138,17 +148,21 @@ class Fit(Estimates, Goodness):
     def options(self) -> list[str]:
         """What is in use, as the table of combinations names it."""
         used = {"weights": self.data.weights, "robust": self.robust_weights}
-        scheme = [self.per_term.spec.scheme] if self.per_term else []
+        scheme = (
+            [self.per_term.spec.scheme] if self.per_term else ["process"] if self.process else []
+        )
         infinite = ["infinite"] if math.isinf(self.bandwidth) else []
         weighted = [name for name, weights in used.items() if weights is not None]
         return [*self.settings.options, *scheme, *weighted, *infinite]
 
     @property
     def is_one_regression(self) -> bool:
-        return all(
-            math.isinf(windows.bandwidth) and not degree
-            for windows, degree in self.smoother.term_windows()
-        )
+        terms = self.smoother.term_windows()
+        return bool(terms) and all(math.isinf(w.bandwidth) and not degree for w, degree in terms)
+
+    @property
+    def errors(self) -> str:
+        return "independent" if self.inflation is None and not self.process else "spatial"
 
     @property
     def gain(self) -> float:
@@ -159,7 +173,7 @@ class Fit(Estimates, Goodness):
 
     @cached_property
     def remote(self) -> Array:
-        local = ~self.lacking & (not self.is_one_regression)
+        local = ~self.lacking & (not (self.is_one_regression or self.process))
         return locked(remote_rows(self.data, self.leverage) & local)
 
     @cached_property
@@ -279,6 +293,8 @@ class Fit(Estimates, Goodness):
                 sigma2=self.sigma2,
                 test_df=self.test_df,
                 site_check=self.site_check,
+                inflation=self.inflation,
+                models_sites=self.process,
             )
 
         return self._run(work, progress, refits=True)
@@ -289,15 +305,34 @@ class Fit(Estimates, Goodness):
         Parameters
         ----------
         alpha : float
-        correction : {"da-silva", "bh", "by", "bonferroni", "none"}
+        correction : {"da-silva", "bh", "by", "bonferroni", "none", "map"}
             The first divides `alpha` by the term's effective number of parameters. The next two
             control the false discovery rate, after Benjamini and Hochberg, or Yekutieli.
+            With "map", which is advised, a predictor without effect is significant anywhere at
+            all with the chance `alpha`. For that to hold on real data, fit with spatial `errors`.
 
         Returns
         -------
         Significance
         """
-        return significance(self.p_values, self.term_enp, alpha, correction)
+
+        def map_levels() -> Array:
+            thresholds, factor = map_thresholds(self.chance_maxima(), alpha)
+            return factor * two_sided_p(thresholds, self.test_df)
+
+        return significance(self.p_values, self.term_enp, alpha, correction, map_levels)
+
+    def chance_maxima(self, progress: Progress | None = None) -> Array:
+        check_combination("map", *self.options)
+
+        def work() -> Array:
+            if self.largest_by_chance is not None:
+                return self.largest_by_chance
+            noise = independent_noise(self.smoother)
+            at_rows = cast(LinearMap, self.smoother.linear_map(noise.responses))
+            return noise_maps(self.smoother, at_rows, noise)[1]
+
+        return self._once("maxima", work, progress, refits=True)
 
     def intervals(
         self, level: float = 0.95, *, progress: Progress | None = None
@@ -320,6 +355,8 @@ class Fit(Estimates, Goodness):
             "quadratic", lambda: quadratic_estimates(self.smoother, self), progress, refits=True
         )
         margins = critical_t(level, df if math.isfinite(self.test_df) else math.inf) * errors
+        if self.inflation is not None:
+            margins *= self.inflation[:, 0]
         margins[np.isnan(self.coefficients)] = np.nan
         return centres - margins, centres + margins
 
@@ -341,14 +378,23 @@ class Fit(Estimates, Goodness):
 
         return self._run(work, progress, refits=False) if predictors.size else predictors
 
+    def _residuals_of(self, errors: Array) -> Array | None:
+        """The scaled residuals that errors (n, r) of weight 1 would leave."""
+        roots = 1.0 if self.data.weights is None else np.sqrt(self.data.weights)[:, None]
+        at_rows = self.smoother.linear_map(errors / roots)
+        if at_rows is None:
+            return None
+        return errors - roots * at_rows(np.arange(self.n), Detail.FITTED).fitted
+
     def residual_checks(self, progress: Progress | None = None) -> ResidualChecks:
         """Moran's I, normality and outliers, as `ResidualChecks`."""
 
         def work() -> ResidualChecks:
             places = self.smoother.windows.targets
-            return check_residuals(places, self.scaled_residuals, self.standardised_residuals)
+            scaled, standardised = self.scaled_residuals, self.standardised_residuals
+            return check_residuals(places, scaled, standardised, self._residuals_of)
 
-        return self._once("residuals", work, progress)
+        return self._once("residuals", work, progress, refits=True)
 
     def diagnostics(self, progress: Progress | None = None) -> Diagnostics:
         """Local R² and collinearity, as `Diagnostics`."""
@@ -356,6 +402,7 @@ class Fit(Estimates, Goodness):
         def work() -> Diagnostics:
             units = self.data.standardising()[0].diagonal() if self.standardised else 1.0
             factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
+            units = units * (1.0 if self.inflation is None else self.inflation[:, 0])
             variances, stages = (self.standard_errors / units) ** 2 / factor, self.precision.stages
             notes = collinearity_notes(self.smoother, variances, self.fitted, self.options)
             return diagnose(self.smoother.windows, stages, self.data, self.residuals, notes)

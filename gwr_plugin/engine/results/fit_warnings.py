@@ -16,6 +16,8 @@ _FAINT_PERIOD = 0.05  # the weight of the nearest other time
 
 def fit_warnings(fit: Fit, windows: Windows) -> list[Note]:
     """`windows` are those that the fit was worked out in."""
+    if fit.process:  # which has no windows to go wrong
+        return []
     notes = [
         *_overfitting(fit),
         *_doubtful_places(fit),
@@ -111,11 +113,16 @@ def _repeated_sites(fit: Fit, windows: Windows) -> list[Note]:
             f"At {count} of the observations, repeats of one location would have filled the whole "
             "window. There the bandwidth counts distinct locations instead."
         )
-    if fit.site_check and not fit.glm and fit.site_check.error > _ALIKE * fit.sigma2:
+    if (
+        fit.site_check
+        and not (fit.glm or fit.settings.spatial)
+        and fit.site_check.error > _ALIKE * fit.sigma2
+    ):
         texts.append(
             f"The {fit.n:,} rows lie at {len(sites):,} sites, and those at one site are alike in "
             "ways that the model does not explain. The standard errors take them as independent, "
-            "so they are too small, above all for predictors that are fixed for a site."
+            "so they are too small, above all for predictors that are fixed for a site. Try "
+            "spatially correlated errors."
         )
     unguarded = sites.repeated and not fit.settings.by_site
     if unguarded and (

@@ -76,6 +76,24 @@ class MultiscaleFit(Fit):
     probe_error = property(attrgetter("precision.probe_error"))
 
 
+class ProcessFit(Fit):
+    """A `Fit` by `fit_gaussian_process`.
+
+    Standard errors are the posterior's, and so include the bias of smoothing. `fitted` and
+    predictions have the curves in them, and the kriged part of the errors; so does `enp`. The
+    `bandwidth` is that of the local diagnostics alone.
+
+    Attributes
+    ----------
+    curves : bool
+    knots : int
+        The number that the surfaces needed.
+    """
+
+    curves = property(attrgetter("recipe.structure.curves"))
+    knots = property(lambda self: len(self.smoother.variances.basis.surfaces.knots))
+
+
 def build_fit(
     selection: Selection,
     local: Estimates,
@@ -94,6 +112,8 @@ def build_fit(
 ) -> Fit:
     data, family = selection.smoother.data, selection.smoother.settings.family
     kind, glm = MultiscaleFit if selection.per_term else Fit, None
+    if selection.process:
+        kind = ProcessFit
     if not family.least_squares:
         sizes = np.sqrt(family.deviances(data.response, fitted))
         kind = GeneralisedFit
@@ -137,6 +157,7 @@ def build_fit(
         site_check=site_check,
         gain_from_axes=selection.gain_from_axes,
         recipe=recipe,
+        process=selection.process,
         precision=precision,
         threads=checked_threads(threads),
     )

@@ -16,7 +16,6 @@ from ..model.data import Data, check_rows, checked_coords, column_labels, number
 from ..model.families import Family
 from ..smoothers.protocol import Smoother
 from ..spatial.hull import Hull
-from ..spatial.moments import local_moments
 from ..spatial.space import Places
 from .site_check import SiteCheck
 
@@ -104,6 +103,8 @@ def predict(
     sigma2: float,
     test_df: float,
     site_check: SiteCheck | None,
+    inflation: Array | None,
+    models_sites: bool,
 ) -> Prediction:
     data, settings, family = smoother.data, smoother.settings, smoother.settings.family
     check_combination(family.name, exposure=exposure is not None)
@@ -118,7 +119,8 @@ def predict(
     if predictors is not None:
         x = _checked_predictors(predictors, data, len(coords))
     complete = np.asarray(np.isfinite(x).all(axis=1))
-    solution = smoother.at(places, with_ones(np.where(complete[:, None], x, 0.0)))
+    terms = with_ones(np.where(complete[:, None], x, 0.0))
+    solution = smoother.at(places, terms)
     extrapolated, factor = hull.outside(coords), settings.errors.variance_factor(sigma2)
     mean = errors = variance = linear = None
     interval_df, unproven = np.full(len(coords), test_df), np.zeros(len(coords), dtype=bool)
@@ -128,8 +130,8 @@ def predict(
         eta_errors = np.sqrt(factor * solution.fitted_variance) * known
         mean, linear = family.mean(eta), None if family.least_squares else (family, eta, eta_errors)
         errors = eta_errors * family.variance(mean)
-        variance = errors**2 + _dispersion(smoother, places, sigma2) * family.variance(mean)
-        new = data.sites.are_new(coords) if data.sites.repeated else unproven
+        variance = errors**2 + smoother.new_variances(places, terms, sigma2) * family.variance(mean)
+        new = data.sites.are_new(coords) if data.sites.repeated and not models_sites else unproven
         if site_check is not None and family.least_squares:
             variance = np.where(new, np.maximum(variance, errors**2 + site_check.error), variance)
             interval_df[new] = min(test_df, len(data.sites) - 1)
@@ -138,6 +140,8 @@ def predict(
         seen = data.terms[:, 1:]
         extrapolated |= ((x < seen.min(axis=0)) | (x > seen.max(axis=0))).any(axis=1)
     local = estimates(data.names, solution, factor)
+    if inflation is not None:
+        local = local.inflated(_inflation_at(smoother, places, inflation))
     return Prediction(
         names=local.names,
         coefficients=local.coefficients,
@@ -164,12 +168,13 @@ def _offsets(exposure: Any, rows: int) -> Array:
     return np.log(np.where(values[:, 0] > 0, values[:, 0], np.nan))
 
 
-def _dispersion(smoother: Smoother, places: Places, sigma2: float) -> Array | float:
-    """With error variances that differ, their mean in each window."""
-    variances = smoother.error_variances
-    if variances is None:
-        return sigma2
-    return local_moments(smoother.windows.at(places), variances[:, None]).means[:, 0]
+def _inflation_at(smoother: Smoother, places: Places, inflation: Array) -> Array:
+    """From the nearest observations: at one of them, its own."""
+    observations = smoother.windows.targets
+    distances, rows = observations.tree.query(places.points, [1, 2, 3, 4])
+    weights = np.square((distances[:, :1] + 1e-150) / (distances + 1e-150))
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.asarray(sum(w[:, None, None] * inflation[own] for w, own in zip(weights.T, rows.T)))
 
 
 def _as_rows(values: Any, columns: int) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..bandwidth.site_folds import SiteFolds, fitted_values
-from ..smoothers.protocol import Smoother
+from ..smoothers.protocol import Smoother, as_kernel
 from ..solver.equations import Design
 from ..spatial.windows import Windows
 
@@ -26,7 +26,7 @@ def check_sites(smoother: Smoother) -> SiteCheck:
     everywhere = Windows(smoother.windows.weighting, [math.inf])
     design, folds = replace(Design.of(data, settings), degree=0), SiteFolds(data.sites)
     ols = fitted_values(everywhere, design, data.response[:, None], folds).fitted[:, 0]
-    own = smoother.at_other_sites()
+    own = as_kernel(smoother).at_other_sites()
     means = settings.family.mean(np.array([np.where(np.isnan(own), ols, own), ols]) + data.offsets)
     deviances = settings.family.deviances(data.response, means).clip(min=1e-300)
     return SiteCheck(*(deviances @ data.row_weights / np.count_nonzero(data.row_weights)).tolist())

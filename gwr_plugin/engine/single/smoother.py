@@ -20,7 +20,7 @@ from ..model.data import Data
 from ..model.settings import Settings
 from ..smoothers.part import TermTable
 from ..smoothers.profile import mixed_null_model
-from ..smoothers.protocol import NullModel, Smoothed
+from ..smoothers.protocol import LinearMap, NullModel, Smoothed, window_variances
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
@@ -36,7 +36,7 @@ _IN_PART = "That is for the places that cannot be interpolated closely enough."
 
 @dataclass(frozen=True, eq=False)
 class SingleSmoother:
-    """A `Smoother`. Unless `exact`, it may interpolate its work at the observations."""
+    """A `KernelSmoother`. Unless `exact`, it may interpolate its work at the observations."""
 
     data: Data
     settings: Settings
@@ -111,6 +111,20 @@ class SingleSmoother:
 
     def at(self, targets: Places, terms: Array) -> Solution:
         return self.solve(self.windows.at(targets), terms=terms)
+
+    def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
+        return window_variances(self, targets, sigma2)
+
+    def linear_map(self, responses: Array) -> LinearMap | None:
+        if not self.settings.family.least_squares:
+            return None
+        windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
+
+        def at_rows(rows: Array, detail: Detail) -> Solution:
+            around = windows.around(rows, windows.interpolation)
+            return solve(around, self.design, responses, detail)
+
+        return at_rows
 
     def check_windows(self, starved: Array) -> list[Note]:
         return self.limits.check_min_neighbours(self.windows.bandwidth, starved)

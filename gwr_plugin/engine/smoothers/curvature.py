@@ -11,7 +11,7 @@ from ..base.arrays import Array
 from ..base.messages import InputError
 from ..inference.criteria import Goodness, goodness_of
 from ..solver.least_squares import Solution
-from .protocol import NotConverged, Smoother
+from .protocol import NotConverged, Smoother, as_kernel
 
 
 @contextmanager
@@ -37,11 +37,13 @@ def quadratic_estimates(smoother: Smoother, scores: Goodness) -> tuple[Array, Ar
     """Its coefficients, standard errors and degrees of freedom. `scores` are the smoother's."""
     curved, settings = smoother.quadratic(), smoother.settings
     solution = _converged_solution(curved)
-    if settings.family.least_squares:
+    if settings.family.least_squares and not settings.spatial:
         # The smoother's σ² has its bias in it, so the quadratic fit's own is better.
         quadratic = goodness_of(smoother.data, settings.family, solution, solution.starved)
         scores = quadratic if quadratic.residual_df > 1 else scores
     if smoother.error_variances is not None:
-        solution = _converged_solution(curved.with_error_variances(smoother.error_variances))
+        solution = _converged_solution(
+            as_kernel(curved).with_error_variances(smoother.error_variances)
+        )
     variances = settings.errors.variance_factor(scores.sigma2) * solution.variances[:, 0]
     return solution.parameters[:, 0, :, 0], np.sqrt(variances), scores.residual_df

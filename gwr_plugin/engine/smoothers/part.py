@@ -105,6 +105,10 @@ class Part:
         windows.adopt_radii(self.windows.squared_radii)
         return windows
 
+    def around(self, rows: Array) -> Windows:
+        """For a step that can bear a small error."""
+        return self._interpolated_windows.around(rows, self._interpolated_windows.interpolation)
+
     def solve(
         self,
         windows: Windows,

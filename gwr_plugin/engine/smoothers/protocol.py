@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from ..bandwidth.search import Search
 from ..base.arrays import Array
@@ -13,7 +13,8 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.settings import Settings
 from ..model.term_spec import PerTerm
-from ..solver.least_squares import Solution
+from ..solver.least_squares import Detail, Solution
+from ..spatial.moments import local_moments
 from ..spatial.space import Places
 from ..spatial.windows import Windows
 
@@ -33,8 +34,12 @@ class Smoothed(NamedTuple):
     precision: Precision
 
 
+LinearMap = Callable[[Array, Detail], Solution]
+"""An estimator's work on some responses, at these rows of the observations."""
+
+
 class Smoother(Protocol):
-    """A model at settled bandwidths."""
+    """A model at settled bandwidths or variances."""
 
     @property
     def data(self) -> Data: ...
@@ -50,27 +55,25 @@ class Smoother(Protocol):
     def error_variances(self) -> Array | None:
         """With these, variances are a sandwich."""
 
-    def with_error_variances(self, variances: Array) -> Smoother: ...
-
     def smoothed(self) -> Smoothed:
         """The estimates and their variances. Long work is announced first."""
 
     def at(self, targets: Places, terms: Array) -> Solution:
         """The same at other places, where the model's terms are `terms` (m, p)."""
 
+    def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
+        """The error variance of a new observation with weight 1 there."""
+
     def check_windows(self, starved: Array) -> list[Note]:
         """Refuse bandwidths that starve ordinary windows; warn of isolated ones."""
 
     def cv_excluded(self, leverage: Array, starved: Array) -> Array: ...
 
-    def at_other_sites(self) -> Array:
-        """(n,): each row's linear predictor, from a fit to the other folds of `SiteFolds`."""
-
     def term_windows(self) -> list[tuple[Windows, int]]:
-        """Each term's windows, and the degree that it is fitted with."""
+        """Each term's windows, if it has any, and the degree that it is fitted with."""
 
-    def reweighter(self) -> Callable[[Data], Solution]:
-        """Gives quick fitted values and leverage for the same data with other weights."""
+    def linear_map(self, responses: Array) -> LinearMap | None:
+        """For (n, r) other responses, to within a small error. None unless it is least squares."""
 
     def quadratic(self) -> Smoother:
         """The local quadratic model at about these bandwidths, without error variances."""
@@ -78,11 +81,35 @@ class Smoother(Protocol):
     def bias(self, coefficients: Array) -> Array:
         """(n, p): what smoothing has added to the fit's `coefficients`."""
 
+
+class KernelSmoother(Smoother, Protocol):
+    """What more a GWR can do. The table of combinations keeps other models from being asked."""
+
+    def with_error_variances(self, variances: Array) -> KernelSmoother: ...
+
+    def at_other_sites(self) -> Array:
+        """(n,): each row's linear predictor, from a fit to the other folds of `SiteFolds`."""
+
+    def reweighter(self) -> Callable[[Data], Solution]:
+        """Gives quick fitted values and leverage for the same data with other weights."""
+
     def null_model(self, term: int, surfaces: Array) -> NullModel:
         """The model in which this term's coefficient is a mix of the `surfaces` (n, ·)."""
 
     def stored_arrays(self) -> dict[str, Array]:
         """What a model file needs beside the data, to bring this smoother back."""
+
+
+def as_kernel(smoother: Smoother) -> KernelSmoother:
+    return cast(KernelSmoother, smoother)
+
+
+def window_variances(smoother: Smoother, targets: Places, sigma2: float) -> Array | float:
+    """σ² or, with error variances that differ, their mean in each window."""
+    variances = smoother.error_variances
+    if variances is None:
+        return sigma2
+    return local_moments(smoother.windows.at(targets), variances[:, None]).means[:, 0]
 
 
 @dataclass(frozen=True)
@@ -94,6 +121,7 @@ class Selection:
     search: Search | None = None
     plug_in: bool = False
     per_term: PerTerm | None = None
+    process: bool = False
     strength: float | None = None  # of a stabiliser
     gain_from_axes: float | None = None  # in AICc or its like, over a model of the map alone
 

@@ -10,7 +10,7 @@ from ..base.arrays import Array
 from ..base.messages import Note
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
-from .protocol import Smoother
+from .protocol import Smoother, as_kernel
 
 FULL_UP_TO, NONE_FROM = 3.0, 5.0  # robust standard deviations
 _MAD_OF_NORMAL = 0.6744897501960817
@@ -20,7 +20,7 @@ _SETTLED = 0.01
 
 def with_robust_weights(smoother: Smoother) -> tuple[Data, list[Note]]:
     """The smoother's data with robust weights, and what the user should know of them."""
-    data, refit, settled = smoother.data, smoother.reweighter(), False
+    data, refit, settled = smoother.data, as_kernel(smoother).reweighter(), False
     for turn in range(_MOST_ROUNDS):
         solution = refit(data)
         smoother.check_windows(solution.starved)

@@ -67,8 +67,14 @@ class Sites:
         starts = np.arange(0, weights.size + 1, count)
         return sparse.csr_matrix((weights.ravel(), nearest.ravel(), starts), (len(self),) * 2)
 
+    def _totals(self, values: Array) -> Array:
+        return np.column_stack([np.bincount(self.of_rows, column) for column in values.T])
+
+    def means(self, values: Array) -> Array:
+        """For each row, the mean of the `values` (n, r) at its site."""
+        return np.asarray((self._totals(values) / np.bincount(self.of_rows)[:, None])[self.of_rows])
+
     def neighbour_sums(self, values: Array, *, transposed: bool = False) -> Array:
         """For each row, the sum by `nearness` of all the other rows' `values` (n, r)."""
-        totals = np.column_stack([np.bincount(self.of_rows, column) for column in values.T])
         nearness = self.nearness.T if transposed else self.nearness
-        return np.asarray((nearness @ totals)[self.of_rows] - values)
+        return np.asarray((nearness @ self._totals(values))[self.of_rows] - values)

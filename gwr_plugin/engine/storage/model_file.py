@@ -6,14 +6,17 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..base.messages import InputError
 from ..inference.criteria import Goodness
 from ..model.data import OPTIONAL_COLUMNS
 from ..model.settings import Settings
+from ..process.smoother import ProcessSmoother
 from ..results.fit import Fit
+from ..smoothers.protocol import as_kernel
 from . import archive
+from .process_parts import inference_arrays, variance_arrays
 from .reading import read_model
 from .recipes import asked
 
@@ -93,7 +96,7 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
     """`layer` is the caller's description of where the data came from."""
     data = fit.data
     header: dict[str, Any] = {
-        "kind": "additive" if fit.per_term else "single",
+        "kind": "additive" if fit.per_term else "process" if fit.process else "single",
         "response": data.response_name,
         "predictors": data.names[1:],
         "labels": data.labels,
@@ -110,8 +113,12 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         **{name: getattr(data, name) for name in OPTIONAL_COLUMNS},
         **{name: getattr(fit, name) for name in _RESULTS},
         **{f"warning_{index}": note.rows for index, note in enumerate(fit.warnings)},
-        **fit.smoother.stored_arrays(),
+        **inference_arrays(fit),
     }
+    if fit.process:
+        arrays |= variance_arrays(cast(ProcessSmoother, fit.smoother).variances)
+    else:
+        arrays |= as_kernel(fit.smoother).stored_arrays()
     arrays.update(
         shrinkage=fit.shrinkage and astuple(fit.shrinkage),
         site_check=fit.site_check and astuple(fit.site_check),
@@ -152,5 +159,6 @@ def _keywords(settings: Settings) -> dict[str, Any]:
         "quasi": settings.family.quasi,
         "ridge": settings.ridge,
         "stabilised": settings.stabilised,
+        "errors": "spatial" if settings.spatial else "independent",
         "by_site": settings.by_site,
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,13 @@ from ..inference.estimates import Estimates
 from ..inference.precision import Approximation, Precision, ProbeError
 from ..model.combinations import check_combination
 from ..model.data import OPTIONAL_COLUMNS, Data, checked_data
+from ..model.errors import PosteriorErrors
 from ..model.settings import Settings, checked_settings
 from ..model.term_spec import SCHEMES, PerTerm, TermSpec
 from ..multiscale.additive import additive_model
 from ..multiscale.backfitting import Backfit
 from ..multiscale.smoother import MultiscaleSmoother
+from ..process.smoother import ProcessSmoother
 from ..results.fit import Fit
 from ..results.kinds import build_fit
 from ..results.shrinkage import Shrinkage
@@ -30,8 +32,10 @@ from ..single.scoring import limits_for
 from ..single.stabilising import design_for
 from ..single.structure import single_smoother
 from ..smoothers.part import TermTable
-from ..smoothers.protocol import Selection
+from ..smoothers.protocol import Selection, as_kernel
 from . import archive
+from .contents import Contents
+from .process_parts import variances_from, with_stored_inference
 from .recipes import recipe_from
 
 _WITH_DISPERSION = "aicc", "aic", "bic"
@@ -41,39 +45,28 @@ _OLD_QUASI_SEARCH = Note(
 )
 
 
-@dataclass(frozen=True)
-class _File:
-    """Whatever cannot be used is the file's fault only while it is being taken out."""
-
-    path: Path
-    header: dict[str, Any]
-    arrays: dict[str, Array]
-
-    def array(self, name: str, *shape: int) -> Array:
-        with archive.refusing_damage(self.path):
-            if self.arrays[name].shape != shape:
-                raise ValueError(f"{name} has the shape {self.arrays[name].shape}, not {shape}")
-            return self.arrays[name]
-
-    def optional(self, name: str, *shape: int) -> Array | None:
-        return self.array(name, *shape) if name in self.arrays else None
-
-
 def read_model(path: Path) -> tuple[Fit, Any]:
     """The fit, and the description of its layer."""
-    file = _File(path, *archive.read(path))
+    file = Contents(path, *archive.read(path))
     header, arrays = file.header, file.arrays
     with archive.refusing_damage(path):
         if header["version"] == 1:
             _from_version_1(header, arrays)
-        check_choice("kind", header["kind"], ("single", "additive"))
+        check_choice("kind", header["kind"], ("single", "additive", "process"))
         settings, layer = checked_settings(**header["settings"]), header["layer"]
+        if header["kind"] == "process":
+            settings = replace(settings, errors=PosteriorErrors())
         data, precision = _data(file, settings), _precision(header, arrays)
         (rows, terms), axes = data.terms.shape, settings.space(data.coords.shape[1]).axes
         bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
         spec = _spec(file, settings, rows, terms) if header["kind"] == "additive" else None
         curve, plug_in = _search(file, settings, bandwidth), bool(header["plug_in"])
         recipe = recipe_from(header, arrays, settings, spec)
+        variances = None
+        if header["kind"] == "process":
+            variances = variances_from(
+                file, terms, axes, settings.great_circle, header["asked"]["seed"]
+            )
         shrinkage = Shrinkage(*file.array("shrinkage", 3).tolist()) if settings.stabilised else None
         site_check = SiteCheck(*file.array("site_check", 2).tolist()) if settings.by_site else None
         gain_from_axes = float(file.array("gain_from_axes")) if "gain_from_axes" in arrays else None
@@ -95,7 +88,9 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         unbounded=file.array("unbounded", rows) != 0,
         **slopes,
     )
-    if spec is None:
+    if variances is not None:
+        selection = Selection(ProcessSmoother(data, settings, variances), process=True)
+    elif spec is None:
         limits, design = limits_for(data, settings), design_for(data, settings)
         strength = shrinkage.strength if shrinkage else None
         selection = Selection(single_smoother(data, settings, limits, bandwidth, strength, design))
@@ -108,9 +103,10 @@ def read_model(path: Path) -> tuple[Fit, Any]:
             scores = replace(scores, **{name: float(score)})  # type: ignore[arg-type]
         if curve is not None and curve.criterion in _WITH_DISPERSION:
             warnings.append(_OLD_QUASI_SEARCH)
-    variances = error_variances(data, settings.errors, fitted, leverage, scores.sigma2)
-    if variances is not None:
-        selection = replace(selection, smoother=selection.smoother.with_error_variances(variances))
+    of_errors = error_variances(data, settings.errors, fitted, leverage, scores.sigma2)
+    if of_errors is not None:
+        smoother = as_kernel(selection.smoother).with_error_variances(of_errors)
+        selection = replace(selection, smoother=smoother)
     fit = build_fit(
         replace(selection, search=curve, plug_in=plug_in, gain_from_axes=gain_from_axes),
         local,
@@ -126,7 +122,7 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         warnings=warnings,
         threads=None,
     )
-    return fit, layer
+    return with_stored_inference(fit, file), layer
 
 
 def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -137,7 +133,7 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     header["asked"] = {"bounds": [None, None], "searched_scales": [], "by_site": False}
 
 
-def _data(file: _File, settings: Settings) -> Data:
+def _data(file: Contents, settings: Settings) -> Data:
     if settings.searches_scales:
         raise ValueError("a scale is missing")
     data = checked_data(
@@ -153,7 +149,7 @@ def _data(file: _File, settings: Settings) -> Data:
     return replace(data, labels=tuple(map(str, file.header["labels"])), **optional)
 
 
-def _search(file: _File, settings: Settings, best: float) -> Search | None:
+def _search(file: Contents, settings: Settings, best: float) -> Search | None:
     if "search" not in file.header:
         return None
     bandwidths, stored = file.arrays["search_bandwidths"], file.header["search"]
@@ -168,7 +164,7 @@ def _precision(header: dict[str, Any], arrays: dict[str, Array]) -> Precision:
         approximation = Approximation(
             int(stored["locations"]), float(stored["typical"]), float(stored["worst"])
         )
-    if header["kind"] == "single":
+    if header["kind"] != "additive":
         return Precision(approximation)
     if "probe_error" in arrays:
         probe_error = ProbeError(header["structure"]["probes"], *arrays["probe_error"].tolist())
@@ -176,7 +172,7 @@ def _precision(header: dict[str, Any], arrays: dict[str, Array]) -> Precision:
     return Precision(probe_error=probe_error, changes=changes, converged=converged)
 
 
-def _spec(file: _File, settings: Settings, rows: int, terms: int) -> TermSpec:
+def _spec(file: Contents, settings: Settings, rows: int, terms: int) -> TermSpec:
     stored, bandwidths = file.header["structure"], file.array("bandwidths", terms)
     check_choice("scheme", stored["scheme"], SCHEMES)
     check_combination(stored["scheme"], *settings.options)
@@ -198,7 +194,7 @@ def _spec(file: _File, settings: Settings, rows: int, terms: int) -> TermSpec:
     )
 
 
-def _per_term(file: _File, data: Data, settings: Settings, spec: TermSpec) -> Selection:
+def _per_term(file: Contents, data: Data, settings: Settings, spec: TermSpec) -> Selection:
     rows, terms = data.terms.shape
     model = additive_model(
         TermTable(data, settings, settings.places(data.coords), spec.centre), spec

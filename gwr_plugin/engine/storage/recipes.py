@@ -9,19 +9,23 @@ from typing import Any, cast
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.validation import checked_count
 from ..model.settings import Settings
 from ..model.term_spec import TermSpec
 from ..multiscale.structure import structure_for
+from ..process.structure import Process
 from ..single.structure import OneBandwidth
 from ..smoothers.protocol import Recipe
+
+_OF_STRUCTURES = "bounds", "exact", "damping", "propose_group", "curves", "seed"
 
 
 def asked(recipe: Recipe) -> dict[str, Any]:
     """Only what the result does not tell."""
     structure, scales = asdict(cast(Any, recipe.structure)), recipe.settings.scales or ()
     return {
-        **{k: structure[k] for k in ("exact", "damping", "propose_group") if k in structure},
-        "bounds": structure["bounds"],
+        "bounds": [None, None],
+        **{name: value for name, value in structure.items() if name in _OF_STRUCTURES},
         "searched_scales": [axis for axis, scale in enumerate(scales) if math.isnan(scale)],
         "by_site": recipe.settings.by_site,
     }
@@ -40,6 +44,9 @@ def recipe_from(
         replace(settings, scales=scales, by_site=bool(stored["by_site"])),
         "robust_weights" in arrays,
     )
+    if header["kind"] == "process":
+        seed = checked_count("seed", stored["seed"], least=0)
+        return Recipe(Process(bool(stored["curves"]), seed), given, robust)
     if spec is None:
         plug_in = bool(header["plug_in"])
         bandwidth = settings.checked_bandwidth(float(arrays["bandwidth"]), rows)

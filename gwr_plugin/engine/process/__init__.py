@@ -1,0 +1,1 @@
+"""The process model: random surfaces, curves and correlated errors, with variances by REML."""

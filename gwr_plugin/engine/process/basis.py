@@ -1,0 +1,84 @@
+"""The process model's columns, in blocks, and the prior variance of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..base.arrays import Array
+from ..spatial.space import Places
+from .curves import WAVES, Curve
+from .reml import Priors
+from .surfaces import Surfaces
+
+SURFACE, CURVE = "surface", "curve"
+_SIZE = -16.0, -5.0, 14.0  # a log variance: least, to start with, and most
+_POWER, _CUT_OFF = (0.0, 1.5, 5.0), (0.0, 0.5, 30.0)
+
+
+class Block(NamedTuple):
+    kind: str
+    term: int
+    columns: slice
+    simple: int  # its first columns, a plane or a parabola, have a variance of their own
+
+    def has(self, columns: Array) -> Array:
+        return np.asarray((self.columns.start <= columns) & (columns < self.columns.stop))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The standardised terms; then each of those times the surfaces; then the curves."""
+
+    means: Array  # (p,), 0 for the intercept
+    deviations: Array  # (p,), 1 for the intercept
+    surfaces: Surfaces
+    curves: dict[int, Curve]  # by term
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        surfaces, terms = self.surfaces, len(self.means)
+        shapes = [(SURFACE, term, surfaces.planes, surfaces.modes) for term in range(terms)]
+        shapes += [(CURVE, term, 1, WAVES) for term in self.curves]
+        blocks, start = [], terms
+        for kind, term, simple, modes in shapes:
+            blocks.append(Block(kind, term, slice(start, start + simple + modes), simple))
+            start += simple + modes
+        return blocks
+
+    @property
+    def size(self) -> int:
+        return int(self.blocks[-1].columns.stop)
+
+    def standardised(self, terms: Array) -> Array:
+        return (terms - self.means) / self.deviations
+
+    def columns(self, places: Places, terms: Array) -> Array:
+        scaled, surfaces = self.standardised(terms), self.surfaces.at(places)
+        varying = (scaled[:, :, None] * surfaces[:, None]).reshape(len(terms), -1)
+        curves = [curve.at(terms[:, term]) for term, curve in self.curves.items()]
+        return np.hstack([scaled, varying, *curves])
+
+    @cached_property
+    def priors(self) -> Priors:
+        return priors_for(self.blocks)
+
+
+def priors_for(blocks: list[Block]) -> Priors:
+    """A mode's variance falls as a power of its rank and, on a surface, is cut off beyond some.
+
+    That spans the rough surfaces of an exponential kernel and the smooth ones of a Gaussian.
+    """
+    features, limits = [np.zeros((blocks[0].columns.start, 0))], []
+    for block in blocks:
+        ranks = np.arange(1.0, block.columns.stop - block.columns.start - block.simple + 1)
+        of_modes = np.column_stack([ranks**0, -np.log(ranks / 3), (3 - ranks) / 20])
+        if block.kind == CURVE:
+            of_modes = np.column_stack([ranks**0, -2 * np.log(ranks / 2)])
+        features.append(block_diag(np.ones((block.simple, 1)), of_modes))
+        limits += [_SIZE, _SIZE, *([_POWER, _CUT_OFF] if block.kind == SURFACE else [(1, 1.5, 3)])]
+    return Priors(block_diag(*features), blocks[0].columns.start, *np.transpose(limits))

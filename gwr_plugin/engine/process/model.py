@@ -1,0 +1,175 @@
+"""Fitting the process model: in turn the priors, the errors' covariance, and their spread."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from ..base.arrays import Array
+from ..base.running import current
+from .basis import Basis, Block
+from .problem import Problem
+from .reml import Posterior, best_priors, picked
+from .spread import Spread
+from .vecchia import Covariance, Whitener
+
+_LOG_VARIANCE, _LOG_REACH, _LOG_SCALE = (-7.0, 7.0), (-8.0, 1.0), (-6.0, 3.0)
+_MOST_EVALUATIONS = 12  # for each of the errors' parameters
+_SETTLED = 0.05  # a step's gain in −2 log likelihood
+
+
+def covariance_from(logs: Array, further_axes: int) -> Covariance:
+    """`logs` are those of the variance, the reach, the axes' scales, and any lasting variance."""
+    values = np.exp(logs).tolist()
+    scales, lasting = values[2 : 2 + further_axes], values[2 + further_axes :]
+    return Covariance(values[0], values[1], sum(lasting), tuple(scales))
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessModel:
+    """One state of the fit. Each step gives a new one."""
+
+    problem: Problem
+    basis: Basis
+    columns: Array  # (n, size + 1): the basis at the problem's rows, and then the response
+    priors: Array
+    errors: Array  # for `covariance_from`
+    spread: Spread
+    left_out: frozenset[tuple[str, int]] = frozenset()  # blocks, by kind and term
+
+    @classmethod
+    def start(cls, problem: Problem, basis: Basis) -> ProcessModel:
+        """At first the errors get all the pattern that one regression leaves."""
+        more = [-1.0] * (problem.further_axes + int(problem.whole.sites.repeated))
+        model = cls(
+            problem,
+            basis,
+            _columns(problem, basis),
+            basis.priors.start,
+            np.zeros(0),
+            Spread.even(basis),
+        )
+        fixed = np.arange(basis.priors.fixed)
+        guesses = [np.array([size, reach, *more]) for size in (-2, 1) for reach in (-4.5, -3, -1.5)]
+        errors = min(guesses, key=lambda logs: model._deviance(logs, model._picked(fixed), fixed))
+        return replace(model, errors=errors)._with_best_errors(fixed)
+
+    @property
+    def covariance(self) -> Covariance:
+        return covariance_from(self.errors, self.problem.further_axes)
+
+    @cached_property
+    def spreads(self) -> Array:
+        return self.spread.at(self.basis, self.problem.places, self.problem.data.terms)
+
+    @cached_property
+    def whitener(self) -> Whitener:
+        return self.problem.vecchia.whitener(self.covariance, self.spreads)
+
+    @cached_property
+    def whitened(self) -> Array:
+        return np.asarray(self.whitener.matrix @ self.columns)
+
+    @cached_property
+    def gram(self) -> Array:
+        current().advance(1)
+        return self.whitened.T @ self.whitened
+
+    @property
+    def used(self) -> Array:
+        """The columns of the blocks that are not left out."""
+        used = np.ones(self.basis.size, dtype=bool)
+        for block in self.basis.blocks:
+            used[block.columns] = (block.kind, block.term) not in self.left_out
+        return np.flatnonzero(used)
+
+    def _posterior(self, gram: Array, columns: Array) -> Posterior:
+        priors = self.basis.priors
+        return Posterior(
+            gram, len(self.problem), priors.fixed, priors.deviations(self.priors)[columns]
+        )
+
+    @cached_property
+    def busy(self) -> Array:
+        """The columns that matter, and that `posterior` has."""
+        return self.used[self._posterior(picked(self.gram, self.used), self.used).busy]
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return self._posterior(picked(self.gram, self.busy), self.busy)
+
+    def enp(self, block: Block) -> float:
+        return float(self.posterior.enp[block.has(self.busy)].sum())
+
+    @cached_property
+    def innovations(self) -> tuple[Array, Array]:
+        """The whitened residuals, and the same enlarged to the size of the errors, as in HC2."""
+        columns, posterior = self.whitened[:, self.busy], self.posterior
+        residuals = self.whitened[:, -1] - columns @ posterior.coefficients
+        leverage = np.square(columns @ posterior.root).sum(axis=1)
+        return residuals, residuals / np.sqrt((1 - leverage).clip(min=0.02))
+
+    def _keeping(self, *cached: str, **changes: object) -> ProcessModel:
+        """With changes that leave these cached values as they are."""
+        other = replace(self, **changes)  # type: ignore[arg-type]
+        vars(other).update({name: vars(self)[name] for name in cached if name in vars(self)})
+        return other
+
+    def without(self, *blocks: Block) -> ProcessModel:
+        left_out = self.left_out | {(block.kind, block.term) for block in blocks}
+        return self._keeping("spreads", "whitener", "whitened", "gram", left_out=left_out)
+
+    def with_basis(self, basis: Basis) -> ProcessModel:
+        columns = _columns(self.problem, basis)
+        return self._keeping("spreads", "whitener", basis=basis, columns=columns)
+
+    def with_best_priors(self) -> ProcessModel:
+        rows = len(self.problem)
+        priors = best_priors(self.gram, rows, self.basis.priors, self.priors, self.used)
+        return self._keeping("spreads", "whitener", "whitened", "gram", priors=priors)
+
+    def _picked(self, columns: Array) -> Array:
+        return np.ascontiguousarray(self.columns[:, np.append(columns, -1)])
+
+    def _deviance(self, errors: Array, values: Array, columns: Array) -> float:
+        covariance = covariance_from(errors, self.problem.further_axes)
+        whitened = self.problem.vecchia.whitener(covariance, self.spreads).matrix @ values
+        return self._posterior(whitened.T @ whitened, columns).deviance
+
+    def _with_best_errors(self, columns: Array) -> ProcessModel:
+        values, axes = self._picked(columns), self.problem.further_axes
+        bounds = [_LOG_VARIANCE, _LOG_REACH, *[_LOG_SCALE] * axes, _LOG_VARIANCE]
+        first, rows = self._deviance(self.errors, values, columns), len(self.problem)
+        # On this scale the first step is about as long as a Newton step would be.
+        found = optimize.minimize(
+            lambda logs: (self._deviance(logs, values, columns) - first) / rows**0.5,
+            self.errors,
+            method="L-BFGS-B",
+            bounds=bounds[: len(self.errors)],
+            options={
+                "maxfun": _MOST_EVALUATIONS * (1 + len(self.errors)),
+                "ftol": _SETTLED / rows**0.5,
+                "eps": 1e-5,
+            },
+        )
+        return self._keeping("spreads", errors=found.x)
+
+    def refined(self) -> ProcessModel:
+        model = self.with_best_priors()
+        return model._with_best_errors(model.busy).with_best_priors()
+
+    def with_best_spread(self) -> ProcessModel:
+        places, terms = self.problem.places, self.problem.data.terms
+        errors = self.innovations[1] * self.spreads
+        return replace(self, spread=Spread.of(errors, self.basis, places, terms))
+
+
+def _columns(problem: Problem, basis: Basis) -> Array:
+    return np.column_stack([basis.columns(problem.places, problem.data.terms), problem.response])
+
+
+def fit_process(problem: Problem, basis: Basis) -> ProcessModel:
+    return ProcessModel.start(problem, basis).refined().with_best_spread().refined()

@@ -1,0 +1,114 @@
+"""A linear model with random coefficients, and their variances by REML.
+
+The priors are independent, so everything follows from one Gram matrix of the whitened columns
+and response, at a cost that does not depend on the number of rows.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..base.arrays import Array
+from ..base.running import check_cancelled
+
+_MOST_STEPS = 60
+_SETTLED = 2e-3  # a step's gain in −2 log likelihood
+_IDLE = 1e-3  # effective parameters, below which a column is not worth its cost
+
+
+class Priors(NamedTuple):
+    """The columns' log variances, over σ², are `features` times some parameters."""
+
+    features: Array  # (columns, parameters)
+    fixed: int  # the first columns, which have no prior
+    least: Array
+    start: Array
+    most: Array
+
+    def deviations(self, parameters: Array) -> Array:
+        return np.exp((self.features @ parameters).clip(-60, 24) / 2)
+
+
+class Posterior:
+    """`gram` is that of the columns, with the response last. `deviations` are the priors'."""
+
+    def __init__(self, gram: Array, rows: int, fixed: int, deviations: Array) -> None:
+        self.gram, self.rows, self.fixed, self.deviations = gram, rows, fixed, deviations
+        scaled = gram[:-1, :-1] * deviations[:, None] * deviations
+        random = np.arange(fixed, len(scaled))
+        scaled[random, random] = scaled[random, random] * (1 + 1e-12) + 1
+        self._factor = linalg.cholesky(scaled.T, lower=True, overwrite_a=True, check_finite=False)
+        crossed = deviations * gram[:-1, -1]
+        self._explained = linalg.solve_triangular(
+            self._factor, crossed, lower=True, check_finite=False
+        )
+
+    @property
+    def rss(self) -> float:
+        total = self.gram[-1, -1]
+        return float(max(total - self._explained @ self._explained, 1e-13 * total))
+
+    @property
+    def sigma2(self) -> float:
+        return self.rss / (self.rows - self.fixed)
+
+    @property
+    def deviance(self) -> float:
+        """−2 log restricted likelihood, less a constant."""
+        spread = 2 * np.log(self._factor.diagonal()).sum()
+        return float((self.rows - self.fixed) * np.log(self.rss) + spread)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.asarray(linalg.lapack.dtrtri(self._factor, lower=1)[0])
+
+    @property
+    def root(self) -> Array:
+        """R, such that σ²·R·Rᵀ is the coefficients' covariance."""
+        return self.deviations[:, None] * self._inverse.T
+
+    @property
+    def coefficients(self) -> Array:
+        return self.deviations * (self._explained @ self._inverse)
+
+    @property
+    def enp(self) -> Array:
+        """Each column's effective parameters."""
+        shares = 1 - np.einsum("ij,ij->j", self._inverse, self._inverse)
+        shares[: self.fixed] = 1.0
+        return shares
+
+    @property
+    def busy(self) -> Array:
+        return np.flatnonzero(self.enp > _IDLE)
+
+
+def picked(gram: Array, columns: Array) -> Array:
+    with_response = np.append(columns, len(gram) - 1)
+    return gram[np.ix_(with_response, with_response)]
+
+
+def best_priors(gram: Array, rows: int, priors: Priors, start: Array, columns: Array) -> Array:
+    """The priors' parameters, for a model of only these `columns`."""
+    gram, priors = picked(gram, columns), priors._replace(features=priors.features[columns])
+
+    def deviance_and_slope(parameters: Array) -> tuple[float, Array]:
+        check_cancelled()
+        posterior = Posterior(gram, rows, priors.fixed, priors.deviations(parameters))
+        used = np.square(posterior.coefficients / posterior.deviations) / posterior.sigma2
+        return posterior.deviance, (posterior.enp - used) @ priors.features
+
+    size = max(abs(deviance_and_slope(start)[0]), 1.0)
+    found = optimize.minimize(
+        deviance_and_slope,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(priors.least, priors.most)),
+        options={"maxiter": _MOST_STEPS, "ftol": _SETTLED / size, "gtol": 0.01, "maxcor": 30},
+    )
+    return np.asarray(found.x)

@@ -1,0 +1,52 @@
+"""Whether a block of the process model is needed: the score test of its variance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..inference.outcome import simulated_p
+from .basis import CURVE, Block
+from .model import ProcessModel
+
+REPLICATES = 999
+_ACTIVE = 0.2  # effective parameters; without a block that has fewer, the rest stay as they are
+_POWERS = 3.0, 1.5, 0.5  # of a mode's rank: from smooth surfaces to rough ones
+
+
+def null_model(model: ProcessModel, *blocks: Block) -> ProcessModel:
+    """The errors are fitted again, since the blocks may have taken some of their pattern."""
+    null = model.without(*blocks)
+    return null.refined() if sum(map(model.enp, blocks)) > _ACTIVE else null
+
+
+def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> float:
+    """The p value, from random signs on the whitened residuals."""
+    null = (
+        model.without(block).with_best_priors() if block.kind == CURVE else null_model(model, block)
+    )
+    posterior, (residuals, errors) = null.posterior, null.innovations
+    tested, root = null.whitened[:, block.columns], posterior.root
+    # What the null model leaves of the tested columns: in the rows, and in its own priors.
+    absorbed = root @ (root.T @ null.gram[null.busy, block.columns])
+    left = (tested - null.whitened[:, null.busy] @ absorbed) * errors[:, None]
+    in_priors = (absorbed / posterior.deviations[:, None])[posterior.fixed :]
+    scores = np.vstack(
+        [
+            residuals @ tested,
+            signs(rng, REPLICATES, len(left)) @ left.astype(np.float32)
+            + rng.normal(0, posterior.sigma2**0.5, (REPLICATES, len(in_priors))) @ in_priors,
+        ]
+    )
+    ranks = np.append(np.ones(block.simple), np.arange(1, scores.shape[1] - block.simple + 1))
+    statistics = np.square(scores) @ ranks[:, None] ** -np.array(_POWERS)
+    # The roughness at which each stands out most. Ties go by how far it stands out.
+    places = np.argsort(np.argsort(statistics, axis=0), axis=0)
+    standing = (
+        places + 1e-3 * np.tanh(statistics / statistics.mean(axis=0).clip(min=1e-300) / 10)
+    ).max(axis=1)
+    return float(simulated_p(standing[0], standing[1:]))
+
+
+def signs(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    return (2 * rng.integers(0, 2, (rows, columns), dtype=np.int8) - 1).astype(np.float32)

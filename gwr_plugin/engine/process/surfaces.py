@@ -1,0 +1,85 @@
+"""Smooth surfaces over the map: a plane, and eigenfunctions of a Matérn 5/2 kernel on knots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..base.arrays import Array
+from ..spatial.space import Places
+
+_RANGE = 0.6  # of the map's width; the prior, and not this, decides how rough a surface is
+_LLOYD_STEPS = 8
+_FAINT = 1e-11  # of the largest eigenvalue
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """Positions are taken less `centre` and times `factors`, which makes each axis about 1 wide."""
+
+    centre: Array  # (e,)
+    factors: Array  # (e,)
+    knots: Array  # (knots, e)
+    mix: Array  # (1 + knots, modes): from a constant and the kernels to modes, the smoothest first
+
+    @classmethod
+    def over(cls, places: Places, count: int) -> Surfaces:
+        extents, positions = places.extents, places.positions
+        extents = np.append(extents[: positions.shape[1] - len(extents)], extents)  # on a sphere
+        centre, factors = positions.mean(axis=0), 1 / np.where(extents > 0, extents, np.inf)
+        distinct = places.distinct
+        knots = _k_means((distinct.positions[distinct.curve_order()] - centre) * factors, count)
+        kernel = _matern(cdist(knots, knots))
+        means = kernel.mean(axis=0)
+        values, vectors = np.linalg.eigh(kernel - means - means[:, None] + means.mean())
+        kept = np.flatnonzero(values > _FAINT * max(values[-1], 1.0))[::-1]
+        mix = vectors[:, kept] - vectors[:, kept].mean(axis=0)
+        mix *= np.sqrt(len(knots)) / values[kept]
+        return cls(centre, factors, knots, np.vstack([-means @ mix, mix]))
+
+    @property
+    def planes(self) -> int:
+        return len(self.centre)
+
+    @property
+    def modes(self) -> int:
+        return int(self.mix.shape[1])
+
+    def at(self, places: Places) -> Array:
+        """(m, planes + modes), each with a mean of about 0 and a variance of about 1."""
+        points = (places.positions - self.centre) * self.factors
+        modes = self.mix[0] + _matern(cdist(points, self.knots)) @ self.mix[1:]
+        return np.hstack([np.sqrt(12) * points, modes])
+
+    def gradients(self, places: Places) -> list[Array]:
+        """The change in `at` per unit along each axis."""
+        points = (places.positions - self.centre) * self.factors
+        scaled = np.sqrt(5) / _RANGE * cdist(points, self.knots)
+        radial = -5 / (3 * _RANGE**2) * (1 + scaled) * np.exp(-scaled)
+        along = []
+        for frame in places.frames(np.arange(len(places))):
+            steps = frame.T * self.factors
+            away = (steps * points).sum(axis=1, keepdims=True) - steps @ self.knots.T
+            along.append(np.hstack([np.sqrt(12) * steps, radial * away @ self.mix[1:]]))
+        return along
+
+
+def _matern(distances: Array) -> Array:
+    scaled = np.sqrt(5) / _RANGE * distances
+    return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+
+
+def _k_means(points: Array, count: int) -> Array:
+    """From points that are spread along their order, so that no chance enters."""
+    points = points[:: 1 + len(points) // (100 * count)]
+    if len(points) <= count:
+        return points
+    knots = points[((np.arange(count) + 0.5) * len(points) / count).astype(int)]
+    for _ in range(_LLOYD_STEPS):
+        nearest = np.unique(cKDTree(knots).query(points)[1], return_inverse=True)[1]
+        totals = np.column_stack([np.bincount(nearest, axis) for axis in points.T])
+        knots = totals / np.bincount(nearest)[:, None]
+    return knots

@@ -1,0 +1,104 @@
+"""For each predictor: whether its slope varies, whether its effect is curved, and its size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.messages import InputError, Note
+from ..inference.outcome import Outcome
+from ..model.data import Data
+from .basis import CURVE, SURFACE, Block
+from .model import ProcessModel, fit_process
+from .problem import KNOTS, MOST_ROWS, Problem, basis_for
+from .score_test import REPLICATES, null_model, score_test
+
+CURVE_POINTS = 41
+_KEPT_BELOW = 0.05  # a slope's p value, for its surface to count as signal and not as noise
+
+
+@dataclass(frozen=True, eq=False)
+class Variation(Outcome):
+    """What `variation_test` returns: an `Outcome` for the hypothesis that a slope is constant.
+
+    Its `statistics` are the effective parameters that each term's surface takes.
+
+    Attributes
+    ----------
+    curve_p_values : (p,) ndarray
+        For the hypothesis that the effect is a straight line. NaN for the intercept, and for a
+        predictor with fewer than four values.
+    coefficients, standard_errors : (p,) ndarray
+        Each predictor's one slope for the whole map, in the data's units, with all else allowed
+        for. NaN for the intercept.
+    curves : (p, 3, 41) ndarray
+        Values of each predictor, its effect there beside its mean's, and that one's standard error.
+    """
+
+    curve_p_values: Array
+    coefficients: Array
+    standard_errors: Array
+    curves: Array
+
+    @classmethod
+    def untested(cls, names: tuple[str, ...], why: Note) -> Variation:
+        unknown, curves = (
+            np.full(len(names), np.nan),
+            np.full((len(names), 3, CURVE_POINTS), np.nan),
+        )
+        return cls(names, unknown, unknown, 0, (why,), unknown, unknown, unknown, curves)
+
+
+def analyse(data: Data, great_circle: bool, seed: int) -> tuple[Variation, ProcessModel]:
+    """The tests, and the model without the surfaces that they found no evidence for.
+
+    Raises InputError if the process model cannot be fitted.
+    """
+    problem = Problem(data, great_circle, seed, MOST_ROWS)
+    basis = basis_for(problem.data, great_circle, KNOTS, curves=True)
+    terms = len(data.names)
+    p_values, enp = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}, np.zeros(terms)
+    try:
+        model = fit_process(problem, basis)
+        for index, block in enumerate(basis.blocks):
+            rng = np.random.default_rng([seed, index])
+            p_values[block.kind][block.term] = score_test(model, block, rng)
+        surfaces = basis.blocks[:terms]
+        enp[:] = [model.enp(block) for block in surfaces]
+        idle = [block for block in surfaces[1:] if p_values[SURFACE][block.term] > _KEPT_BELOW]
+        pruned = null_model(model, *idle)
+    except np.linalg.LinAlgError:
+        raise InputError("The process model did not converge.") from None
+    posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
+    curves = np.full((terms, 3, CURVE_POINTS), np.nan)
+    for block in basis.blocks[terms:]:
+        curves[block.term] = _effect(pruned, block)
+    variation = Variation(
+        names=data.names,
+        statistics=enp,
+        p_values=p_values[SURFACE],
+        replicates=REPLICATES,
+        warnings=problem.notes,
+        curve_p_values=p_values[CURVE],
+        coefficients=posterior.coefficients[:terms] * slopes,
+        standard_errors=np.linalg.norm(posterior.root[:terms], axis=1)
+        * posterior.sigma2**0.5
+        * slopes,
+        curves=curves,
+    )
+    return variation, pruned
+
+
+def _effect(model: ProcessModel, block: Block) -> Array:
+    basis, posterior, term = model.basis, model.posterior, block.term
+    curve, mean = basis.curves[term], basis.means[term]
+    low, high = np.quantile(model.problem.data.terms[:, term], [0.005, 0.995])
+    values = np.linspace(low, high, CURVE_POINTS)
+    contrasts = np.zeros((CURVE_POINTS, basis.size))
+    contrasts[:, term] = (values - mean) / basis.deviations[term]
+    contrasts[:, block.columns] = curve.at(values) - curve.at(np.array([mean]))
+    contrasts = contrasts[:, model.busy]
+    errors = np.linalg.norm(contrasts @ posterior.root, axis=1) * posterior.sigma2**0.5
+    return np.array([values, contrasts @ posterior.coefficients, errors])

@@ -1,0 +1,46 @@
+"""A fit's inference again, with errors as the process model finds them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ..base.messages import InputError, Note
+from ..base.running import stage
+from ..process.noise import noise_like
+from ..process.smoother import ProcessSmoother
+from ..process.variation import analyse
+from ..smoothers.protocol import LinearMap
+from .fit import Fit
+from .noise_maps import draws_for, noise_maps
+
+
+def with_spatial_errors(fit: Fit) -> Fit:
+    """If the process model cannot be fitted, the fit as it is, with a warning."""
+    if fit.process:
+        fit = replace(
+            fit, largest_by_chance=cast(ProcessSmoother, fit.smoother).largest_errors(999)
+        )
+    try:
+        with stage(0.5, 3 * len(fit.names)):
+            variation, model = analyse(fit.data, fit.settings.great_circle, seed=0)
+    except InputError as error:
+        text = (
+            "Standard errors and significance assume independent errors, and no slope was tested "
+            f"for variation, so the maps may show effects that are not there. {error.note}"
+        )
+        return replace(fit, warnings=(*fit.warnings, Note(text)))
+    warnings = (*fit.warnings, *(note for note in variation.warnings if note not in fit.warnings))
+    fit = replace(fit, variation=variation, warnings=warnings)
+    if fit.process:
+        return fit
+    with stage(1, 25 * len(fit.names) if fit.per_term else 1):
+        noise = noise_like(model, draws_for(fit.n), seed=0)
+        at_rows = fit.smoother.linear_map(noise.responses)
+        variances, largest = noise_maps(fit.smoother, cast(LinearMap, at_rows), noise)
+    independent = fit.all_standard_errors
+    known = (independent > 0) & (variances > 0)
+    inflation = np.sqrt(np.where(known, variances, 1.0)) / np.where(known, independent, 1.0)
+    return replace(fit.inflated(inflation), inflation=inflation, largest_by_chance=largest)
