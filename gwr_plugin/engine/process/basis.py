@@ -16,8 +16,10 @@ from .reml import Priors
 from .surfaces import Surfaces
 
 SURFACE, CURVE = "surface", "curve"
-_SIZE = -16.0, -5.0, 14.0  # a log variance: least, to start with, and most
-_POWER, _CUT_OFF = (0.0, 1.5, 5.0), (0.0, 0.5, 30.0)
+# For each kind of parameter: its least, start, most and precision, as `Priors` has them.
+_SIZE = -16.0, -5.0, 14.0, 0.15  # a log variance
+_POWER, _CUT_OFF, _CURVES_POWER = (0.0, 2.0, 5.0, 2.0), (0.0, 0.5, 30.0, 0.0), (1.0, 1.5, 3.0, 4.0)
+_ALIKE = 0.3  # the precision with which like parameters are drawn together
 
 
 class Block(NamedTuple):
@@ -74,11 +76,21 @@ def priors_for(blocks: list[Block]) -> Priors:
     That spans the rough surfaces of an exponential kernel and the smooth ones of a Gaussian.
     """
     features, limits = [np.zeros((blocks[0].columns.start, 0))], []
+    roles: list[tuple[str, bool, int]] = []
     for block in blocks:
         ranks = np.arange(1.0, block.columns.stop - block.columns.start - block.simple + 1)
         of_modes = np.column_stack([ranks**0, -np.log(ranks / 3), (3 - ranks) / 20])
         if block.kind == CURVE:
             of_modes = np.column_stack([ranks**0, -2 * np.log(ranks / 2)])
         features.append(block_diag(np.ones((block.simple, 1)), of_modes))
-        limits += [_SIZE, _SIZE, *([_POWER, _CUT_OFF] if block.kind == SURFACE else [(1, 1.5, 3)])]
-    return Priors(block_diag(*features), blocks[0].columns.start, *np.transpose(limits))
+        limits += [
+            _SIZE,
+            _SIZE,
+            *([_POWER, _CUT_OFF] if block.kind == SURFACE else [_CURVES_POWER]),
+        ]
+        roles += [(block.kind, block.term > 0, k) for k in range(len(limits) - len(roles))]
+    least, start, most, precisions = np.transpose(limits)
+    # The predictors' parameters of one kind are drawn towards each other.
+    alike = np.array([[one == other for other in roles] for one in roles], dtype=float)
+    precision = np.diag(precisions) + _ALIKE * (np.eye(len(roles)) - alike / alike.sum(axis=0))
+    return Priors(block_diag(*features), blocks[0].columns.start, least, start, most, precision)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..base.arrays import Array, index_blocks
 from ..base.running import check_cancelled
+from ..spatial.space import Places
+from .basis import CURVE, Block
 from .model import ProcessModel
 from .problem import Problem
 from .score_test import signs
@@ -16,17 +18,20 @@ PARTS_EACH = 8
 _ACTIVE = 0.2  # effective parameters
 
 
-class Noise(NamedTuple):
-    """Rows are the whole data's.
+class Leak(NamedTuple):
+    """Draws of a surface's or a curve's part of the response, which a smoother gets wrong."""
 
-    What the other terms' surfaces and curves leak into a slope is noise to it too. So after the
-    errors come `PARTS_EACH` draws of each such term's part of the response.
-    """
+    term: int
+    slopes: Array | None  # (n, `PARTS_EACH`): the surface's own values; None for a curve
+
+
+class Noise(NamedTuple):
+    """Rows are the whole data's. After the errors come `PARTS_EACH` columns for each leak."""
 
     responses: Array
-    unit: float  # what the responses are in
+    unit: float  # what the responses and the slopes are in
     errors: int  # the number of columns that are errors
-    terms: tuple[int, ...] = ()
+    leaks: tuple[Leak, ...] = ()
 
 
 def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
@@ -36,15 +41,12 @@ def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
     draws = posterior.coefficients[:, None] + posterior.root @ rng.normal(
         0, posterior.sigma2**0.5, (len(model.busy), PARTS_EACH)
     )
-    parts = {}
-    for term in range(len(whole.names)):
-        blocks = [block for block in basis.blocks if block.term == term]
-        if sum(map(model.enp, blocks)) > _ACTIVE:
-            parts[term] = draws * np.any([b.has(model.busy) for b in blocks], axis=0)[:, None]
+    blocks = [block for block in basis.blocks if model.enp(block) > _ACTIVE]
+    parts = [draws * block.has(model.busy)[:, None] for block in blocks]
     if problem.is_sample:
         problem = Problem(whole, problem.places.space.great_circle, seed)
     places, terms = problem.places, problem.data.terms
-    mixes = np.column_stack([posterior.coefficients, *parts.values()])
+    mixes = np.column_stack([posterior.coefficients, *parts])
     values, spreads = np.empty((len(problem), mixes.shape[1])), np.empty(len(problem))
     for rows in index_blocks(len(problem), basis.size):
         check_cancelled()
@@ -61,4 +63,18 @@ def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
     for columns in index_blocks(count, len(problem)):
         flipped = signs(rng, len(problem), len(columns)) * innovations[:, None]
         responses[problem.rows[:, None], columns] = whitener.coloured(flipped) / unit
-    return Noise(responses, unit, count, tuple(parts))
+    leaks = (_leak(model, block, part / unit) for block, part in zip(blocks, parts))
+    return Noise(responses, unit, count, tuple(leaks))
+
+
+def _leak(model: ProcessModel, block: Block, draws: Array) -> Leak:
+    if block.kind == CURVE:
+        return Leak(block.term, None)
+    basis, own = model.basis, block.has(model.busy)
+    places = Places(model.problem.places.space, model.problem.whole.coords)
+    columns = model.busy[own] - block.columns.start
+    slopes = [
+        basis.surfaces.at(places.subset(rows))[:, columns] @ draws[own]
+        for rows in index_blocks(len(places), basis.size)
+    ]
+    return Leak(block.term, np.vstack(slopes) / basis.deviations[block.term])

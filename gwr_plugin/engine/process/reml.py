@@ -28,6 +28,7 @@ class Priors(NamedTuple):
     least: Array
     start: Array
     most: Array
+    precision: Array  # of a normal prior about the start; without it, few rows are overfitted
 
     def deviations(self, parameters: Array) -> Array:
         return np.exp((self.features @ parameters).clip(-60, 24) / 2)
@@ -100,7 +101,9 @@ def best_priors(gram: Array, rows: int, priors: Priors, start: Array, columns: A
         check_cancelled()
         posterior = Posterior(gram, rows, priors.fixed, priors.deviations(parameters))
         used = np.square(posterior.coefficients / posterior.deviations) / posterior.sigma2
-        return posterior.deviance, (posterior.enp - used) @ priors.features
+        away = priors.precision @ (parameters - priors.start)
+        deviance = posterior.deviance + away @ (parameters - priors.start)
+        return deviance, (posterior.enp - used) @ priors.features + 2 * away
 
     size = max(abs(deviance_and_slope(start)[0]), 1.0)
     found = optimize.minimize(

@@ -30,14 +30,12 @@ def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> f
     # What the null model leaves of the tested columns: in the rows, and in its own priors.
     absorbed = root @ (root.T @ null.gram[null.busy, block.columns])
     left = (tested - null.whitened[:, null.busy] @ absorbed) * errors[:, None]
-    in_priors = (absorbed / posterior.deviations[:, None])[posterior.fixed :]
-    scores = np.vstack(
-        [
-            residuals @ tested,
-            signs(rng, REPLICATES, len(left)) @ left.astype(np.float32)
-            + rng.normal(0, posterior.sigma2**0.5, (REPLICATES, len(in_priors))) @ in_priors,
-        ]
+    of_priors = (
+        posterior.coefficients / posterior.deviations**2 / np.sqrt(posterior.enp.clip(min=1e-6))
     )
+    left = np.vstack([left, (absorbed * of_priors[:, None])[posterior.fixed :]])
+    drawn = signs(rng, REPLICATES, len(left)) @ (left / np.abs(left).max()).astype(np.float32)
+    scores = np.vstack([residuals @ tested / np.abs(left).max(), drawn])
     ranks = np.append(np.ones(block.simple), np.arange(1, scores.shape[1] - block.simple + 1))
     statistics = np.square(scores) @ ranks[:, None] ** -np.array(_POWERS)
     # The roughness at which each stands out most. Ties go by how far it stands out.

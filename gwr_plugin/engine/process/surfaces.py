@@ -11,7 +11,10 @@ from scipy.spatial.distance import cdist
 from ..base.arrays import Array
 from ..spatial.space import Places
 
-_RANGE = 0.6  # of the map's width; the prior, and not this, decides how rough a surface is
+# Modes are carried from the knots by two kernels, with these ranges in widths of the map. The long
+# one is the more accurate, but on the rougher modes it would swing wildly in gaps and at edges.
+_RANGES = 0.8, 0.15
+_SMOOTH_SHARE = 0.2  # of the modes
 _LLOYD_STEPS = 8
 _FAINT = 1e-11  # of the largest eigenvalue
 
@@ -23,7 +26,9 @@ class Surfaces:
     centre: Array  # (e,)
     factors: Array  # (e,)
     knots: Array  # (knots, e)
-    mix: Array  # (1 + knots, modes): from a constant and the kernels to modes, the smoothest first
+    mix: (
+        Array  # (1 + 2·knots, modes): from a constant and the kernels to modes, the smoothest first
+    )
 
     @classmethod
     def over(cls, places: Places, count: int) -> Surfaces:
@@ -32,13 +37,15 @@ class Surfaces:
         centre, factors = positions.mean(axis=0), 1 / np.where(extents > 0, extents, np.inf)
         distinct = places.distinct
         knots = _k_means((distinct.positions[distinct.curve_order()] - centre) * factors, count)
-        kernel = _matern(cdist(knots, knots))
+        kernel, short = (_matern(cdist(knots, knots) / reach) for reach in _RANGES)
         means = kernel.mean(axis=0)
         values, vectors = np.linalg.eigh(kernel - means - means[:, None] + means.mean())
         kept = np.flatnonzero(values > _FAINT * max(values[-1], 1.0))[::-1]
-        mix = vectors[:, kept] - vectors[:, kept].mean(axis=0)
-        mix *= np.sqrt(len(knots)) / values[kept]
-        return cls(centre, factors, knots, np.vstack([-means @ mix, mix]))
+        modes = np.sqrt(len(knots)) * (vectors[:, kept] - vectors[:, kept].mean(axis=0))
+        smooth = np.arange(len(kept)) < _SMOOTH_SHARE * count
+        by_long = modes * smooth / values[kept]
+        by_short = np.linalg.solve(short + 1e-6 * np.eye(len(knots)), modes * ~smooth)
+        return cls(centre, factors, knots, np.vstack([-means @ by_long, by_long, by_short]))
 
     @property
     def planes(self) -> int:
@@ -51,24 +58,28 @@ class Surfaces:
     def at(self, places: Places) -> Array:
         """(m, planes + modes), each with a mean of about 0 and a variance of about 1."""
         points = (places.positions - self.centre) * self.factors
-        modes = self.mix[0] + _matern(cdist(points, self.knots)) @ self.mix[1:]
+        distances = cdist(points, self.knots)
+        modes = self.mix[0] + np.hstack([_matern(distances / r) for r in _RANGES]) @ self.mix[1:]
         return np.hstack([np.sqrt(12) * points, modes])
 
     def gradients(self, places: Places) -> list[Array]:
         """The change in `at` per unit along each axis."""
         points = (places.positions - self.centre) * self.factors
-        scaled = np.sqrt(5) / _RANGE * cdist(points, self.knots)
-        radial = -5 / (3 * _RANGE**2) * (1 + scaled) * np.exp(-scaled)
-        along = []
+        scaled, along = np.sqrt(5) * cdist(points, self.knots), []
+        radial = [-5 / (3 * r**2) * (1 + scaled / r) * np.exp(-scaled / r) for r in _RANGES]
         for frame in places.frames(np.arange(len(places))):
             steps = frame.T * self.factors
             away = (steps * points).sum(axis=1, keepdims=True) - steps @ self.knots.T
-            along.append(np.hstack([np.sqrt(12) * steps, radial * away @ self.mix[1:]]))
+            along.append(
+                np.hstack(
+                    [np.sqrt(12) * steps, np.hstack([own * away for own in radial]) @ self.mix[1:]]
+                )
+            )
         return along
 
 
 def _matern(distances: Array) -> Array:
-    scaled = np.sqrt(5) / _RANGE * distances
+    scaled = np.sqrt(5) * distances
     return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from ..model.settings import Settings
 from ..model.term_spec import PerTerm
 from ..process.variation import Variation
 from ..smoothers.curvature import quadratic_estimates, refusing_divergence
-from ..smoothers.protocol import LinearMap, Recipe, Smoother
+from ..smoothers.protocol import Recipe, Smoother
 from ..solver.least_squares import Detail
 from ..spatial.hull import Hull
 from ..spatial.moments import local_moments, variance_inflation
@@ -329,8 +329,7 @@ class Fit(Estimates, Goodness):
             if self.largest_by_chance is not None:
                 return self.largest_by_chance
             noise = independent_noise(self.smoother)
-            at_rows = cast(LinearMap, self.smoother.linear_map(noise.responses))
-            return noise_maps(self.smoother, at_rows, noise)[1]
+            return noise_maps(self.smoother, noise, np.eye(len(self.names)))[1]
 
         return self._once("maxima", work, progress, refits=True)
 

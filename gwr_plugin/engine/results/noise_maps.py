@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -35,14 +36,19 @@ def in_blocks(smoother: Smoother, entries_each: int) -> list[Array]:
     return [order[block] for block in index_blocks(len(order), entries_each // 3)]
 
 
-def noise_maps(smoother: Smoother, at_rows: LinearMap, noise: Noise) -> tuple[Array, Array]:
-    """The variances (n, monomials, p), and each draw's largest |t| over the map (draws, p)."""
+def noise_maps(smoother: Smoother, noise: Noise, reporting: Array) -> tuple[Array, Array]:
+    """The variances (n, monomials, p), and each draw's largest |t| over the map (draws, p).
+
+    `reporting` (p, p) turns slopes, and the level at the predictors' means, into coefficients.
+    """
+    at_rows = cast(LinearMap, smoother.linear_map(noise.responses))
     (count, terms), draws = smoother.data.terms.shape, noise.errors
     monomials = 1 + smoother.data.coords.shape[1] * smoother.settings.degree
     variances, largest = np.zeros((count, monomials, terms)), np.zeros((draws, terms))
     mixes = _mixes(noise, terms)
     for rows in in_blocks(smoother, monomials * terms * noise.responses.shape[1]):
         parameters = at_rows(rows, Detail.PARAMETERS).parameters
+        _take_truth_off(parameters[..., draws:], noise, rows, reporting)
         for term, mix in enumerate(mixes):
             own = parameters[:, :, term]
             squares = np.square(own[..., :draws] + own[..., draws:] @ mix)
@@ -54,17 +60,27 @@ def noise_maps(smoother: Smoother, at_rows: LinearMap, noise: Noise) -> tuple[Ar
     return variances * noise.unit**2, largest
 
 
-def _mixes(noise: Noise, terms: int) -> Array:
-    """(p, parts, draws): a draw of a slope gets one draw of each other term's part, either sign.
+def _take_truth_off(parameters: Array, noise: Noise, rows: Array, reporting: Array) -> None:
+    """Leave the estimator's error in each surface. A gradient's is not counted."""
+    for index, (term, slopes) in enumerate(noise.leaks):
+        if slopes is not None:
+            own = parameters[..., index * PARTS_EACH : (index + 1) * PARTS_EACH]
+            own[:, 0] -= reporting[:, term, None] * slopes[rows, None]
+            own[:, 1:, [0, term]] = 0.0
 
-    The intercept gets none, since those parts truly move it.
+
+def _mixes(noise: Noise, terms: int) -> Array:
+    """(p, parts, draws): each draw of the errors gets one of each leak, with either sign.
+
+    A curve truly moves its own slope and the intercept, so for those it is no leak.
     """
     rng, draws = np.random.default_rng(0), np.arange(noise.errors)
-    mixes = np.zeros((terms, len(noise.terms), PARTS_EACH, noise.errors))
-    for index, term in enumerate(noise.terms):
-        mixes[1:, index, draws % PARTS_EACH, draws] = rng.choice([-1.0, 1.0], noise.errors)
-        mixes[term, index] = 0.0
-    return mixes.reshape(terms, -1, noise.errors)
+    mixes = np.zeros((terms, len(noise.leaks), PARTS_EACH, noise.errors))
+    for index, (term, slopes) in enumerate(noise.leaks):
+        mixes[:, index, draws % PARTS_EACH, draws] = rng.choice([-1.0, 1.0], noise.errors)
+        if slopes is None:
+            mixes[[0, term], index] = 0.0
+    return mixes.reshape(terms, len(noise.leaks) * PARTS_EACH, noise.errors)
 
 
 def map_thresholds(largest: Array, alpha: float) -> tuple[Array, float]:

@@ -12,7 +12,6 @@ from ..base.running import stage
 from ..process.noise import noise_like
 from ..process.smoother import ProcessSmoother
 from ..process.variation import analyse
-from ..smoothers.protocol import LinearMap
 from .fit import Fit
 from .noise_maps import draws_for, noise_maps
 
@@ -38,8 +37,11 @@ def with_spatial_errors(fit: Fit) -> Fit:
         return fit
     with stage(1, 25 * len(fit.names) if fit.per_term else 1):
         noise = noise_like(model, draws_for(fit.n), seed=0)
-        at_rows = fit.smoother.linear_map(noise.responses)
-        variances, largest = noise_maps(fit.smoother, cast(LinearMap, at_rows), noise)
+        reporting = np.eye(len(fit.names))
+        reporting[0] -= model.basis.means
+        if fit.standardised:
+            reporting = fit.data.standardising()[0] @ reporting
+        variances, largest = noise_maps(fit.smoother, noise, reporting)
     independent = fit.all_standard_errors
     known = (independent > 0) & (variances > 0)
     inflation = np.sqrt(np.where(known, variances, 1.0)) / np.where(known, independent, 1.0)

@@ -39,7 +39,7 @@ def variance_arrays(variances: Variances) -> dict[str, Any]:
 
 def _surfaces(file: Contents, prefix: str, axes: int) -> Surfaces:
     knots, modes = len(file.arrays[f"{prefix}_knots"]), file.arrays[f"{prefix}_mix"].shape[1]
-    shapes = (axes,), (axes,), (knots, axes), (1 + knots, modes)
+    shapes = (axes,), (axes,), (knots, axes), (1 + 2 * knots, modes)
     return Surfaces(*(file.array(f"{prefix}_{n}", *shape) for n, shape in zip(_SURFACES, shapes)))
 
 
