@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputString, QgsProcessingParameterEnum
@@ -26,7 +27,7 @@ class Compare(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "No one estimator always wins. This fits seven to the same layer, from ordinary "
+            "No one estimator always wins. This fits eight to the same layer, from ordinary "
             "regression to multiscale local linear GWR, and recommends the simplest that does "
             "about as well as the best on features that were held out. The report has their "
             "scores and their maps side by side. On thousands of features it takes many minutes; "
@@ -44,6 +45,7 @@ class Compare(Algorithm):
             tr("Conditional (multiscale basic) GWR"),
             tr("Multiscale local linear GWR"),
             tr("Stabilised local linear GWR"),
+            tr("Gaussian process"),
         ]
         estimators = QgsProcessingParameterEnum(
             "ESTIMATORS", tr("Estimators"), labels, True, list(range(6))
@@ -79,7 +81,7 @@ class Compare(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
-        from ..gwr_plugin.engine.for_plugin import ESTIMATORS
+        from ..gwr_plugin.engine.for_plugin import ESTIMATORS, add_spatial_errors
         from ..gwr_plugin.report.comparison_report import comparison_findings, comparison_page
         from .shared import fitting
 
@@ -89,6 +91,7 @@ class Compare(Algorithm):
             fitting.keywords(job, sample),
         )
         del keywords["degree"], keywords["stabilised"]
+        spatial = keywords.pop("errors") == "spatial"  # only the recommended fit needs them
         subsets, start = [], 5
         if job.switch("SELECT"):
             groups = {variable.field: variable.terms for variable in sample.schema.variables}
@@ -100,9 +103,13 @@ class Compare(Algorithm):
             *arrays,
             estimators=job.choices("ESTIMATORS", ESTIMATORS),
             folds=job.whole("FOLDS") if job.given("FOLDS") else None,
-            progress=job.progress(tr("Fitting each estimator"), start, 75),
+            progress=job.progress(tr("Fitting each estimator"), start, 70),
             **keywords,
         )
+        if spatial:
+            name, progress = comparison.recommended, job.progress(tr("Correlated errors"), 70, 75)
+            fits = {**comparison.fits, name: add_spatial_errors(comparison.fits[name], progress)}
+            comparison = replace(comparison, fits=fits)
         job.tell(*comparison_findings(comparison, subsets))
         job.warn(
             *(f"Left out, {name}: {job.worded(why)}" for name, why in comparison.failures.items())
@@ -112,7 +119,7 @@ class Compare(Algorithm):
             sample,
             comparison.fits[comparison.recommended],
             lambda backdrop, run: comparison_page(
-                comparison, subsets, sample.schema, backdrop, run
+                comparison, subsets, sample.schema, job.number("ALPHA"), backdrop, run
             ),
         )
         return {**values, "RECOMMENDED": comparison.recommended}

@@ -71,7 +71,7 @@ class Generalised(Algorithm):
                 ),
                 parameters.kernel(),
                 *parameters.search(),
-                *parameters.inference_and_input(heteroscedastic=False),
+                *parameters.inference_and_input(numeric=False),
                 parameters.precision(),
                 parameters.scheduler(),
             ),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .shared.job import Job
 
 BOOTSTRAP = ("constant", "plane", "no-x", "no-y")
-TESTS = (*BOOTSTRAP, "leung", "spread", "bandwidth")
+TESTS = (*BOOTSTRAP, "leung", "spread", "bandwidth", "variation")
 
 
 class HypothesisTest(Algorithm):
@@ -32,27 +32,29 @@ class HypothesisTest(Algorithm):
         return tr(
             "A GWR map shows a pattern even in pure noise. This tests, for each coefficient of a "
             "saved model, whether the pattern is more than that.\n"
-            "The <b>bootstrap</b> test of constancy is the one to use, and suits multiscale models "
-            "too. The other bootstrap tests ask what shape the variation has, and need a local "
-            "linear model.\n"
-            "Leung's and the Monte Carlo tests are there for comparison with published work."
+            "The <b>test of variation</b> is the one to use. It allows for correlated errors and "
+            "curved effects, which the others take for variation.\n"
+            "The bootstrap tests can ask what shape the variation has. Leung's and the Monte Carlo "
+            "tests are there for comparison with published work."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         tests = [
-            tr("Bootstrap: is it constant? (recommended)"),
+            tr("Bootstrap: is it constant?"),
             tr("Bootstrap: is it a plane?"),
             tr("Bootstrap: is it the same along x?"),
             tr("Bootstrap: is it the same along y?"),
             tr("Leung's F1, F2 and F3"),
             tr("Monte Carlo: each coefficient's spread"),
             tr("Monte Carlo: the bandwidth"),
+            tr("Test of variation (recommended)"),
         ]
+        test = parameter_types.choice(
+            "TEST", tr("Test"), tests, tr("What to ask of each coefficient.")
+        )
         self.add(
             parameters.model_input(),
-            parameter_types.choice(
-                "TEST", tr("Test"), tests, tr("What to ask of each coefficient.")
-            ),
+            parameter_types.opening_with(TESTS.index("variation"), test),
             *parameter_types.advanced(
                 parameter_types.number(
                     "REPLICATES",
@@ -75,7 +77,7 @@ class HypothesisTest(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
         from ..gwr_plugin.engine import Outcome
-        from ..gwr_plugin.report.hypothesis_report import CAUTIONS, outcome_findings, outcome_page
+        from ..gwr_plugin.report.hypothesis_report import cautions, outcome_findings, outcome_page
         from .shared.job import value
 
         fit, test, alpha = job.model().fit, job.choice("TEST", TESTS), job.number("ALPHA")
@@ -84,19 +86,21 @@ class HypothesisTest(Algorithm):
             "progress": job.progress(tr("Testing"), 0, 97),
         }
         outcome: Outcome
-        if test != "leung" and job.given("REPLICATES"):
+        if test not in ("leung", "variation") and job.given("REPLICATES"):
             keywords["replicates"] = job.whole("REPLICATES")
         if test in BOOTSTRAP:
             with job.client() as client:
                 outcome = engine.bootstrap_test(fit, test, client=client, **keywords)
+        elif test == "variation":
+            outcome = engine.variation_test(fit, **keywords)
         elif test == "leung":
             outcome = engine.leung_test(fit, **keywords)
         else:
             outcome = engine.monte_carlo_test(fit, test, **keywords)
         if test not in BOOTSTRAP and job.given("SCHEDULER"):
             job.warn(tr("Only the bootstrap tests use a cluster. This one ran on this computer."))
-        job.tell(*outcome_findings(test, outcome, alpha))
-        job.warn(*outcome.warnings, *([CAUTIONS[test]] if test in CAUTIONS else []))
+        job.tell(*outcome_findings(test, outcome, fit, alpha))
+        job.warn(*outcome.warnings, *cautions(test, fit))
         job.write_report(lambda _: outcome_page(test, outcome, fit, alpha, job.record()))
         p_values = dict(zip(outcome.names, map(value, outcome.p_values)))
         return {"P_VALUES": json.dumps(p_values, ensure_ascii=False)}

@@ -58,6 +58,7 @@ class Predict(Algorithm):
             prediction_gaps,
             time_columns,
         )
+        from ..gwr_plugin.layers.writing.legend_notes import with_notes
 
         model, reading = job.model(), job.progress_bar(tr("Reading the layer"), 0, 15)
         targets = read_targets(
@@ -77,10 +78,13 @@ class Predict(Algorithm):
         job.warn(*found.warnings)
         if not model.fit.converged:
             job.warn(tr("The model did not converge, so its predictions cannot be trusted."))
+        if model.correction == "map":
+            model.fit.chance_maxima(progress)
         levels = model.fit.significance(model.alpha, model.correction).levels
+        columns = prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
         job.write_layer(
             targets.rows,
-            prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
+            with_notes(columns, model.fit, model.alpha)
             + time_columns(targets.coords, model.schema),
             prediction_gaps(found, model.schema, targets.gaps),
             dict(zip(found.names, levels.tolist())),

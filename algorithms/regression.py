@@ -33,10 +33,10 @@ class Regression(Algorithm):
             "coefficient, <b>se_</b>, <b>t_</b> and <b>p_</b> say how sure that is, and <b>dx_</b> "
             "and <b>dy_</b> how fast it changes per km along x and y. Features with "
             "missing values are kept, and <b>status</b> says why they have no results.\n"
-            "The map shows the first predictor's coefficient, faded where it is not significant. "
+            "The map shows the first coefficient that varies, faded where it is not significant. "
             "For the other maps, right-click the layer and open <i>Styles</i>.\n"
-            "Read the report before you trust the map: it says whether the local model does "
-            "better than one ordinary regression."
+            "Read the report before you trust the map: it opens with a verdict on whether each "
+            "predictor's effect really varies."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:

@@ -82,8 +82,8 @@ class Surfaces(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin.layers.rasters.inputs import Mask, predictor_rasters
         from ..gwr_plugin.layers.rasters.surfaces import surface_grid, write_surfaces
-        from ..gwr_plugin.layers.writing.columns import caveat
         from ..gwr_plugin.maps.raster_look import surface_look
+        from ..gwr_plugin.verdicts import caveat
 
         model, mask, rasters = job.model(), None, []
         if job.given("MASK"):
@@ -102,7 +102,7 @@ class Surfaces(Algorithm):
 
         def write(path: Path, bar: ProgressBar) -> RasterLook:
             bands = write_surfaces(path, model, grid, positions, mask, within_hull, rasters, bar)
-            return surface_look(model.fit, bands)
+            return surface_look(model.fit, bands, model.alpha)
 
         job.write_file("OUTPUT", write, tr("Writing the surfaces"), (4, 100))
         return {}

@@ -1,7 +1,11 @@
-"""Simulated designs with known slopes: the coordinates, predictors, response and coefficients."""
+"""Each estimator's error in the slopes, on simulated designs. A number sets the draws of each."""
+
+import multiprocessing
+import sys
+from functools import partial
 
 import numpy as np
-from common import engine  # noqa: F401 (it loads the package)
+from common import CORES, engine, header, row, verdict
 from gwr_toolbox.gwr_plugin.engine import simulation
 from null_cases import patterned, towns
 
@@ -51,3 +55,35 @@ DESIGNS = {
     "Geniaux's, n = 1,000": geniaux,
     "Planes, n = 169": lambda rng: wang(["diagonal plane", "eastward plane"], rng),
 }
+
+
+ESTIMATORS = {
+    "Basic": partial(engine.fit, degree=0),
+    "Local linear": engine.fit,
+    "Multiscale": partial(engine.fit_multiscale, probes=8),
+    "Process": engine.fit_gaussian_process,
+}
+
+
+def slope_errors(design, seed):
+    data, truth = DESIGNS[design](np.random.default_rng(seed))
+    errors = [(fit(*data, threads=1).coefficients - truth)[:, 1:] for fit in ESTIMATORS.values()]
+    return np.sqrt(np.mean(np.square(errors), axis=1)).mean(axis=1)
+
+
+def main(draws):
+    header("Design", *ESTIMATORS)
+    means = []
+    with multiprocessing.Pool(CORES) as pool:
+        for design in DESIGNS:
+            means.append(np.mean(pool.map(partial(slope_errors, design), range(draws)), axis=0))
+            row(design, *(f"{mean:.3f}" for mean in means[-1]))
+    *four, planes = means
+    ratio = np.exp(np.mean([np.log(process / multiscale) for *_, multiscale, process in four]))
+    print(f"\nProcess over multiscale on the first four, {ratio:.2f}: {verdict(ratio <= 0.9)}")
+    ratio = planes[3] / planes[1]
+    print(f"Process over local linear on planes, {ratio:.2f}: {verdict(ratio <= 1.25)}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 40)

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.compare import Compare
+from ..algorithms.gaussian_process import GaussianProcess
 from ..algorithms.generalised import Generalised
 from ..algorithms.hypothesis_test import HypothesisTest
 from ..algorithms.multiscale import Multiscale
@@ -28,6 +29,7 @@ ALGORITHMS = (
     Multiscale,
     Spacetime,
     Generalised,
+    GaussianProcess,
     Compare,
     Predict,
     Surfaces,

@@ -21,14 +21,17 @@ from ...gwr_plugin.layers.writing.columns import (
     fit_columns,
     fit_gaps,
     interval_columns,
+    sign_columns,
     time_columns,
     vif_columns,
 )
+from ...gwr_plugin.layers.writing.legend_notes import with_notes
 from ...gwr_plugin.report.findings import overall_findings
 from ...gwr_plugin.report.fit_report import fit_page
 from ...gwr_plugin.report.page import Page
 from ...gwr_plugin.report.run import Run
 from ...gwr_plugin.report.small_maps import Backdrop
+from ...gwr_plugin.report.verdict_report import verdict_findings
 from ...gwr_plugin.schema import Ground
 from . import parameters
 from .job import Job, value
@@ -45,7 +48,7 @@ def sample_of(job: Job, **roles: Any) -> Sample:
         Roles(job.text("RESPONSE"), job.fields("PREDICTORS"), job.fields("CATEGORICAL"), **roles),
         job.progress_bar(tr("Reading the layer"), 0, 5),
     )
-    schema, fields_each = sample.schema, 4 + 2 * len(sample.schema.rates) * _degree(job)
+    schema, fields_each = sample.schema, 5 + 2 * len(sample.schema.rates) * _degree(job)
     job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
@@ -83,6 +86,9 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         "by_site": job.switch("BY_SITE") if job.given("BY_SITE") else None,
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
+        "errors": job.choice("ERRORS", parameters.ERRORS)
+        if job.offers("ERRORS")
+        else "independent",
         "heteroscedastic": job.offers("HETEROSCEDASTIC") and job.switch("HETEROSCEDASTIC"),
     }
 
@@ -155,19 +161,21 @@ def finish(
     """Write the layer, the model and the report, and return the values that a model can chain."""
     schema, progress = sample.schema, job.progress(tr("Local diagnostics"), 75, 80)
     diagnostics = fit.diagnostics(progress)
-    job.tell(*overall_findings(fit, schema))
+    alpha, correction = job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
+    job.tell(*verdict_findings(fit, alpha), *overall_findings(fit, schema))
     job.warn(*fit.warnings, *diagnostics.warnings)
-    significance = fit.significance(
-        job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
-    )
+    if correction == "map":
+        fit.chance_maxima(progress)  # here, where it can be cancelled
+    significance = fit.significance(alpha, correction)
     levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
     extras += time_columns(sample.coords, schema)
     job.write_layer(
         sample.rows,
-        fit_columns(fit, schema) + extras,
+        with_notes(fit_columns(fit, schema), fit, alpha) + extras,
         fit_gaps(fit, schema, extras),
         levels,
         (85, 96),
+        sign_columns(fit, significance),
     )
     model = SavedModel(fit, schema, significance.alpha, significance.correction)
     job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))

@@ -117,10 +117,15 @@ class Job(Arguments):
         gaps: dict[str, Array] | None,
         levels: Mapping[str, float],
         percents: tuple[float, float],
+        after_status: Sequence[Column] = (),
     ) -> None:
         """Like the other outputs, it is written once the work has returned."""
         bar = partial(self.progress_bar, tr("Writing the layer"), *percents)
-        self.outputs.add("OUTPUT", ResultLayer(rows, columns, gaps, levels), bar)
+        self.outputs.add(
+            "OUTPUT",
+            ResultLayer(rows, [*columns, *after_status], gaps, levels, len(after_status)),
+            bar,
+        )
 
     def write_file(
         self, name: str, writer: FileWriter, text: str, percents: tuple[float, float]

@@ -22,7 +22,8 @@ from .translation import tr
 LOCAL_LINEAR, BASIC, STABILISED = METHODS = range(3)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
 ADAPTIVE, FIXED, INFINITE = range(3)
-CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none")
+CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none", "map")
+ERRORS = ("independent", "spatial")
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 
 
@@ -55,7 +56,7 @@ def variables() -> Sequence[Parameter]:
         field(
             "PREDICTORS",
             tr("Predictors (what explains it)"),
-            tr("Numbers, categories or yes/no fields. The first one is mapped."),
+            tr("Numbers, categories or yes/no fields. The first whose effect varies is mapped."),
             many=True,
             optional=False,
         ),
@@ -209,29 +210,55 @@ def weights() -> Sequence[Parameter]:
     ]
 
 
-def inference_and_input(heteroscedastic: bool = True) -> Sequence[Parameter]:
-    """The advanced parameters that close every fitting algorithm's list."""
-    corrections = [
+def _correction(with_map: bool, default: str) -> Parameter:
+    labels = [
         tr("da Silva and Fotheringham"),
         tr("Benjamini-Hochberg"),
         tr("Benjamini-Yekutieli"),
         tr("Bonferroni"),
         tr("None"),
+        tr("A threshold for the whole map (recommended)"),
     ]
+    why = tr("It decides which places the map and the report call significant.")
+    title = tr("Correction for testing at many places")
+    if not with_map:
+        return choice("CORRECTION", title, labels[:-1], why)
+    made = choice("CORRECTION", title, labels, why, CORRECTIONS.index(default))
+    return opening_with(CORRECTIONS.index("map"), made)
+
+
+def _errors() -> Sequence[Parameter]:
+    errors = choice(
+        "ERRORS",
+        tr("The errors are"),
+        [
+            tr("Independent (as in mgwr, GWmodel and ArcGIS)"),
+            tr("Spatially correlated (recommended)"),
+        ],
+        tr(
+            "Real errors are correlated, and taking them as independent shows effects that are "
+            "not there. Correlated errors also give a verdict on whether each slope varies."
+        ),
+    )
     sandwich = switch(
         "HETEROSCEDASTIC",
         tr("Heteroscedasticity-robust standard errors"),
-        tr("For errors that are larger in some places, or for some features, than others."),
+        tr("For independent errors that are larger in some places, or for some features."),
     )
+    return [opening_with(ERRORS.index("spatial"), errors), sandwich]
+
+
+def significance(with_map: bool = True, default: str = "da-silva") -> Sequence[Parameter]:
+    return [alpha(), _correction(with_map, default)]
+
+
+def inference_and_input(numeric: bool = True) -> Sequence[Parameter]:
+    """The advanced parameters that close every GWR's list."""
+    return [*significance(with_map=numeric), *(_errors() if numeric else []), *extras_and_input()]
+
+
+def extras_and_input() -> Sequence[Parameter]:
     return [
-        alpha(),
-        choice(
-            "CORRECTION",
-            tr("Correction for testing at many places"),
-            corrections,
-            tr("It decides which places the map and the report call significant."),
-        ),
-        *([sandwich] if heteroscedastic else []),
         switch(
             "INTERVALS",
             tr("Add bias-corrected confidence intervals"),

@@ -40,6 +40,8 @@ AS_ACCURATE = 0.01  # of the held-out error
 
 def _aicc_beside(result: Fit, reference: Fit) -> float:
     """Robust fits leave out different rows, so they can be compared only on one fit's weights."""
+    if result.process:  # which AICc does not suit
+        return result.ols.aicc - result.gain
     if reference.robust_weights is None:
         return result.aicc
     data, family = (
@@ -73,7 +75,7 @@ class Comparison:
     recommended : str
         The estimator with the fewest parameters, of those within 1% of the least held-out error
         or, without `folds`, within 2 of the best AICc. For AICc, robust fits are all scored with
-        the robust weights of the closest fit.
+        the robust weights of the closest fit, and the process model by its leave-one-out error.
     """
 
     fits: Mapping[str, Fit]

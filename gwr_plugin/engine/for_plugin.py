@@ -5,10 +5,11 @@ from .base.messages import listing, quoted
 from .base.progress import Progress, ProgressBar
 from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS
 from .inference.criteria import WORTHWHILE, Goodness
-from .inference.estimates import Estimates
+from .inference.estimates import Estimates, critical_t
 from .inference.residuals import NEIGHBOURS, OUTLYING
 from .model.data import INTERCEPT
 from .model.term_spec import PerTerm
+from .results.spatial_errors import add_spatial_errors
 from .simulation import Simulated, simulate
 from .smoothers.robust import FULL_UP_TO, NONE_FROM
 from .spatial.dispatch import dask_support

@@ -29,7 +29,8 @@ class Classes:
 
     def muted(self) -> Classes:
         """Greyish, for a pattern that should not catch the eye."""
-        return replace(self, colours=tuple(_shade((c, "#dddddd"), 0.7) for c in self.colours))
+        greyish = tuple(_shade((colour, "#dddddd"), 0.7) for colour in self.colours)
+        return replace(self, colours=greyish) if self.breaks else self
 
 
 WEIGHT_CLASSES = Classes(

@@ -38,8 +38,8 @@ def look_of(layer: ResultLayer, layout: Layout) -> Look:
     for column, name in zip(layer.columns, names):
         if column.role == YEARS:
             timing = name, bool((column.values % 1 == 0).all())
-    status_field = None if layer.gaps is None else names[-1]
-    return Look(themes_of(layer.columns, names, layer.levels), status_field, timing, layout.aliases)
+    themes = themes_of(layer.columns, names, layer.levels)
+    return Look(themes, layout.status_name, timing, layout.aliases)
 
 
 def stored_look(layer: QgsVectorLayer) -> Look | None:

@@ -16,7 +16,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from ..engine import Fit
-from ..layers.writing.columns import is_doubtful
+from ..verdicts import Verdict, is_doubtful, verdict_of
 from .classes import Classes, classify
 from .style_files import save_beside
 
@@ -59,11 +59,12 @@ class RasterLook:
             sip.delete(layer)
 
 
-def surface_look(fit: Fit, bands: list[str]) -> RasterLook:
-    """The prediction if there is one, or else the first predictor's coefficient."""
+def surface_look(fit: Fit, bands: list[str], alpha: float) -> RasterLook:
+    """The prediction if there is one, or else the first slope that varies, or the first."""
     if "predicted" in bands:
         return RasterLook(bands.index("predicted") + 1, classify(fit.fitted, signed=False))
-    term = min(1, len(fit.names) - 1)
+    varying = [k for k in range(len(fit.names)) if verdict_of(fit, k, alpha) is Verdict.VARIES]
+    term = min(varying, default=min(1, len(fit.names) - 1))
     classes = classify(fit.coefficients[:, term], signed=True)
-    classes = classes.muted() if is_doubtful(fit) else classes
+    classes = classes.muted() if is_doubtful(fit, term, alpha) else classes
     return RasterLook(bands.index(f"b_{fit.names[term]}") + 1, classes)

@@ -37,7 +37,7 @@ def renderer_for(theme: Theme, layer: QgsVectorLayer) -> QgsRuleBasedRenderer:
     title = theme.readings[0].label if theme.arrows else theme.title
     # Beside the other rules and not above them, where the legend would fold them away.
     entries = [(None, f"{title} ({theme.unit})" if theme.unit else title, _LEGEND_ONLY)]
-    entries += [(None, theme.note, _LEGEND_ONLY)] if theme.note else []
+    entries += [(None, line, _LEGEND_ONLY) for line in theme.note.splitlines()]
     entries += _class_entries(theme, layer)
     if theme.p_field is not None:
         label = f"not significant (p > {number(theme.level, 2)})"

@@ -77,7 +77,7 @@ class Theme:
     p_field: str | None = None
     level: float = 1.0
     arrows: Arrows | None = None
-    note: str = ""  # a line of the legend
+    note: str = ""  # lines of the legend
 
     def is_for(self, field: str) -> bool:
         return field in (
@@ -96,7 +96,7 @@ def themes_of(
     mapped = [
         column for column in columns if column.role in ROLES and column.name != f"ratio_{INTERCEPT}"
     ]
-    mapped.sort(key=lambda column: (list(ROLES).index(column.role), column.term == INTERCEPT))
+    mapped.sort(key=lambda c: (list(ROLES).index(c.role), c.term == INTERCEPT, not c.leading))
     themes = [(column, maker.theme(column)) for column in mapped]
     main = [theme for column, theme in themes if column.role == mapped[0].role]
     overall = [theme for column, theme in themes if column.term is None and theme not in main]

@@ -15,6 +15,7 @@ from . import plots
 from .page import Page, Picture, Section, Table
 from .run import Run
 from .small_maps import Backdrop, small_map
+from .verdict_report import verdict_findings, verdict_sections
 
 _MOST_TERMS_MAPPED = 6
 _METHOD = (
@@ -37,7 +38,7 @@ def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> li
     elif errors.get("OLS"):
         ratio = fixed(errors[name] / errors["OLS"], 2)
         findings.append(f"Its held-out error is {ratio} times that of OLS.")
-    elif "OLS" in fits:
+    elif "OLS" in fits and not fits[name].process:
         findings.append(
             f"Its AICc is {fixed(fits['OLS'].aicc - fits[name].aicc, 1)} below that of OLS."
         )
@@ -48,7 +49,12 @@ def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> li
 
 
 def comparison_page(
-    comparison: Comparison, subsets: Sequence[Subset], schema: Schema, backdrop: Backdrop, run: Run
+    comparison: Comparison,
+    subsets: Sequence[Subset],
+    schema: Schema,
+    alpha: float,
+    backdrop: Backdrop,
+    run: Run,
 ) -> Page:
     header = ["", "AICc", "CV", "R²", "Pseudo-R²", "Effective parameters", "Moran's I", "Outliers"]
     rows = [[name, *_scores(fit)] for name, fit in comparison.fits.items()]
@@ -59,7 +65,9 @@ def comparison_page(
         key = _held_out_key(comparison)
     bandwidths = [(name, _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
     names = comparison.fits[comparison.recommended].names
+    recommended = comparison.fits[comparison.recommended]
     sections = [
+        *verdict_sections(recommended, alpha),
         Section("Scores", [key, Table(header, rows)]),
         Section("Bandwidths", [Table([], bandwidths)]),
         *(
@@ -71,7 +79,8 @@ def comparison_page(
         *run.closing_sections([_METHOD]),
     ]
     title = f"Estimators compared on {schema.response}"
-    return Page(title, comparison_findings(comparison, subsets), run.warnings, sections)
+    findings = [*comparison_findings(comparison, subsets), *verdict_findings(recommended, alpha)]
+    return Page(title, findings, run.warnings, sections)
 
 
 def _held_out_key(comparison: Comparison) -> str:
@@ -97,6 +106,8 @@ def _scores(fit: Fit) -> list[str]:
 
 
 def _bandwidths(fit: Fit, schema: Schema) -> str:
+    if fit.process:
+        return "none"
     if fit.per_term is None:
         return bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)
     return "; ".join(

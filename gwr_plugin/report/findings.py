@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
-from ..engine import Fit, Significance
+from ..engine import Fit, ProcessFit, Significance
 from ..engine.for_plugin import WORTHWHILE
-from ..layers.writing.columns import caveat
 from ..schema import Schema
+from ..verdicts import caveat
 from ..wording import bandwidth_words, fixed, number, percent
 from .scales import scale_findings
 from .time_report import axis_findings
 
 _MOST_TERMS_TOLD = 8
 _UNCONVERGED = "The fit did not converge, so what follows cannot be trusted."
+_WITH_CURVES = (
+    "A coefficient is the slope at a place, on average over the predictor's values. Any curve "
+    "comes on top of it, and is the same everywhere. Fitted values include the curves, and the "
+    "part of each error that its neighbours share."
+)
+_WITHOUT_CURVES = (
+    "Curves were turned off, so a curved effect can show as a coefficient that varies. Fitted "
+    "values include the part of each error that its neighbours share."
+)
 _SCHEME_NAMES = {
     "multiscale": "multiscale",
     "mixed": "mixed",
@@ -26,6 +36,8 @@ _SCHEME_NAMES = {
 
 
 def method_name(fit: Fit) -> str:
+    if fit.process:
+        return "Gaussian process model"
     words = [
         _SCHEME_NAMES[fit.per_term.spec.scheme] if fit.per_term else "",
         "" if fit.robust_weights is None else "robust",
@@ -40,6 +52,8 @@ def method_name(fit: Fit) -> str:
 
 def overall_findings(fit: Fit, schema: Schema) -> list[str]:
     opening = [_against_one_regression(fit, schema), *_site_findings(fit)]
+    if fit.process:
+        return [*opening, _WITH_CURVES if cast(ProcessFit, fit).curves else _WITHOUT_CURVES]
     if fit.per_term:
         doubt = [] if fit.converged else [_UNCONVERGED]
         return [
@@ -79,13 +93,15 @@ def _verdict(fit: Fit) -> str:
     if check is not None:
         ratio = (check.error / check.ols_error) ** 0.5
         score = f"error at sites that were left out is {fixed(ratio, 2)} times as large"
+    elif fit.process:
+        ratio = (fit.cv / fit.ols.cv) ** 0.5
+        score = f"error at each place, if that is left out, is {fixed(ratio, 2)} times as large"
     if gain > WORTHWHILE:
-        return f"Its {score}, which favours relationships that vary."
+        untested = "" if fit.variation else " That alone does not show that any slope varies."
+        return f"Its {score}, so it fits better.{untested}"
     if gain < -WORTHWHILE:
         return f"But its {score}: one regression is the better model."
-    return (
-        f"Its {score}, so one regression does as well: there is little sign that anything varies."
-    )
+    return f"Its {score}, so one regression does as well."
 
 
 def _site_findings(fit: Fit) -> list[str]:

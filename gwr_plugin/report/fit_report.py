@@ -6,9 +6,9 @@ import numpy as np
 
 from ..engine import Fit, Significance
 from ..engine.for_plugin import Array, Goodness
-from ..layers.writing.columns import caveat, is_doubtful
-from ..maps.classes import Classes, classify
+from ..maps.classes import classify
 from ..schema import Schema
+from ..verdicts import caveat, is_doubtful, verdict_of
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent, sentence_case
 from . import plots
 from .findings import method_name, overall_findings, term_findings
@@ -19,6 +19,7 @@ from .run import Run
 from .scales import scale_sections
 from .small_maps import Backdrop, small_map
 from .time_report import axis_sections
+from .verdict_report import verdict_findings, verdict_sections
 
 _MOST_MAPS = 24
 _GENERALISED = {
@@ -35,6 +36,7 @@ def fit_page(
 ) -> Page:
     sections = [
         coefficient_maps(fit, significance, backdrop),
+        *verdict_sections(fit, significance.alpha),
         *axis_sections(fit, schema),
         _coefficients(fit, significance),
         *_rates(fit, schema),
@@ -45,8 +47,13 @@ def fit_page(
         _what_was_fitted(fit, schema, run),
         *run.closing_sections(fit_method(fit, significance, schema)),
     ]
-    findings = [*overall_findings(fit, schema), *term_findings(fit, significance)]
-    title = f"Geographically weighted regression of {schema.response}"
+    findings = [
+        *verdict_findings(fit, significance.alpha),
+        *overall_findings(fit, schema),
+        *term_findings(fit, significance),
+    ]
+    model = "Gaussian process model" if fit.process else "Geographically weighted regression"
+    title = f"{model} of {schema.response}"
     return Page(title, findings, run.warnings, sections)
 
 
@@ -57,18 +64,19 @@ def spread_cells(values: Array) -> list[str]:
 
 
 def coefficient_maps(fit: Fit, significance: Significance, backdrop: Backdrop) -> Section:
-    def classes_of(values: Array) -> Classes:
+    def picture(term: int) -> Picture:
+        values, found = fit.coefficients[:, term], verdict_of(fit, term, significance.alpha)
         classes = classify(values, signed=True)
-        return classes.muted() if is_doubtful(fit) else classes
+        classes = classes.muted() if is_doubtful(fit, term, significance.alpha) else classes
+        caption = fit.names[term] + (f": {found.value.lower()}" if found else "")
+        return small_map(backdrop, caption, values, classes, ~significance.significant[:, term])
 
     def draw() -> list[Picture]:
-        terms = list(zip(fit.names, fit.coefficients.T, significance.significant.T))
-        return [
-            small_map(backdrop, name, values, classes_of(values), ~clear)
-            for name, values, clear in [*terms[1:_MOST_MAPS], terms[0]]
-        ]
+        return [picture(term) for term in [*range(1, len(fit.names))[: _MOST_MAPS - 1], 0]]
 
     key = "Red is positive and blue negative. Faded places are not significant."
+    if fit.variation:
+        key += " Greyish maps have no evidence for their pattern."
     if caveat(fit):
         key = f"{caveat(fit)}. {key}"
     if len(fit.scales) > 2:
@@ -103,6 +111,11 @@ def _coefficients(fit: Fit, significance: Significance) -> Section:
         "as significant at a place where its p value is at most the corrected level."
     )
     blocks: list[Block] = [key, Table(header, rows)]
+    if fit.errors == "independent" and not fit.glm:
+        blocks.append(
+            "These standard errors take the errors as independent. Real errors seldom are, and a "
+            "patterned predictor with no effect is then often significant somewhere."
+        )
     if significance.correction == "da-silva":
         blocks.append(
             "This correction is mild: a predictor with no effect can be significant somewhere on "
@@ -165,9 +178,10 @@ def _comparison(fit: Fit) -> Section:
         ]
         rows.insert(0, ["Deviance", fixed(fit.ols.deviance, 2), fixed(fit.glm.deviance, 2)])
         rows.append(["Pearson's dispersion", "", number(fit.glm.dispersion, 3)])
-    table = Table(["", _global_name(fit), "GWR"], rows)
+    name = "the process model" if fit.process else "GWR"
+    table = Table(["", _global_name(fit), name], rows)
     key = "A more flexible model always explains more. AICc and CV allow for that: lower is better."
-    return Section(f"One regression ({_global_name(fit)}) beside GWR", [key, table])
+    return Section(f"One regression ({_global_name(fit)}) beside {name}", [key, table])
 
 
 def _local_diagnostics(fit: Fit) -> Section:
@@ -208,8 +222,9 @@ def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
     facts = [
         *run.facts,
         ("Method", method_name(fit)),
-        ("Kernel", settings.kernel),
+        *([] if fit.process else [("Kernel", settings.kernel)]),
+        ("Errors", "spatially correlated" if fit.errors == "spatial" else "independent"),
     ]
-    label = "Bandwidth of local R² and collinearity" if fit.per_term else "Bandwidth"
+    label = "Bandwidth of local R² and collinearity" if fit.per_term or fit.process else "Bandwidth"
     facts.append((label, bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)))
     return Section("What was fitted", [Table([], facts)])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from ..engine import Fit, FTest, LeungOutcome, Outcome
+from ..engine import Fit, FTest, LeungOutcome, Outcome, Variation
 from ..wording import fixed, number, p_words
 from .findings import method_name
 from .page import Block, Page, Section, Table
 from .run import Run
+from .verdict_report import METHOD, verdict_findings, verdict_sections
 
 _BOOTSTRAP = (
     "Residual bootstrap: responses are drawn from a model in which this coefficient {} while the "
@@ -50,19 +51,32 @@ _TESTS = {
     ),
     "bandwidth": ("Monte Carlo test of the bandwidth", "", _SHUFFLE.format("the best bandwidth")),
 }
-CAUTIONS = {
+_ASSUMED = (
+    "This test assumes independent errors and straight effects. Where either fails, as on most "
+    "real data, it takes that for a slope that varies."
+)
+_CAUTIONS = {
     "leung": (
         "These tests ignore that the bandwidth was searched. F1 is far too cautious, and F3 can "
-        "reject too often when another coefficient varies. The bootstrap test is more reliable."
+        "reject too often when another coefficient varies."
     ),
     "spread": (
         "Shuffling tests the hypothesis that no coefficient varies, so it cannot cleanly tell "
-        "which one does. Where the bootstrap test applies, prefer that."
+        "which one does."
     ),
 }
 
 
-def outcome_findings(test: str, outcome: Outcome, alpha: float) -> list[str]:
+def cautions(test: str, fit: Fit) -> list[str]:
+    if test == "variation":
+        return []
+    better = "" if fit.glm else " The test of variation allows for both."
+    return [_ASSUMED + better, *([_CAUTIONS[test]] if test in _CAUTIONS else [])]
+
+
+def outcome_findings(test: str, outcome: Outcome, fit: Fit, alpha: float) -> list[str]:
+    if isinstance(outcome, Variation):
+        return verdict_findings(fit, alpha, outcome) or ["No slope could be tested."]
     if test == "bandwidth":
         p = float(outcome.p_values[0])
         if p <= alpha:
@@ -98,6 +112,12 @@ def outcome_findings(test: str, outcome: Outcome, alpha: float) -> list[str]:
 
 
 def outcome_page(test: str, outcome: Outcome, fit: Fit, alpha: float, run: Run) -> Page:
+    findings = outcome_findings(test, outcome, fit, alpha)
+    if isinstance(outcome, Variation):
+        sections = [*verdict_sections(fit, alpha, outcome), *run.closing_sections([METHOD])]
+        return Page(
+            f"Do the slopes for {fit.data.response_name} vary?", findings, run.warnings, sections
+        )
     title, _, method = _TESTS[test]
     about = (
         f"The model is a {method_name(fit)} of {fit.data.response_name}, on {fit.n:,} observations."
@@ -107,7 +127,7 @@ def outcome_page(test: str, outcome: Outcome, fit: Fit, alpha: float, run: Run) 
         about += f" With {outcome.replicates:,} replicates, no p value can be below {least}."
     about += " The p values are not corrected for testing several terms."
     sections = [Section("Results", [about, *_tables(outcome)]), *run.closing_sections([method])]
-    return Page(title, outcome_findings(test, outcome, alpha), run.warnings, sections)
+    return Page(title, findings, run.warnings, sections)
 
 
 def _tables(outcome: Outcome) -> list[Block]:

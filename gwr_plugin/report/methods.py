@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
-from ..engine import Fit, Significance
+from ..engine import Fit, ProcessFit, Significance
 from ..engine.for_plugin import FULL_UP_TO, NONE_FROM, listing
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
 from .findings import approximation_findings
+from .verdict_report import METHOD
 
 _CORRECTIONS = {
     "da-silva": "corrected for multiple testing by the rule of da Silva and Fotheringham (2016)",
     "bh": "corrected for the false discovery rate by Benjamini and Hochberg's rule, term by term",
     "by": "corrected for the false discovery rate by Benjamini and Yekutieli's rule, term by term",
     "bonferroni": "corrected for the number of places by Bonferroni's rule",
+    "map": "held against the largest t that noise gives anywhere on the map, in simulations",
     "none": "not corrected for multiple testing",
 }
+_SPATIAL = (
+    "Standard errors allow for spatially correlated errors of unequal size, and for what smoothing "
+    "gets wrong of slopes that vary: the estimator was applied to draws of both."
+)
 _SCHEMES = {
     "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting "
     "(Fotheringham, Yang and Kang 2017).",
@@ -28,6 +36,26 @@ _SCHEMES = {
 
 
 def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str]:
+    tests = (
+        f"Local t tests at the {100 * significance.alpha:g}% level were "
+        f"{_CORRECTIONS[significance.correction]}."
+    )
+    sentences = [_process_method(fit)] if fit.process else _gwr_method(fit, schema)
+    return [" ".join(filter(None, [*sentences, tests, METHOD if fit.variation else ""]))]
+
+
+def _process_method(fit: Fit) -> str:
+    model = cast(ProcessFit, fit)
+    return (
+        f"Each coefficient was a Gaussian process, in a basis on {model.knots} knots"
+        + (", and each predictor had a smooth curve" if model.curves else "")
+        + ". Errors had an exponential correlation and a variance that changes smoothly, in the "
+        "approximation of Vecchia (1988). Variances were estimated by REML under weak priors, and "
+        "standard errors are the posterior's."
+    )
+
+
+def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
     settings = fit.settings
     sentences = [
         "Coefficients were estimated by geographically weighted regression (Brunsdon, "
@@ -70,9 +98,7 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
     sentences += [
         *_bandwidth_method(fit),
         settings.family.method,
-        settings.errors.method,
-        f"Local t tests at the {100 * significance.alpha:g}% level were "
-        f"{_CORRECTIONS[significance.correction]}.",
+        _SPATIAL if fit.errors == "spatial" else settings.errors.method,
         *approximation_findings(fit),
     ]
     if fit.robust_weights is not None:
@@ -87,7 +113,7 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         )
     if fit.standardised:
         sentences.append("Coefficients are for variables with mean 0 and standard deviation 1.")
-    return [" ".join(filter(None, sentences))]
+    return sentences
 
 
 def _bandwidth_method(fit: Fit) -> list[str]:

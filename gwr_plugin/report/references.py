@@ -26,6 +26,8 @@ _WORKS = {
     "221–232.",
     "Seifert": "Seifert B, Gasser T (1996). Finite-sample variance of local polynomials: analysis "
     "and solutions. Journal of the American Statistical Association 91, 267–275.",
+    "Vecchia": "Vecchia AV (1988). Estimation and model identification for continuous spatial "
+    "processes. Journal of the Royal Statistical Society B 50, 297–312.",
     "Wang, Mei and Yan": "Wang N, Mei C-L, Yan X-D (2008). Local linear estimation of spatially "
     "varying coefficient models: an improvement on the geographically weighted regression "
     "technique. Environment and Planning A 40, 986–1005.",

@@ -23,6 +23,8 @@ def residual_section(fit: Fit) -> Section:
         if checks.morans_p < 0.05
         else "There is no sign that residuals cluster in space."
     )
+    if fit.errors == "spatial" and checks.morans_p < 0.05:
+        clustered = "Residuals cluster in space, which the standard errors allow for."
     morans = (
         f"Moran's I over the {NEIGHBOURS} nearest neighbours is {fixed(checks.morans_i, 3)} "
         f"({p_words(checks.morans_p)}, one-sided). {clustered}"
@@ -51,7 +53,7 @@ def residual_section(fit: Fit) -> Section:
             f"{fixed(checks.excess_kurtosis, 2)} (Jarque-Bera {p_words(checks.normality_p)}). "
             f"{normal} Standardised residuals beyond ±{OUTLYING}: {checks.outliers:,}, where about "
             f"{fixed(2 * special.ndtr(-OUTLYING) * fit.n, 1)} are expected.",
-            *([] if fit.settings.errors.heteroscedastic else [_FANNING]),
+            *([] if fit.settings.errors.heteroscedastic or fit.errors == "spatial" else [_FANNING]),
             plots.gallery(draw),
         ],
     )

@@ -33,10 +33,17 @@ def within(values, low, high):
 
 
 def test_the_dialogs_open_with_the_advice():
-    for algorithm in ("regression", "spacetime", "generalised", "multiscale"):
-        assert opening_values(f"gwr:{algorithm}") == {"METHOD": 2, "BY_SITE": True}
-    assert opening_values("gwr:compare") == {"ESTIMATORS": [*range(7)], "FOLDS": 5, "BY_SITE": True}
-    assert opening_values("gwr:Fit, predict and map surfaces") == {"METHOD": 2}
+    inference = {"BY_SITE": True, "ERRORS": 1, "CORRECTION": 5}
+    for algorithm in ("regression", "spacetime", "multiscale"):
+        assert opening_values(f"gwr:{algorithm}") == {"METHOD": 2, **inference}
+    assert opening_values("gwr:generalised") == {"METHOD": 2, "BY_SITE": True}
+    assert opening_values("gwr:compare") == {"ESTIMATORS": [*range(8)], "FOLDS": 5, **inference}
+    assert opening_values("gwr:test") == {"TEST": 7}
+    assert opening_values("gwr:Fit, predict and map surfaces") == {
+        "METHOD": 2,
+        "ERRORS": 1,
+        "CORRECTION": 5,
+    }
 
 
 @either
@@ -58,7 +65,7 @@ def test_new_stations(dialog, tmp_path):
 
 def test_overdispersed_counts():
     result = fit("overdispersed", "cases ~ x", "generalised", EXPOSURE="pop", QUASI=True)
-    assert within(result.numbers("b_x"), 0.2, 0.4) and "favours" not in said(result)
+    assert within(result.numbers("b_x"), 0.2, 0.4) and "fits better" not in said(result)
 
 
 def test_smooth_predictors():
@@ -151,7 +158,7 @@ def test_a_model_that_lost_to_one_regression_has_no_vivid_map(dialog, tmp_path):
     layer = result.layer
     rules = layer.renderer().rootRule().children()
     words = "One regression won the search" if dialog else "One regression fits better"
-    assert words in rules[1].label() and words in result.text()
+    assert any(words in rule.label() for rule in rules) and words in result.text()
     if dialog:
         assert np.ptp(result.numbers("b_x")) < 1e-12
     else:

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.process.noise import noise_like
+from gwr_toolbox.gwr_plugin.engine.process.variation import analyse
 from scipy import special
 
 N = 90
@@ -131,6 +133,7 @@ WEIGHTS = {
     "weights and robust": {"weights": PRIOR, "robust": True},
 }
 ERRORS = {"independent": {}, "heteroscedastic": {"heteroscedastic": True}}
+ERRORS["spatial"] = {"errors": "spatial"}
 
 
 def refusal(structure, family, weights, errors):
@@ -147,6 +150,27 @@ def refusal(structure, family, weights, errors):
 
 
 ALWAYS_WORK = {"independent", "basic", "local linear", "stabilised"}
+
+
+def check_spatial_errors(fit, known):
+    """The dense operators, applied to the same draws of the noise, give the standard errors."""
+    noise = noise_like(analyse(fit.data, False, 0)[1], 199, 0)
+    applied = (known.operators @ noise.responses * noise.unit).reshape(
+        N, -1, 3, noise.responses.shape[1]
+    )
+    variances = np.mean(applied[..., :199] ** 2, axis=3)
+    for index, (term, slopes) in enumerate(noise.leaks):
+        leak = applied[..., 199 + 8 * index :][..., :8].copy()
+        leak[:, int(slopes is not None) :, [0, term]] = 0
+        if slopes is not None:
+            leak[:, 0, term] -= slopes * noise.unit
+            leak[:, 0, 0] += slopes * noise.unit * fit.data.mean(TERMS[:, term]) * (term > 0)
+        variances += np.mean(leak**2, axis=3)
+    # The engine adds each leak to the errors with random signs, so cross terms only nearly cancel.
+    assert fit.standard_errors == pytest.approx(np.sqrt(variances[:, 0]), rel=0.2)
+    assert np.mean(fit.standard_errors / np.sqrt(variances[:, 0])) == pytest.approx(1, abs=0.07)
+    known.standard_errors = fit.standard_errors
+    known.gradient_standard_errors = fit.gradient_standard_errors
 
 
 def likelihood_fit(model, y, family, exposure=1, quasi=False):
@@ -197,7 +221,10 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
         prior = prior * fit.robust_weights
     tolerance = 1e-3 if structure in PUBLISHED else 1e-7  # those stop early, by their paper's rule
     if family == "gaussian":
-        known = dense.results(operators(prior, fit), TERMS, data["y"], prior, **ERRORS[errors])
+        sandwich = errors == "heteroscedastic"
+        known = dense.results(operators(prior, fit), TERMS, data["y"], prior, sandwich)
+        if errors == "spatial":
+            check_spatial_errors(fit, known)
         close(fit.aicc, known.aicc, tolerance)
     else:
         known = likelihood_fit(fit, **data)
@@ -221,6 +248,11 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
         (engine.fit, {"exposure": EXPOSURE}, "An exposure cannot be used with a Gaussian model"),
         (engine.fit, {"quasi": True}, "Quasi-Poisson cannot be used with a Gaussian model"),
         (engine.fit, {**COUNTS, "bandwidth": "plug-in"}, "plug-in .* with a Poisson model"),
+        (
+            partial(engine.compare, estimators=["Gaussian process"]),
+            {"ridge": 9},
+            "ridge .* process",
+        ),
         (engine.fit, {"stabilised": True, "degree": 0}, "stabilised method .* the basic method"),
         (engine.fit_multiscale, {"by_site": True, "scheme": "double"}, "sites .* double scheme"),
         (engine.fit, {"bandwidth": "plug-in", "scales": [1, None]}, "plug-in .* searched scales"),

@@ -13,7 +13,8 @@ FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction
 RECORDS = {name: value for name, value in PUBLIC.items() if dataclasses.is_dataclass(value)}
 # Fields that the plugin uses and scripts should not.
 UNDOCUMENTED = {"smoother", "plug_in", "per_term", "glm", "precision", "threads", "test_df"}
-UNDOCUMENTED |= {"site_check", "gain_from_axes", "recipe"}
+UNDOCUMENTED |= {"site_check", "gain_from_axes", "recipe", "process"}
+UNDOCUMENTED |= {"variation", "inflation", "largest_by_chance"}
 
 
 def run_examples(documented, variables):

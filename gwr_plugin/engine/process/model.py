@@ -17,6 +17,7 @@ from .spread import Spread
 from .vecchia import Covariance, Whitener
 
 _LOG_VARIANCE, _LOG_REACH, _LOG_SCALE = (-7.0, 7.0), (-8.0, 1.0), (-6.0, 3.0)
+_WEAK = -3.0  # a log variance
 _MOST_EVALUATIONS = 12  # for each of the errors' parameters
 _SETTLED = 0.05  # a step's gain in −2 log likelihood
 
@@ -125,6 +126,10 @@ class ProcessModel:
     def with_basis(self, basis: Basis) -> ProcessModel:
         columns = _columns(self.problem, basis)
         return self._keeping("spreads", "whitener", basis=basis, columns=columns)
+
+    def with_weak_errors(self) -> ProcessModel:
+        errors, priors = np.append(_WEAK, self.errors[1:]), self.basis.priors.start
+        return self._keeping("spreads", errors=errors, priors=priors)
 
     def with_best_priors(self) -> ProcessModel:
         rows = len(self.problem)

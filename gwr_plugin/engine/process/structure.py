@@ -40,7 +40,7 @@ class Process:
         problem = Problem(data, settings.great_circle, self.seed, MOST_ROWS)
         basis = basis_for(problem.data, settings.great_circle, KNOTS, self.curves)
         try:
-            model = _grown(fit_process(problem, basis))
+            model = _grown(_better_start(fit_process(problem, basis)))
         except np.linalg.LinAlgError:
             raise InputError(
                 "The process model did not converge. Drop or combine predictors that are strongly "
@@ -69,5 +69,11 @@ def _grown(model: ProcessModel) -> ProcessModel:
         finer = model.with_basis(basis).with_best_priors()
         if finer.posterior.deviance > model.posterior.deviance - _WORTH_MORE:
             break
-        model = finer.with_best_spread().refined()
+        model = _better_start(finer).with_best_spread().refined()
     return model
+
+
+def _better_start(model: ProcessModel) -> ProcessModel:
+    """Errors that took the intercept's pattern keep it, even where a surface would be likelier."""
+    other = model.with_weak_errors().with_best_priors()
+    return other.refined() if other.posterior.deviance < model.posterior.deviance else model

@@ -16,7 +16,7 @@ from .problem import KNOTS, MOST_ROWS, Problem, basis_for
 from .score_test import REPLICATES, null_model, score_test
 
 CURVE_POINTS = 41
-_KEPT_BELOW = 0.05  # a slope's p value, for its surface to count as signal and not as noise
+_KEPT_BELOW = 0.05  # a p value, for a surface or a curve to count as signal and not as noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Variation(Outcome):
 
 
 def analyse(data: Data, great_circle: bool, seed: int) -> tuple[Variation, ProcessModel]:
-    """The tests, and the model without the surfaces that they found no evidence for.
+    """The tests, and the model without the surfaces and curves that they found no evidence for.
 
     Raises InputError if the process model cannot be fitted.
     """
@@ -67,14 +67,14 @@ def analyse(data: Data, great_circle: bool, seed: int) -> tuple[Variation, Proce
             p_values[block.kind][block.term] = score_test(model, block, rng)
         surfaces = basis.blocks[:terms]
         enp[:] = [model.enp(block) for block in surfaces]
-        idle = [block for block in surfaces[1:] if p_values[SURFACE][block.term] > _KEPT_BELOW]
+        idle = [b for b in basis.blocks[1:] if p_values[b.kind][b.term] > _KEPT_BELOW]
         pruned = null_model(model, *idle)
     except np.linalg.LinAlgError:
         raise InputError("The process model did not converge.") from None
     posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
     curves = np.full((terms, 3, CURVE_POINTS), np.nan)
     for block in basis.blocks[terms:]:
-        curves[block.term] = _effect(pruned, block)
+        curves[block.term] = _effect(model, block)
     variation = Variation(
         names=data.names,
         statistics=enp,

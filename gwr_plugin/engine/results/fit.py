@@ -166,7 +166,9 @@ class Fit(Estimates, Goodness):
 
     @property
     def gain(self) -> float:
-        """Over one regression: in AICc or, where sites repeat, in its like at sites left out."""
+        """Over one regression: in AICc, or in its like at rows or sites that were left out."""
+        if self.process:  # whose kriging may rightly pass close to every row, which AICc forbids
+            return gain("cv", self.data, self.cv, self.ols.cv)
         if self.site_check is None:
             return self.ols.aicc - self.aicc
         return gain("sites", self.data, self.site_check.error, self.site_check.ols_error)
@@ -351,7 +353,10 @@ class Fit(Estimates, Goodness):
         """
         check_level("The level", level)
         centres, errors, df = self._once(
-            "quadratic", lambda: quadratic_estimates(self.smoother, self), progress, refits=True
+            "quadratic",
+            lambda: quadratic_estimates(self.smoother, self, self.errors == "independent"),
+            progress,
+            refits=True,
         )
         margins = critical_t(level, df if math.isfinite(self.test_df) else math.inf) * errors
         if self.inflation is not None:

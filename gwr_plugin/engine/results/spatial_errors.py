@@ -6,14 +6,28 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy import special
 
+from ..base.arrays import Array
 from ..base.messages import InputError, Note
-from ..base.running import stage
+from ..base.progress import Progress
+from ..base.running import running, stage
+from ..model.data import Data
 from ..process.noise import noise_like
 from ..process.smoother import ProcessSmoother
 from ..process.variation import analyse
 from .fit import Fit
 from .noise_maps import draws_for, noise_maps
+
+_ROWS_A_DEGREE = 4  # of freedom: correlated rows say about so much less of the errors' size
+
+
+def add_spatial_errors(fit: Fit, progress: Progress | None) -> Fit:
+    """The fit as it would be had they been asked for."""
+    if fit.settings.spatial:
+        return fit
+    with running(fit.threads, progress):
+        return with_spatial_errors(fit)
 
 
 def with_spatial_errors(fit: Fit) -> Fit:
@@ -45,4 +59,11 @@ def with_spatial_errors(fit: Fit) -> Fit:
     independent = fit.all_standard_errors
     known = (independent > 0) & (variances > 0)
     inflation = np.sqrt(np.where(known, variances, 1.0)) / np.where(known, independent, 1.0)
+    largest *= _misjudgements(fit.data, len(largest))[:, None]
     return replace(fit.inflated(inflation), inflation=inflation, largest_by_chance=largest)
+
+
+def _misjudgements(data: Data, count: int) -> Array:
+    """Factors by which standard errors may be too small, since the covariance is an estimate."""
+    df = (len(data.sites) * len(data.response)) ** 0.5 / _ROWS_A_DEGREE
+    return np.sqrt(df / special.chdtri(df, (np.arange(count) + 0.5) / count))

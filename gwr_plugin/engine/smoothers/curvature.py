@@ -33,11 +33,13 @@ def _converged_solution(smoother: Smoother) -> Solution:
     return solution
 
 
-def quadratic_estimates(smoother: Smoother, scores: Goodness) -> tuple[Array, Array, float]:
+def quadratic_estimates(
+    smoother: Smoother, scores: Goodness, own_variance: bool
+) -> tuple[Array, Array, float]:
     """Its coefficients, standard errors and degrees of freedom. `scores` are the smoother's."""
     curved, settings = smoother.quadratic(), smoother.settings
     solution = _converged_solution(curved)
-    if settings.family.least_squares and not settings.spatial:
+    if settings.family.least_squares and own_variance:
         # The smoother's σ² has its bias in it, so the quadratic fit's own is better.
         quadratic = goodness_of(smoother.data, settings.family, solution, solution.starved)
         scores = quadratic if quadratic.residual_df > 1 else scores

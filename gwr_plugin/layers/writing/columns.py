@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine import Fit, Prediction
-from ...engine.for_plugin import WORTHWHILE, Array, Estimates
+from ...engine import Fit, Prediction, Significance
+from ...engine.for_plugin import Array, Estimates
 from ...schema import Schema
-from ...wording import percent
 
 STATUS, YEARS = "status", "time_years"
 
@@ -26,34 +25,11 @@ class Column:
     unit: str = ""
     note: str = ""  # for the legend
     doubtful: bool = False  # its map is muted
+    leading: bool = False  # its map is shown first
 
     @property
     def name(self) -> str:
         return self.role if self.term is None else f"{self.role}_{self.term}"
-
-
-def is_doubtful(fit: Fit) -> bool:
-    """Whether it has a pattern to show, though one regression does as well."""
-    return not fit.is_one_regression and fit.gain <= WORTHWHILE
-
-
-def caveat(fit: Fit) -> str:
-    """What the legend of a coefficient must say."""
-    if is_doubtful(fit):
-        better = "better" if fit.gain < -WORTHWHILE else "as well"
-        return f"One regression fits {better}: distrust this pattern"
-    won = fit.is_one_regression and (fit.search or fit.per_term or fit.shrinkage)
-    return "One regression won the search" if won else ""
-
-
-def _with_notes(columns: list[Column], fit: Fit) -> list[Column]:
-    note, shrunk = caveat(fit), fit.shrinkage.gradients if fit.shrinkage else 0.0
-    of_rates = f"Rates are shrunk towards zero, by {percent(shrunk)}" if shrunk > 0.1 else ""
-    notes = {"b": note, "ratio": note, **dict.fromkeys(["dx", "dy", "dt", "dz"], note or of_rates)}
-    return [
-        replace(c, note=notes[c.role], doubtful=is_doubtful(fit)) if c.role in notes else c
-        for c in columns
-    ]
 
 
 def _units(fit: Fit, schema: Schema) -> list[str]:
@@ -117,7 +93,7 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
         overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
     if fit.ridge_penalties is not None:
         overall.append(("ridge", "Ridge penalty", fit.ridge_penalties))
-    return _with_notes(columns, fit) + [
+    return columns + [
         Column(
             role,
             None,
@@ -126,6 +102,14 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
             schema.response if role == "residual" else "",
         )
         for role, alias, values in overall
+    ]
+
+
+def sign_columns(fit: Fit, significance: Significance) -> list[Column]:
+    signs = np.sign(fit.coefficients) * significance.significant + 0.0  # without a −0
+    return [
+        Column("sig", term, f"Sign of {term}, where significant", values)
+        for term, values in zip(fit.names, signs.T)
     ]
 
 
@@ -159,7 +143,7 @@ def prediction_columns(
     found: Prediction, fit: Fit, schema: Schema, level: float, with_p_values: bool = True
 ) -> list[Column]:
     p_values = found.p_values if with_p_values else np.full(found.coefficients.shape, np.nan)
-    columns = _with_notes(_term_columns(found, p_values, fit, schema), fit)
+    columns = _term_columns(found, p_values, fit, schema)
     if found.predicted is not None and found.predicted_standard_errors is not None:
         lower, upper = found.intervals(level)
         interval = f"bound of the {100 * level:g}% interval"

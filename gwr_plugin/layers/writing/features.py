@@ -95,7 +95,7 @@ def write_features(
                 value if math.isfinite(value) else None for value in attributes[len(kinds) :]
             ]
         if layer.gaps is not None:
-            attributes.append(statuses.get(row))
+            attributes.insert(len(kinds) + layer.status_place, statuses.get(row))
         if layout.format.null_equals_zero:
             attributes = [TYPELESS_NULL if plain(own) is None else own for own in attributes]
         copy = QgsFeature(layout.fields)

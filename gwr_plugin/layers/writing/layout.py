@@ -29,6 +29,7 @@ class Layout:
     format: Format
     fields: QgsFields
     result_names: list[str]
+    status_name: str | None
     renamed: list[tuple[str, str]]
     aliases: dict[str, str]  # for the style to set: newer QGIS warns of each one in a sink
     layer_options: list[str]
@@ -57,7 +58,7 @@ def layout_for(
         if format.fixed_decimals:
             _set_digits(results[-1], column.values)
     if layer.gaps is not None:
-        results.append(_status_field())
+        results.insert(layer.status_place, _status_field())
     names = resolved_names(
         [field.name() for field in inputs],
         [field.name() for field in results],
@@ -82,7 +83,9 @@ def layout_for(
         ]
     if format is CSV and any(re.match(r"[\d.]", name) for name in names):
         options.append("STRING_QUOTING=ALWAYS")  # GDAL takes a row with a bare number for data
-    return Layout(format, fields, names[len(inputs) :], renamed, aliases, options)
+    result_names = names[len(inputs) :]
+    status_name = None if layer.gaps is None else result_names.pop(layer.status_place)
+    return Layout(format, fields, result_names, status_name, renamed, aliases, options)
 
 
 def _copied(field: QgsField, format: Format, table: Table, values: Array | None) -> QgsField:

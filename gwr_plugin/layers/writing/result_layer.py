@@ -23,7 +23,12 @@ class ResultLayer:
     columns: Sequence[Column]
     gaps: dict[str, Array] | None  # why results are NULL or doubtful; None for no status field
     levels: Mapping[str, float]  # of significance, by term
+    after_status: int = 0  # of the columns; later releases' fields must not move the earlier ones
     only: Sequence[int] | None = None  # feature ids, for a trial
+
+    @property
+    def status_place(self) -> int:
+        return len(self.columns) - self.after_status
 
     @property
     def makes_points(self) -> bool:
@@ -72,4 +77,4 @@ class ResultLayer:
 def trial_layer(rows: Rows) -> ResultLayer:
     """A few typical features with a blank result, to learn whether an output takes them."""
     blank = Column("trial", None, "", np.zeros(len(rows.used)))
-    return ResultLayer(rows, [blank], {}, {}, list(rows.table.first_ids.values()))
+    return ResultLayer(rows, [blank], {}, {}, only=list(rows.table.first_ids.values()))

@@ -21,6 +21,8 @@ KINDS = {
     "plug-in": lambda: engine.fit(COORDS, X, Y, bandwidth="plug-in", robust=True),
     "local linear": lambda: engine.fit(COORDS, X, Y, great_circle=True),
     "stabilised": lambda: engine.fit(COORDS, X, Y, stabilised=True, heteroscedastic=True),
+    "spatial errors": lambda: engine.fit(COORDS, X, Y, bandwidth=50, errors="spatial"),
+    "process": lambda: engine.fit_gaussian_process(COORDS, X, Y, great_circle=True),
     "multiscale": lambda: engine.fit_multiscale(
         COORDS, X, Y, bandwidths=[40, 60, None], constant=[2]
     ),
@@ -42,7 +44,7 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     engine.save(fit, tmp_path / "m.gwr")
     loaded = engine.load(tmp_path / "m.gwr")
     for name, value in vars(fit).items():
-        if name in ("search", "per_term", "precision") and value is not None:
+        if name in ("search", "per_term", "precision", "variation") and value is not None:
             np.testing.assert_equal(vars(getattr(loaded, name)), vars(value), name)
         elif name not in ("smoother", "_kept", "recipe"):
             np.testing.assert_equal(getattr(loaded, name), value, name)

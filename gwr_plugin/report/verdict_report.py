@@ -1,0 +1,88 @@
+"""The parts of a report that say, for each predictor, whether its slope varies."""
+
+from __future__ import annotations
+
+from ..engine import Fit, Variation
+from ..engine.for_plugin import Array
+from ..verdicts import Verdict, interval, verdict
+from ..wording import number, p_words
+from . import plots
+from .page import Block, Picture, Section, Table
+
+METHOD = (
+    "Whether each slope varies was tested by the score of its variance, in a model with a random "
+    "surface for each coefficient, a curve for each predictor, and spatially correlated errors of "
+    "unequal size, fitted by REML with the approximation of Vecchia (1988). Its null distribution "
+    "came from 999 sets of random signs on the whitened residuals."
+)
+
+
+def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None) -> list[str]:
+    """Those on the fit itself, unless another `variation` is given."""
+    variation = variation or fit.variation
+    if variation is None or not variation.replicates:
+        return []
+    return [_finding(fit, variation, term, alpha) for term in range(1, len(fit.names))]
+
+
+def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
+    name, found = fit.names[term], verdict(variation, term, alpha, fit.n)
+    where = "over the map" if len(fit.scales) < 3 else "over the map, or along the further axes"
+    varying, bend = p_words(variation.p_values[term]), variation.curve_p_values[term]
+    low, high = (number(bound, 3) for bound in interval(variation, term, alpha, fit.n))
+    bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
+    slope = f"{number(variation.coefficients[term], 3)} per unit ({bounds})"
+    if found is Verdict.VARIES:
+        curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""
+        return f"The effect of {name} varies {where} ({varying}).{curved}"
+    steady = f"no evidence that it varies {where} ({varying})"
+    if found is Verdict.CURVED:
+        mean = f"On average it is {slope}."
+        return f"The effect of {name} is curved ({p_words(bend)}), with {steady}. {mean}"
+    if found is Verdict.CONSTANT:
+        return f"The effect of {name} is {slope}, with {steady}."
+    return f"There is no evident effect of {name}: its slope is {slope}, with {steady}."
+
+
+def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None) -> list[Section]:
+    tested = variation or fit.variation
+    if tested is None or not tested.replicates or len(fit.names) == 1:
+        return []
+    terms = range(1, len(fit.names))
+    rows = [
+        [
+            fit.names[term],
+            verdict(tested, term, alpha, fit.n).value,
+            number(tested.p_values[term], 2),
+            number(tested.curve_p_values[term], 2),
+            f"{number(tested.coefficients[term])} ± {number(tested.standard_errors[term], 2)}",
+        ]
+        for term in terms
+    ]
+    header = ["Term", "Verdict", "p: it varies", "p: it is curved", "One slope ± standard error"]
+    blocks: list[Block] = [
+        "Correlated errors and curved effects both make a constant slope look as if it varies. "
+        "These tests allow for them, and for the other slopes. They are not corrected for testing "
+        "several terms.",
+        Table(header, rows),
+    ]
+    curved = [term for term in terms if tested.curve_p_values[term] <= alpha]
+    if curved:
+        blocks += [
+            "The curved effects, beside that of the predictor's mean, ± 2 standard errors. A "
+            "transformed predictor, such as its logarithm, may make one straight.",
+            plots.gallery(
+                lambda: [Picture(fit.names[k], _curve(*tested.curves[k])) for k in curved]
+            ),
+        ]
+    return [Section("Does each slope vary?", blocks)]
+
+
+def _curve(values: Array, effects: Array, errors: Array) -> bytes:
+    axes = plots.new_axes(height=2.6)
+    low, high = effects - 2 * errors, effects + 2 * errors
+    axes.fill_between(values, low, high, color=plots.INK, alpha=0.2, linewidth=0)
+    axes.plot(values, effects, color=plots.INK)
+    axes.axhline(0, color=plots.FAINT, linewidth=1)
+    axes.set(xlabel="The predictor", ylabel="Its effect on the response")
+    return plots.png(axes)
