@@ -100,7 +100,7 @@ class HypothesisTest(Algorithm):
         if test not in BOOTSTRAP and job.given("SCHEDULER"):
             job.warn(tr("Only the bootstrap tests use a cluster. This one ran on this computer."))
         job.tell(*outcome_findings(test, outcome, fit, alpha))
-        job.warn(*outcome.warnings, *cautions(test, fit))
+        job.warn(*outcome.warnings, *cautions(test))
         job.write_report(lambda _: outcome_page(test, outcome, fit, alpha, job.record()))
         p_values = dict(zip(outcome.names, map(value, outcome.p_values)))
         return {"P_VALUES": json.dumps(p_values, ensure_ascii=False)}

@@ -11,12 +11,15 @@ from qgis.core import (
     QgsProcessingOutputString,
 )
 
+from ..gwr_plugin.wording import pairs_text
 from .shared import parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
 if TYPE_CHECKING:
+    from ..gwr_plugin.engine import Fit
     from ..gwr_plugin.layers.reading.sample import Sample
+    from ..gwr_plugin.report.scales import Beside
     from .shared.job import Job
 
 SCHEMES = ("multiscale", "mixed", "conditional", "two-stage", "double")
@@ -30,7 +33,9 @@ class Multiscale(Algorithm):
         return tr("Multiscale GWR (a bandwidth for each term)")
 
     def tags(self) -> list[str]:
-        return tr("mgwr,gwr,multiscale,mixed,conditional,semiparametric,backfitting").split(",")
+        return tr(
+            "mgwr,gwr,multiscale,mixed,conditional,semiparametric,poisson,logistic,mgtwr"
+        ).split(",")
 
     def shortHelpString(self) -> str:
         return tr(
@@ -38,6 +43,8 @@ class Multiscale(Algorithm):
             "relationship may change from street to street, another across the region, and a third "
             "not at all. The report says which are local, which a plane, and which constant.\n"
             "The output has the same fields and map as the ordinary regression.\n"
+            "For counts, yes/no outcomes or several years, open the advanced parameters. With a "
+            "time field, the report also says which effects are steady over the years.\n"
             "A <b>mixed</b> model holds the predictors that you choose constant, and gives the "
             "rest one bandwidth.\n"
             "The three <b>conditional</b> schemes follow Leong and Yue (2017) to the letter: "
@@ -74,6 +81,9 @@ class Multiscale(Algorithm):
                 ),
             ),
             *parameter_types.advanced(
+                parameters.family(optional=True),
+                parameters.exposure(),
+                *parameters.time(),
                 parameters.bandwidth_type(),
                 parameters.bandwidth(),
                 parameter_types.pairs(
@@ -87,7 +97,15 @@ class Multiscale(Algorithm):
                 ),
                 parameters.kernel(),
                 *parameters.search(),
+                parameter_types.number(
+                    "ROUNDS",
+                    tr("Most rounds of the search"),
+                    tr("Each term has a turn in a round. By default 25; two often come close."),
+                    whole=True,
+                    minValue=1,
+                ),
                 *parameters.weights(),
+                *parameters.family_details(),
                 parameter_types.switch(
                     "CENTRE",
                     tr("Centre the predictors while fitting"),
@@ -123,15 +141,27 @@ class Multiscale(Algorithm):
         self.addOutput(QgsProcessingOutputBoolean("CONVERGED", tr("Converged")))
         self.addOutput(QgsProcessingOutputNumber("SWEEPS", tr("Sweeps")))
         self.addOutput(QgsProcessingOutputString("TERM_BANDWIDTHS", tr("Each term's bandwidth")))
+        self.addOutput(QgsProcessingOutputString("TERM_TIME_SCALES", tr("Each term's time scale")))
+        for output in parameters.family_values():
+            self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
+        from ..gwr_plugin.layers.reading.axes import AxisChoice, scales_for
         from ..gwr_plugin.layers.reading.fixed_bandwidths import held_terms, held_text, terms_of
         from .shared import fitting
 
-        sample = fitting.sample_of(job, weights=job.text("WEIGHTS"))
+        if job.given("TIME_SCALE") and not job.text("TIME"):
+            raise engine.InputError(tr("The time scale needs a time field. Choose one."))
+        sample = fitting.sample_of(
+            job, weights=job.text("WEIGHTS"), axes=AxisChoice(job.text("TIME"))
+        )
         scheme = job.choice("SCHEME", SCHEMES)
         keywords = {**fitting.keywords(job, sample), "centre": job.switch("CENTRE")}
+        if sample.schema.axes:
+            keywords["scales"] = scales_for(
+                sample.schema, False, job.optional_number("TIME_SCALE"), {}
+            )
         bandwidths, constant = held_terms(job.pairs("BANDWIDTHS"), sample.schema)
         if scheme not in SCHEMES[:2]:
             typed = [fitting.bandwidth_of(job), *bandwidths, *keywords["bounds"]]
@@ -157,19 +187,36 @@ class Multiscale(Algorithm):
             constant=constant + terms_of(job.fields("CONSTANT"), sample.schema),
             first_group=terms_of(job.fields("FIRST_GROUP"), sample.schema) or None,
             standardise=job.switch("STANDARDISE"),
+            rounds=job.whole("ROUNDS") if job.given("ROUNDS") else None,
             damping=job.number("DAMPING"),
             probes=job.whole("PROBES") if job.given("PROBES") else None,
             seed=job.whole("SEED"),
-            progress=job.progress(tr("Searching for the bandwidths, then fitting"), 5, 75),
+            progress=job.progress(tr("Searching for the bandwidths, then fitting"), 5, 65),
             log=job.tell,
             **keywords,
         )
+        km = fit.term_scales[:, 2:] / sample.schema.ground.rate_factor
         return {
-            **fitting.finish(job, sample, fit),
+            **fitting.finish(job, sample, fit, beside=_beside(job, fit)),
+            **fitting.family_values(fit),
+            "TERM_TIME_SCALES": pairs_text(zip(fit.names, map(repr, km.ravel().tolist()))),
             "CONVERGED": fit.converged,
             "SWEEPS": fit.sweeps,
             "TERM_BANDWIDTHS": held_text(fit),
         }
+
+
+def _beside(job: Job, fit: Fit) -> Beside | None:
+    from ..gwr_plugin.engine import InputError
+    from ..gwr_plugin.engine.for_plugin import with_one_bandwidth
+    from ..gwr_plugin.report.scales import Beside
+
+    progress = job.progress(tr("Fitting with one bandwidth, to compare"), 65, 75)
+    try:
+        return Beside(*with_one_bandwidth(fit, progress))
+    except InputError as error:
+        job.tell(f"There is no fit with one bandwidth to compare with. {job.worded(error.note)}")
+        return None
 
 
 def _are_neighbours(job: Job, typed: list[float | None], sample: Sample) -> bool:

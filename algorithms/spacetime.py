@@ -40,20 +40,7 @@ class Spacetime(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.add(
             *parameters.variables(),
-            parameter_types.field(
-                "TIME",
-                tr("Time"),
-                tr("Dates, date-times, years or numbers, or text that spells them."),
-            ),
-            parameter_types.number(
-                "TIME_SCALE",
-                tr("One year counts as (km)"),
-                tr(
-                    "Empty finds the best. For times that are plain numbers, one unit of them. "
-                    "Without a CRS, map units."
-                ),
-                minValue=0,
-            ),
+            *parameters.time(),
             parameters.method(),
             parameters.bandwidth_type(),
             parameters.bandwidth(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.shared.translation import tr
-from .resources import ICON, SAMPLE
+from .resources import ICON, SAMPLES
 
 _TITLE = "&GWR Toolbox"
 
@@ -22,6 +23,9 @@ class Menu:
         entries = {
             tr("Geographically Weighted Regression…"): _open_regression,
             tr("Load the Sample (Georgia's Counties)"): load_sample,
+            tr("Load the Sample of Counts (North Carolina)"): partial(
+                load_sample, "North Carolina"
+            ),
         }
         self._actions = [QAction(QIcon(str(ICON)), text) for text in entries]
         for action, work in zip(self._actions, entries.values()):
@@ -39,10 +43,11 @@ def _open_regression() -> None:
     processing.execAlgorithmDialog("gwr:regression")
 
 
-def load_sample() -> None:
+def load_sample(name: str = "Georgia") -> None:
     """A copy in the user's profile: an open file in the plugin's folder would block upgrades."""
-    copy = Path(QgsApplication.qgisSettingsDirPath()) / "gwr_toolbox" / SAMPLE.name
+    sample = SAMPLES / f"{name.lower().replace(' ', '_')}.gpkg"
+    copy = Path(QgsApplication.qgisSettingsDirPath()) / "gwr_toolbox" / sample.name
     if not copy.exists():
         copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(SAMPLE, copy)
-    QgsProject.instance().addMapLayer(QgsVectorLayer(str(copy), "Georgia", "ogr"))
+        shutil.copyfile(sample, copy)
+    QgsProject.instance().addMapLayer(QgsVectorLayer(str(copy), name, "ogr"))

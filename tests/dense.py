@@ -100,19 +100,23 @@ def ridge(coords, terms, target, threshold, prior=1, **window):
     return np.linalg.solve(normal + size * np.diag([0, *np.diag(normal)[1:]]), weighted)
 
 
-def glm(design, kernel, family, y, exposure=1):
+def working_weights(family, means, alpha=0):
+    return means * (1 - means) if family == "logistic" else means / (1 + alpha * means)
+
+
+def glm(design, kernel, family, y, exposure=1, alpha=0):
     """By a general root finder on the score, with the sandwich covariance."""
 
     def mean(theta):
         eta = design @ theta
-        return exposure * np.exp(eta) if family == "poisson" else special.expit(eta)
+        return special.expit(eta) if family == "logistic" else exposure * np.exp(eta)
 
     def score(theta):
-        return design.T @ (kernel * (y - mean(theta)))
+        return design.T @ (kernel * (y - mean(theta)) / (1 + alpha * mean(theta)))
 
     theta = optimize.root(score, np.zeros(design.shape[1]), tol=1e-13).x
     means = mean(theta)
-    variances = means if family == "poisson" else means * (1 - means)
+    variances = working_weights(family, means, alpha)
     weighted = design.T * kernel * variances
     operator = np.linalg.solve(weighted @ design, weighted)
     covariance = operator / variances @ operator.T

@@ -73,27 +73,29 @@ def operators(coords, x, y, strength, prior=None, **window):
     return np.kron(np.eye(1 + coords.shape[1]), back) @ np.array(each)
 
 
-def glm(coords, x, target, strength, window, family, y, exposure=1):
+def glm(coords, x, target, strength, window, family, y, exposure=1, alpha=0):
     """As `dense.glm`, with the ordinary GLM's slopes to shrink to."""
     terms, back = standardised(x, None)
     design, kernel = (
         dense.local_design(coords, terms, target, 1),
         dense.weights(coords, target, **window),
     )
-    whole, extra = dense.glm(terms, 1, family, y, exposure), design.shape[1] - terms.shape[1]
+    whole, extra = dense.glm(terms, 1, family, y, exposure, alpha), design.shape[1] - terms.shape[1]
     ridge = np.diag(whole.variances.mean() * penalty(coords, target, terms, strength, window))
 
     def mean(theta):
         eta = design @ theta
-        return exposure * np.exp(eta) if family == "poisson" else special.expit(eta)
+        return special.expit(eta) if family == "logistic" else exposure * np.exp(eta)
 
     def score(theta):
-        return design.T @ (kernel * (y - mean(theta))) - ridge @ (theta - anchor)
+        return design.T @ (kernel * (y - mean(theta)) / (1 + alpha * mean(theta))) - ridge @ (
+            theta - anchor
+        )
 
     anchor = np.pad(whole.theta, (0, extra))
     theta = optimize.root(score, anchor, tol=1e-13).x
     means = mean(theta)
-    variances = means if family == "poisson" else means * (1 - means)
+    variances = dense.working_weights(family, means, alpha)
     inverse = np.linalg.inv(design.T * kernel * variances @ design + ridge)
     back = np.kron(np.eye(1 + coords.shape[1]), back)
     # How the estimates follow each response: through the window, and through the anchor.

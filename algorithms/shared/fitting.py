@@ -30,6 +30,7 @@ from ...gwr_plugin.report.findings import overall_findings
 from ...gwr_plugin.report.fit_report import fit_page
 from ...gwr_plugin.report.page import Page
 from ...gwr_plugin.report.run import Run
+from ...gwr_plugin.report.scales import Beside
 from ...gwr_plugin.report.small_maps import Backdrop
 from ...gwr_plugin.report.verdict_report import verdict_findings
 from ...gwr_plugin.schema import Ground
@@ -42,6 +43,9 @@ _Values = TypeVar("_Values")
 
 def sample_of(job: Job, **roles: Any) -> Sample:
     source = job.source()
+    if job.offers("FAMILY"):
+        event = job.text("EVENT") if _family(job) == "logistic" else None
+        roles.update(exposure=job.text("EXPOSURE"), event=event)
     sample = read_sample(
         source,
         job.locator(),
@@ -77,8 +81,16 @@ def window_keywords(job: Job, ground: Ground) -> dict[str, Any]:
 
 def keywords(job: Job, sample: Sample) -> dict[str, Any]:
     """The engine's keywords, from the parameters that the fitting algorithms share."""
+    of_family = {}
+    if job.offers("FAMILY"):
+        of_family = {
+            "family": _family(job),
+            "exposure": sample.exposure,
+            "quasi": job.switch("QUASI"),
+        }
     return {
         **window_keywords(job, sample.schema.ground),
+        **of_family,
         "names": sample.schema.terms,
         "response_name": sample.schema.response,
         "degree": _degree(job),
@@ -86,11 +98,15 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         "by_site": job.switch("BY_SITE") if job.given("BY_SITE") else None,
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
-        "errors": job.choice("ERRORS", parameters.ERRORS)
-        if job.offers("ERRORS")
-        else "independent",
+        "errors": job.choice("ERRORS", parameters.ERRORS),
         "heteroscedastic": job.offers("HETEROSCEDASTIC") and job.switch("HETEROSCEDASTIC"),
     }
+
+
+def _family(job: Job) -> str:
+    empty = job.algorithm.parameterDefinition("FAMILY").defaultValue() is None
+    numeric = empty and not (job.given("FAMILY") and job.parameters["FAMILY"] != -1)
+    return "gaussian" if numeric else job.choice("FAMILY", parameters.FAMILIES)
 
 
 def _method(job: Job) -> int:
@@ -156,13 +172,17 @@ def _extra_columns(job: Job, fit: Fit) -> list[Column]:
 
 
 def finish(
-    job: Job, sample: Sample, fit: Fit, page: Callable[[Backdrop, Run], Page] | None = None
+    job: Job,
+    sample: Sample,
+    fit: Fit,
+    page: Callable[[Backdrop, Run], Page] | None = None,
+    beside: Beside | None = None,
 ) -> dict[str, Any]:
     """Write the layer, the model and the report, and return the values that a model can chain."""
     schema, progress = sample.schema, job.progress(tr("Local diagnostics"), 75, 80)
     diagnostics = fit.diagnostics(progress)
     alpha, correction = job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
-    job.tell(*verdict_findings(fit, alpha), *overall_findings(fit, schema))
+    job.tell(*verdict_findings(fit, alpha), *overall_findings(fit, schema, beside))
     job.warn(*fit.warnings, *diagnostics.warnings)
     if correction == "map":
         fit.chance_maxima(progress)  # here, where it can be cancelled
@@ -181,7 +201,7 @@ def finish(
     job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))
     if job.outputs.wanted("REPORT"):
         fit.residual_checks(progress)  # here, where it can be cancelled
-    make_page = page or partial(fit_page, fit, significance, schema)
+    make_page = page or partial(fit_page, fit, significance, schema, beside)
     job.write_report(lambda bar: make_page(_backdrop(sample, bar), job.record()))
     kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
     return {
@@ -193,4 +213,12 @@ def finish(
         "ENP": value(fit.enp),
         "R2": value(fit.r2),
         "N_USED": fit.n,
+    }
+
+
+def family_values(fit: Fit) -> dict[str, float | None]:
+    return {
+        "DEVIANCE": value(fit.glm.deviance) if fit.glm else None,
+        "DISPERSION": value(fit.glm.dispersion) if fit.glm else None,
+        "OVERDISPERSION": fit.settings.family.overdispersion,
     }

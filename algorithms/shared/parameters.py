@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
@@ -24,6 +25,7 @@ KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
 ADAPTIVE, FIXED, INFINITE = range(3)
 CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none", "map")
 ERRORS = ("independent", "spatial")
+FAMILIES = ("poisson", "logistic", "negative-binomial")
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 
 
@@ -74,6 +76,58 @@ def method() -> Parameter:
         "islands. Stabilised shrinks those slopes as far as the data call for, and predicts best."
     )
     return opening_with(STABILISED, choice("METHOD", tr("Method"), labels, why))
+
+
+def family(optional: bool = False) -> Parameter:
+    labels = [
+        tr("A count that is not overdispersed (Poisson)"),
+        tr("Yes or no (logistic)"),
+        tr("A count (negative binomial, recommended)"),
+    ]
+    why = tr(
+        "Real counts nearly always vary more than Poisson allows. Yes or no can be 0 and 1, a "
+        "boolean field, or two labels."
+    )
+    if optional:
+        title = tr("The response is (empty for a number)")
+        return explained(QgsProcessingParameterEnum("FAMILY", title, labels, optional=True), why)
+    made = choice("FAMILY", tr("The response is"), labels, why)
+    return opening_with(FAMILIES.index("negative-binomial"), made)
+
+
+def exposure() -> Parameter:
+    why = tr("Population or expected count, not its logarithm.")
+    return field("EXPOSURE", tr("Exposure (counts only)"), why)
+
+
+def family_details() -> Sequence[Parameter]:
+    return [
+        switch(
+            "QUASI",
+            tr("Give a Poisson model a dispersion (quasi-Poisson)"),
+            tr("For repeating published work. The negative binomial model does this job better."),
+        ),
+        text(
+            "EVENT", tr("The label that means yes"), tr("For two labels. By default the rarer one.")
+        ),
+    ]
+
+
+def time() -> Sequence[Parameter]:
+    return [
+        field(
+            "TIME", tr("Time"), tr("Dates, date-times, years or numbers, or text that spells them.")
+        ),
+        number(
+            "TIME_SCALE",
+            tr("One year counts as (km)"),
+            tr(
+                "Empty finds the best. For times that are plain numbers, one unit of them. "
+                "Without a CRS, map units."
+            ),
+            minValue=0,
+        ),
+    ]
 
 
 def bandwidth_type(with_infinite: bool = True) -> Parameter:
@@ -210,7 +264,7 @@ def weights() -> Sequence[Parameter]:
     ]
 
 
-def _correction(with_map: bool, default: str) -> Parameter:
+def _correction(default: str) -> Parameter:
     labels = [
         tr("da Silva and Fotheringham"),
         tr("Benjamini-Hochberg"),
@@ -221,13 +275,11 @@ def _correction(with_map: bool, default: str) -> Parameter:
     ]
     why = tr("It decides which places the map and the report call significant.")
     title = tr("Correction for testing at many places")
-    if not with_map:
-        return choice("CORRECTION", title, labels[:-1], why)
     made = choice("CORRECTION", title, labels, why, CORRECTIONS.index(default))
     return opening_with(CORRECTIONS.index("map"), made)
 
 
-def _errors() -> Sequence[Parameter]:
+def _errors() -> Parameter:
     errors = choice(
         "ERRORS",
         tr("The errors are"),
@@ -240,21 +292,21 @@ def _errors() -> Sequence[Parameter]:
             "not there. Correlated errors also give a verdict on whether each slope varies."
         ),
     )
+    return opening_with(ERRORS.index("spatial"), errors)
+
+
+def significance(default: str = "da-silva") -> Sequence[Parameter]:
+    return [alpha(), _correction(default)]
+
+
+def inference_and_input(numeric: bool = True) -> Sequence[Parameter]:
+    """The advanced parameters that close every GWR's list."""
     sandwich = switch(
         "HETEROSCEDASTIC",
         tr("Heteroscedasticity-robust standard errors"),
         tr("For independent errors that are larger in some places, or for some features."),
     )
-    return [opening_with(ERRORS.index("spatial"), errors), sandwich]
-
-
-def significance(with_map: bool = True, default: str = "da-silva") -> Sequence[Parameter]:
-    return [alpha(), _correction(with_map, default)]
-
-
-def inference_and_input(numeric: bool = True) -> Sequence[Parameter]:
-    """The advanced parameters that close every GWR's list."""
-    return [*significance(with_map=numeric), *(_errors() if numeric else []), *extras_and_input()]
+    return [*significance(), _errors(), *([sandwich] if numeric else []), *extras_and_input()]
 
 
 def extras_and_input() -> Sequence[Parameter]:
@@ -324,5 +376,14 @@ def fit_values() -> Sequence[QgsProcessingOutputNumber]:
         "ENP": tr("Effective number of parameters"),
         "R2": "R²",
         "N_USED": tr("Features used"),
+    }
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+
+
+def family_values() -> Sequence[QgsProcessingOutputNumber]:
+    labels = {
+        "DEVIANCE": tr("Deviance"),
+        "DISPERSION": tr("Dispersion"),
+        "OVERDISPERSION": tr("The negative binomial's α"),
     }
     return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

@@ -12,14 +12,19 @@ import numpy as np
 
 from .base.messages import InputError, Note, quoted
 from .base.progress import Progress, ProgressBar
+from .base.running import running
 from .base.validation import check_choice, checked_count
+from .driver import fit_model
 from .inference.criteria import criterion
 from .model.combinations import check_combination
 from .model.data import checked_data
+from .model.families import Family
 from .multiscale_regression import fit_multiscale
 from .process_regression import fit_gaussian_process
 from .regression import fit
 from .results.fit import Fit
+from .single.structure import OneBandwidth
+from .smoothers.protocol import Recipe
 from .validation import Validation, validate
 
 _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
@@ -51,10 +56,10 @@ def _aicc_beside(result: Fit, reference: Fit) -> float:
     return float(criterion("aicc", data, family, result.fitted, result.leverage, result.starved))
 
 
-def _held_out_error(result: Fit, held_out: Validation) -> float:
+def _held_out_error(result: Fit, held_out: Validation, family: Family) -> float:
     predicted = np.where(np.isnan(held_out.predicted), held_out.ols.predicted, held_out.predicted)
     known, weights = np.isfinite(predicted), result.data.weights
-    deviances = result.settings.family.deviances(result.data.response[known], predicted[known])
+    deviances = family.deviances(result.data.response[known], predicted[known])
     return math.sqrt(np.average(deviances, weights=None if weights is None else weights[known]))
 
 
@@ -84,7 +89,11 @@ class Comparison:
 
     @property
     def held_out_errors(self) -> dict[str, float]:
-        return {name: _held_out_error(self.fits[name], v) for name, v in self.validations.items()}
+        family = min(self.fits.values(), key=lambda f: f.aicc).settings.family  # one α for all
+        return {
+            name: _held_out_error(self.fits[name], v, family)
+            for name, v in self.validations.items()
+        }
 
     @property
     def recommended(self) -> str:
@@ -169,6 +178,15 @@ def compare(
     if not fits:
         raise next(iter(errors.values()))
     return Comparison(fits, {name: error.note for name, error in errors.items()}, validations)
+
+
+def with_one_bandwidth(result: Fit, progress: Progress | None) -> tuple[Fit, float]:
+    """The same model with one searched bandwidth, and how much higher its AICc is."""
+    settings = replace(result.recipe.settings, spatial=False)
+    recipe = Recipe(OneBandwidth(exact=False), settings, result.recipe.robust)
+    with running(result.threads, progress):
+        single = fit_model(recipe, replace(result.data, robust_weights=None))
+    return single, _aicc_beside(single, result) - result.aicc
 
 
 def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:

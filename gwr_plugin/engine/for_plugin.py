@@ -1,14 +1,17 @@
 """All that the QGIS side may import beyond the public names. Scripts must not rely on it."""
 
+from .bandwidth.limits import typical_window
 from .base.arrays import Array
 from .base.messages import listing, quoted
 from .base.progress import Progress, ProgressBar
-from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS
+from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS, with_one_bandwidth
+from .inference.classification import Classification, classification
 from .inference.criteria import WORTHWHILE, Goodness
 from .inference.estimates import Estimates, critical_t
 from .inference.residuals import NEIGHBOURS, OUTLYING
 from .model.data import INTERCEPT
 from .model.term_spec import PerTerm
+from .results.site_check import left_out_means
 from .results.spatial_errors import add_spatial_errors
 from .simulation import Simulated, simulate
 from .smoothers.robust import FULL_UP_TO, NONE_FROM

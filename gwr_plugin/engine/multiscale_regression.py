@@ -50,12 +50,15 @@ def fit_multiscale(
     bounds: Sequence[float | None] | None = None,
     constant: Sequence[str | int] = (),
     first_group: Sequence[str | int] | None = None,
+    rounds: int | None = None,
     damping: float = 0.0,
     probes: int | None = None,
     seed: int = 0,
     family: str = "gaussian",
+    exposure: Any = None,
+    quasi: bool = False,
     great_circle: bool = False,
-    scales: Sequence[float] | None = None,
+    scales: Sequence[float | None] | None = None,
     product: bool = False,
     errors: str = "independent",
     heteroscedastic: bool = False,
@@ -81,29 +84,35 @@ def fit_multiscale(
     stabilised : bool
         Shrink each term's gradient, by an amount that is searched with its bandwidth.
     standardise : bool
-        Give coefficients for variables with (weighted) mean 0 and standard deviation 1.
+        Give coefficients for variables with (weighted) mean 0 and standard deviation 1. Counts
+        and yes/no outcomes stay as they are.
     bandwidth, bandwidths : float and (p,) sequence, optional
         `bandwidths` has one for each term, the intercept first; None searches, unless `bandwidth`
         stands for it. ``math.inf`` is a plane at degree 1, and a constant at degree 0.
     constant, first_group : names or indices of terms
         The terms that do not vary; the group that "two-stage" fits first, or that "double" sets
         apart. By default the correlations of a single-bandwidth fit propose that group.
+    rounds : int, optional
+        The most rounds of the search, in each of which every term has a turn. By default 25.
     damping : float
         The share of the old estimate that a Jacobi sweep keeps, from 0 to below 1.
     probes, seed : int, optional
         Above 500 rows, standard errors and traces come from 128 seeded Hutchinson probes.
         More probes are more accurate; n or more are exact.
-    family : {"gaussian"}
-    weights, robust, by_site : optional
-        As in `fit`; not for Leong and Yue's schemes.
-    bounds, great_circle, scales, product, errors, heteroscedastic, threads : optional
-        As in `fit`, but scales cannot be searched.
-    progress, log : callable, optional
+    scales : (d,) array_like, optional
+        As in `fit`, but a None is searched for each term. A term whose scale for time, or another
+        further axis, comes out as zero is steady along it.
+    family, exposure, quasi, weights, robust, by_site : optional
+        As in `fit`. Like searched scales, they are not for Leong and Yue's schemes.
+    bounds, great_circle, product, errors, heteroscedastic, threads, progress : optional
         As in `fit`.
+    log : callable, optional
+        As in `fit`. It also gets a line for each round of the search.
 
     Returns
     -------
     MultiscaleFit
+        For counts and yes/no outcomes it is a `GeneralisedFit` too.
 
     Raises
     ------
@@ -113,7 +122,8 @@ def fit_multiscale(
     Notes
     -----
     With S_k the local fit of term k alone, the terms' components solve the backfitting equations
-    f_k = S_k(y − Σ_{j≠k} f_j).
+    f_k = S_k(y − Σ_{j≠k} f_j). For counts and yes/no outcomes y is the working response, and S_k
+    has the working weights, of the fit itself.
 
     References
     ----------
@@ -139,6 +149,7 @@ def fit_multiscale(
         scales=scales,
         product=product,
         family=family,
+        quasi=quasi,
         errors=errors,
         heteroscedastic=heteroscedastic,
         stabilised=stabilised,
@@ -146,7 +157,13 @@ def fit_multiscale(
     )
     plug_in = isinstance(bandwidth, str) and bandwidth == "plug-in"
     check_combination(
-        scheme, *settings.options, weights=weights is not None, robust=robust, plug_in=plug_in
+        scheme,
+        *settings.options,
+        exposure=exposure is not None,
+        weights=weights is not None,
+        robust=robust,
+        plug_in=plug_in,
+        rounds=rounds is not None,
     )
     data = checked_data(
         coords,
@@ -155,6 +172,7 @@ def fit_multiscale(
         names=names,
         response_name=response_name,
         great_circle=great_circle,
+        exposure=exposure,
         weights=weights,
     )
     rows = len(data.response)
@@ -171,8 +189,9 @@ def fit_multiscale(
         seed=checked_count("seed", seed, least=0),
     )
     _check_spec(data, settings, spec, damping)
+    settings.family.check_response(data)
     limited = checked_bounds(bounds, settings, rows)
-    structure = structure_for(spec, limited, damping, propose_group=first_group is None)
+    structure = structure_for(spec, limited, rounds, damping, propose_group=first_group is None)
     with running(threads, progress, log):
         return cast(MultiscaleFit, fit_model(Recipe(structure, settings, bool(robust)), data))
 

@@ -101,13 +101,13 @@ def fit(
         and of unequal size, and for what the other terms leak into a slope. The estimates stay.
     heteroscedastic : bool
         Sandwich (HC2) standard errors, which allow the error variance to differ between rows.
-    family : {"gaussian", "poisson", "logistic"}
-        For numbers, counts, or outcomes of 0 and 1. Spatial `errors`, `heteroscedastic`,
-        `weights`, `robust`, `ridge` and the plug-in are for the first alone.
+    family : {"gaussian", "negative-binomial", "poisson", "logistic"}
+        For numbers, counts, counts that are not overdispersed, or outcomes of 0 and 1.
+        `heteroscedastic`, `weights`, `robust`, `ridge` and the plug-in are for the first alone.
     exposure : (n,) array_like, optional
-        What Poisson counts are out of; not its logarithm.
+        What counts are out of; not its logarithm.
     quasi : bool
-        Allow for overdispersed counts, in the search, the criteria and the standard errors.
+        Give a Poisson model a dispersion, in the search, the criteria and the standard errors.
     weights : (n,) array_like, optional
         Inverse to each observation's error variance. Only their ratios matter.
     robust : bool

@@ -14,6 +14,7 @@ from .base.progress import Progress
 from .base.running import in_stages, running
 from .base.validation import check_choice, check_level, checked_count
 from .driver import fit_model
+from .inference.classification import classification
 from .model.data import Data, check_rows
 from .model.design_checks import check_design
 from .model.errors import ErrorModel
@@ -40,6 +41,8 @@ class HeldOut:
         For a numeric response, the deviance is the squared error.
     coverage : float or None
         The share inside its interval. None for counts and yes/no outcomes.
+    auc : float or None
+        For yes/no outcomes: the chance that a yes is given a higher probability than a no.
     """
 
     predicted: Array
@@ -50,6 +53,7 @@ class HeldOut:
     mae: float
     deviance: float
     coverage: float | None
+    auc: float | None
 
     def __post_init__(self) -> None:
         read_only(self)
@@ -154,7 +158,7 @@ def validate(
             "the error at a new site, use folds by site."
         )
         notes.append(Note(text))
-    model, ols = (_scores(data, settings.family, values, scored) for values in bounds)
+    model, ols = (_scores(data, fit.settings.family, values, scored) for values in bounds)
     return Validation(**model, ols=HeldOut(**ols), folds=labels, warnings=tuple(notes))
 
 
@@ -238,4 +242,7 @@ def _scores(data: Data, family: Family, bounds: Array, scored: Array) -> dict[st
         "mae": float(rows.mean(np.abs(errors[scored]))),
         "deviance": float(rows.mean(family.deviances(rows.response, predicted[scored]))),
         "coverage": float(inside[scored].mean()) if family.least_squares else None,
+        "auc": classification(rows.response, predicted[scored]).auc
+        if family.largest == 1
+        else None,
     }

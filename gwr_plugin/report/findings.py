@@ -12,7 +12,7 @@ from ..engine.for_plugin import WORTHWHILE
 from ..schema import Schema
 from ..verdicts import caveat
 from ..wording import bandwidth_words, fixed, number, percent
-from .scales import scale_findings
+from .scales import Beside, beside_finding, scale_findings
 from .time_report import axis_findings
 
 _MOST_TERMS_TOLD = 8
@@ -50,8 +50,13 @@ def method_name(fit: Fit) -> str:
     return " ".join(filter(None, words))
 
 
-def overall_findings(fit: Fit, schema: Schema) -> list[str]:
-    opening = [_against_one_regression(fit, schema), *_site_findings(fit)]
+def overall_findings(fit: Fit, schema: Schema, beside: Beside | None) -> list[str]:
+    opening = [
+        _against_one_regression(fit, schema),
+        *([beside_finding(beside, schema)] if beside else []),
+        *_site_findings(fit),
+        *_overdispersion_findings(fit),
+    ]
     if fit.process:
         return [*opening, _WITH_CURVES if cast(ProcessFit, fit).curves else _WITHOUT_CURVES]
     if fit.per_term:
@@ -60,6 +65,7 @@ def overall_findings(fit: Fit, schema: Schema) -> list[str]:
             *doubt,
             *opening,
             *scale_findings(fit, fit.per_term, schema),
+            *axis_findings(fit, schema),
             *_shrinkage_findings(fit),
         ]
     return [
@@ -112,6 +118,19 @@ def _site_findings(fit: Fit) -> list[str]:
         f"The {fit.n:,} observations lie at {len(fit.data.sites):,} sites, so the model was chosen "
         "by how it predicts whole sites that were left out."
         + ("" if fit.glm else f" Its root mean squared error there is {error}.")
+    ]
+
+
+def _overdispersion_findings(fit: Fit) -> list[str]:
+    alpha = fit.settings.family.overdispersion
+    if alpha is None:
+        return []
+    if alpha * fit.fitted.max() < 0.01:
+        return ["The counts vary no more than a Poisson model allows, so the fit is that model's."]
+    return [
+        f"The overdispersion α is {number(alpha, 3)}: a typical count varies "
+        f"{fixed(1 + alpha * float(np.median(fit.fitted)), 2)} times as much as a Poisson model "
+        "allows. The fit allows for that."
     ]
 
 

@@ -11,12 +11,13 @@ from ..schema import Schema
 from ..verdicts import caveat, is_doubtful, verdict_of
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent, sentence_case
 from . import plots
+from .class_report import is_yes_no, left_out_section
 from .findings import method_name, overall_findings, term_findings
 from .methods import fit_method
 from .page import Block, Page, Picture, Section, Table
 from .residual_report import residual_section
 from .run import Run
-from .scales import scale_sections
+from .scales import Beside, scale_sections
 from .small_maps import Backdrop, small_map
 from .time_report import axis_sections
 from .verdict_report import verdict_findings, verdict_sections
@@ -32,7 +33,12 @@ _SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
 
 
 def fit_page(
-    fit: Fit, significance: Significance, schema: Schema, backdrop: Backdrop, run: Run
+    fit: Fit,
+    significance: Significance,
+    schema: Schema,
+    beside: Beside | None,
+    backdrop: Backdrop,
+    run: Run,
 ) -> Page:
     sections = [
         coefficient_maps(fit, significance, backdrop),
@@ -40,7 +46,8 @@ def fit_page(
         *axis_sections(fit, schema),
         _coefficients(fit, significance),
         *_rates(fit, schema),
-        _comparison(fit),
+        _comparison(fit, beside),
+        *([left_out_section(fit)] if is_yes_no(fit) else []),
         *_bandwidth(fit, schema),
         _local_diagnostics(fit),
         residual_section(fit),
@@ -49,7 +56,7 @@ def fit_page(
     ]
     findings = [
         *verdict_findings(fit, significance.alpha),
-        *overall_findings(fit, schema),
+        *overall_findings(fit, schema, beside),
         *term_findings(fit, significance),
     ]
     model = "Gaussian process model" if fit.process else "Geographically weighted regression"
@@ -105,13 +112,14 @@ def _coefficients(fit: Fit, significance: Significance) -> Section:
     scale = fit.settings.family.scale
     changed, step = f"the log {scale}" if scale else "the response", "unit"
     if fit.standardised:
-        changed, step = "the response, in standard deviations,", "standard deviation"
+        step = "standard deviation"
+        changed = changed if scale else "the response, in standard deviations,"
     key = (
         f"A coefficient is the change in {changed} for one more {step} of the predictor. It counts "
         "as significant at a place where its p value is at most the corrected level."
     )
     blocks: list[Block] = [key, Table(header, rows)]
-    if fit.errors == "independent" and not fit.glm:
+    if fit.errors == "independent":
         blocks.append(
             "These standard errors take the errors as independent. Real errors seldom are, and a "
             "patterned predictor with no effect is then often significant somewhere."
@@ -167,20 +175,31 @@ def goodness_cells(scores: Goodness) -> dict[str, str]:
     }
 
 
-def _comparison(fit: Fit) -> Section:
-    ols, local = goodness_cells(fit.ols), goodness_cells(fit)
-    rows = [[name, ols[name], local[name]] for name in local]
-    if fit.glm:
-        rows = [
-            [_GENERALISED.get(name, name), *cells]
-            for name, *cells in rows
-            if name != "Residual sum of squares"
-        ]
-        rows.insert(0, ["Deviance", fixed(fit.ols.deviance, 2), fixed(fit.glm.deviance, 2)])
-        rows.append(["Pearson's dispersion", "", number(fit.glm.dispersion, 3)])
+def _comparison(fit: Fit, beside: Beside | None) -> Section:
     name = "the process model" if fit.process else "GWR"
-    table = Table(["", _global_name(fit), name], rows)
+    fits = (
+        {"One bandwidth": beside.fit, "A bandwidth for each term": fit} if beside else {name: fit}
+    )
+    columns = [goodness_cells(scores) for scores in (fit.ols, *fits.values())]
+    rows = [[score, *(column[score] for column in columns)] for score in columns[0]]
     key = "A more flexible model always explains more. AICc and CV allow for that: lower is better."
+    if fit.glm:
+        glms = [own.glm for own in fits.values() if own.glm]
+        rows = [
+            [
+                "Deviance",
+                *(fixed(own, 2) for own in (fit.ols.deviance, *(glm.deviance for glm in glms))),
+            ],
+            *(
+                [_GENERALISED.get(score, score), *cells]
+                for score, *cells in rows
+                if score != "Residual sum of squares"
+            ),
+            ["Pearson's dispersion", "", *(number(own.dispersion, 3) for own in glms)],
+        ]
+    if beside and fit.settings.family.overdispersion is not None:
+        key += " The two local models have different overdispersions, so compare them by AICc."
+    table = Table(["", _global_name(fit), *fits], rows)
     return Section(f"One regression ({_global_name(fit)}) beside {name}", [key, table])
 
 

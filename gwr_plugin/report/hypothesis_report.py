@@ -9,7 +9,7 @@ from ..wording import fixed, number, p_words
 from .findings import method_name
 from .page import Block, Page, Section, Table
 from .run import Run
-from .verdict_report import METHOD, verdict_findings, verdict_sections
+from .verdict_report import variation_method, verdict_findings, verdict_sections
 
 _BOOTSTRAP = (
     "Residual bootstrap: responses are drawn from a model in which this coefficient {} while the "
@@ -53,7 +53,7 @@ _TESTS = {
 }
 _ASSUMED = (
     "This test assumes independent errors and straight effects. Where either fails, as on most "
-    "real data, it takes that for a slope that varies."
+    "real data, it takes that for a slope that varies. The test of variation allows for both."
 )
 _CAUTIONS = {
     "leung": (
@@ -67,11 +67,10 @@ _CAUTIONS = {
 }
 
 
-def cautions(test: str, fit: Fit) -> list[str]:
+def cautions(test: str) -> list[str]:
     if test == "variation":
         return []
-    better = "" if fit.glm else " The test of variation allows for both."
-    return [_ASSUMED + better, *([_CAUTIONS[test]] if test in _CAUTIONS else [])]
+    return [_ASSUMED, *([_CAUTIONS[test]] if test in _CAUTIONS else [])]
 
 
 def outcome_findings(test: str, outcome: Outcome, fit: Fit, alpha: float) -> list[str]:
@@ -114,7 +113,10 @@ def outcome_findings(test: str, outcome: Outcome, fit: Fit, alpha: float) -> lis
 def outcome_page(test: str, outcome: Outcome, fit: Fit, alpha: float, run: Run) -> Page:
     findings = outcome_findings(test, outcome, fit, alpha)
     if isinstance(outcome, Variation):
-        sections = [*verdict_sections(fit, alpha, outcome), *run.closing_sections([METHOD])]
+        sections = [
+            *verdict_sections(fit, alpha, outcome),
+            *run.closing_sections([variation_method(fit)]),
+        ]
         return Page(
             f"Do the slopes for {fit.data.response_name} vary?", findings, run.warnings, sections
         )

@@ -11,7 +11,7 @@ from ..engine.for_plugin import FULL_UP_TO, NONE_FROM, listing
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
 from .findings import approximation_findings
-from .verdict_report import METHOD
+from .verdict_report import variation_method
 
 _CORRECTIONS = {
     "da-silva": "corrected for multiple testing by the rule of da Silva and Fotheringham (2016)",
@@ -25,6 +25,8 @@ _SPATIAL = (
     "Standard errors allow for spatially correlated errors of unequal size, and for what smoothing "
     "gets wrong of slopes that vary: the estimator was applied to draws of both."
 )
+_LOCAL_LIKELIHOOD = "Each location maximised its own weighted likelihood."
+_LOCAL_SCORING = "The likelihood was fitted by local scoring (Hastie and Tibshirani 1986)."
 _SCHEMES = {
     "multiscale": "Each term had its own bandwidth, and the model was fitted by backfitting "
     "(Fotheringham, Yang and Kang 2017).",
@@ -41,7 +43,9 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         f"{_CORRECTIONS[significance.correction]}."
     )
     sentences = [_process_method(fit)] if fit.process else _gwr_method(fit, schema)
-    return [" ".join(filter(None, [*sentences, tests, METHOD if fit.variation else ""]))]
+    return [
+        " ".join(filter(None, [*sentences, tests, variation_method(fit) if fit.variation else ""]))
+    ]
 
 
 def _process_method(fit: Fit) -> str:
@@ -69,6 +73,8 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
         names = listing([axis.field for axis in schema.axes])
         form = "one kernel for each axis" if settings.product else "Yuan's scaled distance"
         sentences.append(f"Nearness in {names} counted too, through {form}.")
+    if fit.per_term and fit.per_term.spec.scales:
+        sentences.append("Each term had its own searched scale for that, which could be none.")
     if settings.past_only:
         sentences.append("Each estimate used only observations up to its own time.")
     if fit.data.weights is not None:
@@ -98,6 +104,7 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
     sentences += [
         *_bandwidth_method(fit),
         settings.family.method,
+        "" if fit.glm is None else _LOCAL_SCORING if fit.per_term else _LOCAL_LIKELIHOOD,
         _SPATIAL if fit.errors == "spatial" else settings.errors.method,
         *approximation_findings(fit),
     ]
@@ -112,7 +119,8 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
             f"the condition number is above {settings.ridge:g}."
         )
     if fit.standardised:
-        sentences.append("Coefficients are for variables with mean 0 and standard deviation 1.")
+        scaled = "predictors" if fit.glm else "variables"
+        sentences.append(f"Coefficients are for {scaled} with mean 0 and standard deviation 1.")
     return sentences
 
 

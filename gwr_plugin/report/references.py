@@ -16,6 +16,8 @@ _WORKS = {
     "weighted regression. Geographical Analysis 48, 233–247.",
     "Yang and Kang": "Fotheringham AS, Yang W, Kang W (2017). Multiscale geographically weighted "
     "regression (MGWR). Annals of the American Association of Geographers 107, 1247–1265.",
+    "Hastie": "Hastie T, Tibshirani R (1986). Generalized additive models. Statistical Science 1, "
+    "297–310.",
     "Leong and Yue": "Leong Y-Y, Yue JC (2017). A modification to geographically weighted "
     "regression. International Journal of Health Geographics 16, 11.",
     "Leung": "Leung Y, Mei C-L, Zhang W-X (2000). Statistical tests for spatial nonstationarity "

@@ -3,28 +3,64 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from ..engine import Fit
-from ..engine.for_plugin import PerTerm
+from ..engine.for_plugin import WORTHWHILE, PerTerm, typical_window
 from ..schema import Schema
-from ..wording import bandwidth_words, fixed, number
+from ..wording import bandwidth_words, fixed, number, percent
 from . import plots
 from .page import Block, Picture, Section, Table
 
 _FORMS = {"constant": "constant", "plane": "a plane across the map"}
 
 
-def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
-    sizes = (
-        bandwidth_words(b, fit.settings.adaptive, schema.ground) for b in terms.spec.bandwidths
+class Beside(NamedTuple):
+    """The same model with one bandwidth."""
+
+    fit: Fit
+    aicc_excess: float
+
+
+def beside_finding(beside: Beside, schema: Schema) -> str:
+    single, excess = beside
+    size = bandwidth_words(single.bandwidth, single.settings.adaptive, schema.ground)
+    score = f"its AICc is {'higher' if excess > 0 else 'lower'} by {fixed(abs(excess), 1)}"
+    outcome = "does as well" if excess >= -WORTHWHILE else "fits better"
+    outcome = "fits less well" if excess > WORTHWHILE else outcome
+    return (
+        f"GWR with one bandwidth for all terms ({size}) explains {percent(max(single.r2, 0))}. "
+        f"It {outcome}: {score}."
     )
+
+
+def _one_coefficient(fit: Fit, term: int) -> str:
+    """Empty unless it is the same everywhere, which a centred model's intercept need not be."""
+    values, errors = fit.coefficients[~fit.lacking, term], fit.standard_errors[~fit.lacking, term]
+    if not np.ptp(values) <= 1e-6 * np.median(errors):
+        return ""
+    return f"{number(values[0])} ± {number(float(np.median(errors)), 2)}"
+
+
+def _scale_words(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
+    form, windows = terms.forms[term], fit.smoother.term_windows()[term][0]
+    if form == "local":
+        size = bandwidth_words(windows.bandwidth, fit.settings.adaptive, schema.ground)
+        return f"local, at {size} ({percent(typical_window(windows)[1])} of the features)"
+    value = _one_coefficient(fit, term)
+    return _FORMS[form] + (f", at {value} (standard error)" if value else "")
+
+
+def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
     scales = [
-        f"{name} is {_FORMS.get(form, 'local, at ' + size)}"
-        for name, form, size in zip(fit.names, terms.forms, sizes)
+        f"{name} is {_scale_words(fit, terms, k, schema)}" for k, name in enumerate(fit.names)
     ]
     findings = [f"The scale of each coefficient, from {fit.n:,} observations: {'; '.join(scales)}."]
     if fit.standardised:
-        findings.append("Coefficients are standardised: they are in standard deviations.")
+        unit = "per standard deviation of the predictor" if fit.glm else "in standard deviations"
+        findings.append(f"Coefficients are standardised: they are {unit}.")
     elif terms.spec.centre:
         findings.append(
             "The intercept's scale is that of the response where the predictors are at their "
@@ -45,16 +81,27 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
         [
             name,
             form,
-            size(bandwidth),
+            size(windows.bandwidth),
+            percent(typical_window(windows)[1]),
             "held" if math.isnan(low) else f"{size(low)} to {size(high)}",
-            fixed(enp, 2),
+            fixed(fit.term_enp[term], 2),
+            _one_coefficient(fit, term),
         ]
-        for name, form, bandwidth, (low, high), enp in zip(
-            fit.names, terms.forms, terms.spec.bandwidths, terms.bandwidth_intervals, fit.term_enp
+        for term, (name, form, (windows, _), (low, high)) in enumerate(
+            zip(fit.names, terms.forms, fit.smoother.term_windows(), terms.bandwidth_intervals)
         )
     ]
-    unit = "neighbours" if adaptive else schema.ground.unit
-    header = ["Term", "Form", f"Bandwidth ({unit})", "Supported range", "Effective parameters"]
+    header = [
+        "Term",
+        "Form",
+        f"Bandwidth ({'neighbours' if adaptive else schema.ground.unit})",
+        "Share of the features",
+        "Supported range",
+        "Effective parameters",
+        "Constant ± standard error",
+    ]
+    if not any(row[-1] for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
     blocks: list[Block] = [
         "The supported range has the bandwidths that score within 3.84 of the best, with the other "
         "terms as fitted. It is a guide, not an exact confidence interval.",

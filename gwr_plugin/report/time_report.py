@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ..engine import Fit
-from ..engine.for_plugin import WORTHWHILE, Array, listing
+from ..engine.for_plugin import WORTHWHILE, Array, PerTerm, listing, typical_window
 from ..schema import Schema
-from ..wording import number
+from ..wording import number, p_words
 from . import plots
 from .page import Picture, Section
 
@@ -18,6 +18,8 @@ _MOST_PLOTS = 12
 
 
 def axis_findings(fit: Fit, schema: Schema) -> list[str]:
+    if fit.per_term and fit.per_term.spec.scales:
+        return [_term_finding(fit, fit.per_term, term, schema) for term in _slopes_first(fit)]
     ground, findings = schema.ground, []
     if fit.scales[0] != fit.scales[1]:
         ratio = number(fit.scales[1] / fit.scales[0], 3)
@@ -38,6 +40,39 @@ def axis_findings(fit: Fit, schema: Schema) -> list[str]:
     if fit.settings.past_only:
         findings.append("Each estimate uses only observations up to its own time.")
     return findings + _gain_findings(fit, schema)
+
+
+def _slopes_first(fit: Fit) -> list[int]:
+    return [*range(1, len(fit.names)), 0]
+
+
+def _term_finding(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
+    level = "the response at the predictors' means" if terms.spec.centre else "the intercept"
+    what = f"the effect of {fit.names[term]}" if term else level
+    text = f"As fitted, {what} {_course(fit, terms, term, schema)}."
+    if fit.variation and term and terms.forms[term] != "constant":
+        text += (
+            f" The test of whether it varies at all gives {p_words(fit.variation.p_values[term])}."
+        )
+    return text
+
+
+def _course(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
+    """For a model in which each term has its own time scale."""
+    time, scales, form = schema.axes[-1], terms.spec.scales[term], terms.forms[term]
+    over = "over the years" if time.in_years else f"along {time.field}"
+    if form == "constant":
+        return f"is the same in all regions, and steady {over}"
+    if not scales[-1]:
+        return f"differs between regions but is steady {over}"
+    if form == "plane":
+        return f"has a straight trend {over}, and across the map"
+    radius = typical_window(fit.smoother.term_windows()[term][0])[0]
+    span = f"{number(radius / scales[-1], 2)} {'years' if time.in_years else 'units'}"
+    km = number(radius / scales[0] / schema.ground.rate_factor, 2)
+    whole_map = radius / scales[0] > fit.data.sites.places.diameter
+    reach = "the whole map" if whole_map else f"{km} {schema.ground.rate_unit}"
+    return f"changes {over}, in windows that reach {span} and {reach}"
 
 
 def _gain_findings(fit: Fit, schema: Schema) -> list[str]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..engine import Fit, HeldOut, Validation
-from ..engine.for_plugin import Array
+from ..engine.for_plugin import Array, classification
 from ..maps.classes import classify
 from ..wording import fixed, number
 from . import plots
+from .class_report import class_section, is_yes_no
 from .findings import method_name
 from .page import Page, Picture, Section, Table
 from .run import Run
@@ -33,6 +34,10 @@ def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: floa
         f"{method_name(fit)} is {number(own, 3)}, against {number(ols, 3)} for one ordinary "
         f"regression. {verdict}"
     ]
+    if held_out.auc is not None and held_out.ols.auc is not None:
+        findings.append(
+            f"Its AUC is {fixed(held_out.auc, 3)}, against {fixed(held_out.ols.auc, 3)}."
+        )
     if held_out.coverage is not None:
         findings.append(
             f"Its {100 * level:g}% prediction intervals hold {held_out.coverage:.1%} of the "
@@ -63,6 +68,9 @@ def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, r
         Section("The errors", [key, plots.gallery(draw)]),
         *run.closing_sections([method]),
     ]
+    if is_yes_no(fit):
+        found = classification(fit.data.response, held_out.predicted)
+        sections.insert(1, class_section(found, "Each feature is predicted from the other folds."))
     findings = validation_findings(held_out, fit, scheme, level)
     return Page(f"Held-out error in {fit.data.response_name}", findings, run.warnings, sections)
 

@@ -9,12 +9,21 @@ from ..wording import number, p_words
 from . import plots
 from .page import Block, Picture, Section, Table
 
-METHOD = (
+_METHOD = (
     "Whether each slope varies was tested by the score of its variance, in a model with a random "
     "surface for each coefficient, a curve for each predictor, and spatially correlated errors of "
     "unequal size, fitted by REML with the approximation of Vecchia (1988). Its null distribution "
     "came from 999 sets of random signs on the whitened residuals."
 )
+
+
+def variation_method(fit: Fit) -> str:
+    working = " The model was of the working response, and took its sizes from the working weights."
+    return _METHOD + (working if fit.glm else "")
+
+
+def _changed(fit: Fit) -> str:
+    return f"the log {fit.settings.family.scale}" if fit.glm else "the response"
 
 
 def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None) -> list[str]:
@@ -31,7 +40,8 @@ def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     varying, bend = p_words(variation.p_values[term]), variation.curve_p_values[term]
     low, high = (number(bound, 3) for bound in interval(variation, term, alpha, fit.n))
     bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
-    slope = f"{number(variation.coefficients[term], 3)} per unit ({bounds})"
+    unit = f"in {_changed(fit)} per unit" if fit.glm else "per unit"
+    slope = f"{number(variation.coefficients[term], 3)} {unit} ({bounds})"
     if found is Verdict.VARIES:
         curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""
         return f"The effect of {name} varies {where} ({varying}).{curved}"
@@ -72,17 +82,19 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
             "The curved effects, beside that of the predictor's mean, ± 2 standard errors. A "
             "transformed predictor, such as its logarithm, may make one straight.",
             plots.gallery(
-                lambda: [Picture(fit.names[k], _curve(*tested.curves[k])) for k in curved]
+                lambda: [
+                    Picture(fit.names[k], _curve(_changed(fit), *tested.curves[k])) for k in curved
+                ]
             ),
         ]
     return [Section("Does each slope vary?", blocks)]
 
 
-def _curve(values: Array, effects: Array, errors: Array) -> bytes:
+def _curve(changed: str, values: Array, effects: Array, errors: Array) -> bytes:
     axes = plots.new_axes(height=2.6)
     low, high = effects - 2 * errors, effects + 2 * errors
     axes.fill_between(values, low, high, color=plots.INK, alpha=0.2, linewidth=0)
     axes.plot(values, effects, color=plots.INK)
     axes.axhline(0, color=plots.FAINT, linewidth=1)
-    axes.set(xlabel="The predictor", ylabel="Its effect on the response")
+    axes.set(xlabel="The predictor", ylabel=f"Its effect on {changed}")
     return plots.png(axes)

@@ -37,7 +37,9 @@ def test_fields_and_values():
     result, known = houses(), dense.fit(*house_arrays(), bandwidth=60)
     roles, terms = ["b", "se", "t", "p", "dx", "dy", "sedx", "sedy"], ["intercept", "income", "age"]
     fields = result.layer.fields()
-    assert fields.names()[6:] == [f"{role}_{term}" for term in terms for role in roles] + OVERALL
+    assert fields.names()[6:] == [
+        f"{role}_{term}" for term in terms for role in roles
+    ] + OVERALL + [f"sig_{term}" for term in terms]
     assert all(field.alias() for field in list(fields)[6:])
     assert result.values("id") == [str(number) for number in range(1, 121)]
     assert result.values("status") == [None] * 120

@@ -43,8 +43,17 @@ def ridge(weights, fit):
     return np.array([dense.ridge(COORDS, TERMS, u, 1.3, weights, bandwidth=80) for u in COORDS])
 
 
-def multiscale(weights, fit):
-    return dense.multiscale(COORDS, X, [50, 70, math.inf], [1, 1, 0], prior=weights)
+def centring(weights, fit):
+    """Working weights have no say in the means, or in a stabiliser's size."""
+    return None if fit.glm else weights
+
+
+def multiscale(weights, fit, **more):
+    means = np.average(X, 0, centring(weights, fit))
+    model = COORDS, dense.with_ones(X - means), [50, 70, math.inf], [1, 1, 0]
+    operators = dense.backfitted(*model, prior=weights, **more)
+    operators[:, :, 0] -= np.einsum("k,imkj->imj", means, operators[:, :, 1:])
+    return operators
 
 
 def mixed(weights, fit):
@@ -67,14 +76,13 @@ def on_gradients(weights, fit, terms):
 
 
 def stabilised_multiscale(weights, fit):
-    penalty = on_gradients(weights, fit, dense.with_ones(X - np.average(X, 0, weights)))
-    return dense.multiscale(
-        COORDS, X, [50, 70, math.inf], [1, 1, 0], prior=weights, penalty=penalty
-    )
+    prior = centring(weights, fit)
+    penalty = on_gradients(prior, fit, dense.with_ones(X - np.average(X, 0, prior)))
+    return multiscale(weights, fit, penalty=penalty)
 
 
 def stabilised_mixed(weights, fit):
-    penalty = on_gradients(weights, fit, TERMS)
+    penalty = on_gradients(centring(weights, fit), fit, TERMS)
     return dense.mixed(COORDS, TERMS, [2], prior=weights, bandwidth=60, penalty=penalty)
 
 
@@ -125,6 +133,11 @@ FAMILIES = {
     "poisson": COUNTS,
     "quasi-poisson": {**COUNTS, "quasi": True},
     "logistic": {"y": _rng.random(N) < special.expit(Y / 3 - 0.3), "family": "logistic"},
+    "negative-binomial": {
+        **COUNTS,
+        "y": _rng.poisson(EXPOSURE * np.exp(Y / 4) * _rng.gamma(3, 1 / 3, N)),
+        "family": "negative-binomial",
+    },
 }
 WEIGHTS = {
     "unweighted": {},
@@ -143,18 +156,26 @@ def refusal(structure, family, weights, errors):
         words = *weighting, errors, structure.removeprefix("stabilised ")
         clashes = [word for word in words if word not in ALWAYS_WORK]
         if clashes:
-            return f"(?i)(?=.*({'|'.join(clashes)}))(?=.*{FAMILIES[family]['family']})"
+            return f"(?i)(?=.*({'|'.join(clashes)}))(?=.*{FAMILIES[family]['family'][:7]})"
     if structure in PUBLISHED and weighting:
         return f"(?i){weighting[0]}.* cannot be used with the {structure} scheme"
     return None
 
 
-ALWAYS_WORK = {"independent", "basic", "local linear", "stabilised"}
+ALWAYS_WORK = {
+    "independent",
+    "spatial",
+    "basic",
+    "local linear",
+    "stabilised",
+    "multiscale",
+    "mixed",
+}
 
 
 def check_spatial_errors(fit, known):
     """The dense operators, applied to the same draws of the noise, give the standard errors."""
-    noise = noise_like(analyse(fit.data, False, 0)[1], 199, 0)
+    noise = noise_like(analyse(fit.data, fit.settings, 0).model, 199, 0)
     applied = (known.operators @ noise.responses * noise.unit).reshape(
         N, -1, 3, noise.responses.shape[1]
     )
@@ -173,13 +194,41 @@ def check_spatial_errors(fit, known):
     known.gradient_standard_errors = fit.gradient_standard_errors
 
 
+def scored_fit(model, operators, y, family, exposure=1, quasi=False):
+    """One dense step of local scoring from the model's own means, which must not move them."""
+    alpha, means = model.overdispersion or 0, model.fitted
+    weights = dense.working_weights(family, means, alpha)
+    slopes, logistic = weights * (1 + alpha * means), family == "logistic"
+    linear = special.logit(means) if logistic else np.log(means / exposure)
+    each = operators(weights / weights.mean(), model)
+    known = dense.results(each, TERMS, linear + (y - means) / slopes, weights)
+    factor = 1.0 if quasi else known.sigma2
+    known.standard_errors /= np.sqrt(factor)
+    known.gradient_standard_errors /= np.sqrt(factor)
+    known.fitted = special.expit(known.fitted) if logistic else exposure * np.exp(known.fitted)
+    known.rss, known.sigma2 = np.sum((y - known.fitted) ** 2), known.sigma2 / factor
+    return known
+
+
+def check_working_errors(fit, known):
+    """Correlated errors are never taken to say more than independent ones."""
+    ratios = fit.standard_errors / known.standard_errors
+    assert 1 - 1e-6 <= ratios.min() <= np.median(ratios) < 2
+    known.standard_errors = known.standard_errors * fit.inflation[:, 0]
+    if fit.gradients is not None:
+        of_rates = fit.inflation[:, 1:].swapaxes(1, 2)
+        known.gradient_standard_errors = known.gradient_standard_errors * of_rates
+
+
 def likelihood_fit(model, y, family, exposure=1, quasi=False):
+    alpha = model.overdispersion or 0
+
     def at(u):
         if model.shrinkage:
             strength, window = model.shrinkage.strength, {"bandwidth": 80}
-            return dense_stabilised.glm(COORDS, X, u, strength, window, family, y, exposure)
+            return dense_stabilised.glm(COORDS, X, u, strength, window, family, y, exposure, alpha)
         design = dense.local_design(COORDS, TERMS, u, model.settings.degree)
-        return dense.glm(design, dense.weights(COORDS, u, 80), family, y, exposure)
+        return dense.glm(design, dense.weights(COORDS, u, 80), family, y, exposure, alpha)
 
     fits = [at(u) for u in COORDS]
     fitted = np.array([fit.means[i] for i, fit in enumerate(fits)])
@@ -207,8 +256,6 @@ def likelihood_fit(model, y, family, exposure=1, quasi=False):
 def test_each_combination(structure, family, weights, errors, tmp_path):
     (estimate, operators), data = STRUCTURES[structure], FAMILIES[family]
     keywords = {**data, **WEIGHTS[weights], **ERRORS[errors]}
-    if estimate.func is engine.fit_multiscale:  # which has no keywords that only counts use
-        keywords = {k: v for k, v in keywords.items() if k not in ("exposure", "quasi")}
     if pattern := refusal(structure, family, weights, errors):
         with pytest.raises(engine.InputError, match=pattern):
             estimate(COORDS, X, **keywords)
@@ -227,7 +274,9 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
             check_spatial_errors(fit, known)
         close(fit.aicc, known.aicc, tolerance)
     else:
-        known = likelihood_fit(fit, **data)
+        known = scored_fit(fit, operators, **data) if fit.per_term else likelihood_fit(fit, **data)
+        if errors == "spatial":
+            check_working_errors(fit, known)
     dense.assert_same(fit, known, tolerance)
 
     window = {"bandwidth": fit.bandwidth, **(FIXED if structure in PUBLISHED else {})}
@@ -257,7 +306,9 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
         (engine.fit_multiscale, {"by_site": True, "scheme": "double"}, "sites .* double scheme"),
         (engine.fit, {"bandwidth": "plug-in", "scales": [1, None]}, "plug-in .* searched scales"),
         (engine.fit_multiscale, {"bandwidth": "plug-in"}, "plug-in .* with a multiscale model"),
-        (engine.fit_multiscale, {"scales": [1, None]}, "Searched scales .* a multiscale model"),
+        (per_term("double"), {"scales": [1, None]}, "Searched scales .* the double scheme"),
+        (per_term("double"), {"rounds": 2}, "limit on rounds .* the double scheme"),
+        (engine.fit, {**FAMILIES["negative-binomial"], "quasi": True}, "Quasi.* negative binomial"),
     ],
 )
 def test_the_other_refusals(estimate, keywords, message):

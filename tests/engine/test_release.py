@@ -225,7 +225,7 @@ CASES = {
 WITHOUT_THE_WEIGHTS = ["local_r2", "condition_numbers", "vif"]
 DF_IN_THE_RESPONSES_UNIT = ["intervals"]
 WITHOUT_THE_DISPERSION = [f"{of}{name}" for of in ("", "ols.") for name in ("aic", "aicc", "bic")]
-WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]  # of every least squares fit
+WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]  # of every fit
 NOT_STANDARDISED = ["ols.coefficients", "ols.standard_errors"]
 CORRECTED = {
     "weighted": WITHOUT_THE_WEIGHTS,
@@ -239,8 +239,5 @@ CORRECTED = {
 
 @each_case("engine")
 def test_the_release_is_kept(case, released):
-    corrected = [
-        *CORRECTED.get(case, ()),
-        *(() if "deviance" in released else WITHOUT_THE_FITS_OWN_NULL),
-    ]
+    corrected = [*CORRECTED.get(case, ()), *WITHOUT_THE_FITS_OWN_NULL]
     assert differences(CASES[case](), released, corrected) == {}

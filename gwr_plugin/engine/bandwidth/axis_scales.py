@@ -3,43 +3,60 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..inference.criteria import in_deviance_units, sample_size
+from ..inference.criteria import in_deviance_units
 from ..model.data import Data
+from ..model.settings import Settings
 from ..spatial.space import Places, Space
-from .minimise import refine_smooth
+from .minimise import least_between, refine_smooth
 from .search import NoBandwidth, Search
 
-# Times the scale that makes the data a cube.
-_MULTIPLES = np.array([1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40])
 _NEGLIGIBLE = 0.5  # in AICc
-_WORTH_A_SCALE = 2  # in AICc: one more parameter
+
+
+class Ladder(NamedTuple):
+    multiples: tuple[float, ...]  # of the natural scale, in the order that they are tried
+    refined: bool  # between those; otherwise each has one quick scan of the bandwidths
+    worth: float  # in AICc: what a scale must gain over zero
+
+
+FINE = Ladder((1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40), refined=True, worth=2.0)
+FOR_A_TERM = Ladder((1, 1 / 4, 1 / 16, 4, 16), refined=False, worth=6.0)
 
 SearchAt = Callable[[tuple[float, ...], "float | None"], Search]
 """The bandwidth search at some scales, from a starting bandwidth if one is given."""
 
 
-def search_scales(
-    data: Data, great_circle: bool, scales: Sequence[float], search_at: SearchAt
-) -> tuple[float, ...]:
-    """Fill in the `scales` that are NaN, one axis at a time."""
-    free = [axis for axis, scale in enumerate(scales) if math.isnan(scale)]
-    held = tuple(np.nan_to_num(scales).tolist())
-    spread = Places(Space(held, great_circle), data.coords).points.std(axis=0).max()
+def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
+    """For each scale that is to be searched, the one that makes the data a cube."""
+    scales = settings.space(data.coords.shape[1]).scales
+    free, held = np.isnan(scales), tuple(np.nan_to_num(scales).tolist())
+    spread = Places(Space(held, settings.great_circle), data.coords).points.std(axis=0).max()
     if not spread or not np.ptp(data.coords[:, free], axis=0).all():
         raise InputError(
             "A scale can be searched only for an axis that varies, beside another that varies and "
             "has a given scale. Leave out an axis that is the same in every row."
         )
-    natural = {axis: float(spread / data.coords[:, axis].std()) for axis in free}
-    best = tuple(natural.get(axis, scale) for axis, scale in enumerate(held))
+    return tuple(
+        float(spread / along.std()) if searched else scale
+        for searched, scale, along in zip(free, held, data.coords.T)
+    )
+
+
+def search_scales(
+    data: Data, settings: Settings, search_at: SearchAt, ladder: Ladder, size: int
+) -> tuple[float, ...]:
+    """Fill in the scales that are NaN, one axis at a time. Scores are of a sample of that size."""
+    free = np.flatnonzero(np.isnan(settings.scales or ())).tolist()
+    best = natural = natural_scales(data, settings)
     for axis in free * min(2, len(free)):  # with several, each gets a second turn
-        best = _Line(best, axis, natural[axis], search_at, data).best()
+        best = _Line(best, axis, natural[axis], search_at, size).best(ladder)
     return best
 
 
@@ -47,10 +64,10 @@ class _Line:
     """The best score along one axis's scale, as a multiple of its natural scale."""
 
     def __init__(
-        self, scales: tuple[float, ...], axis: int, natural: float, search_at: SearchAt, data: Data
+        self, scales: tuple[float, ...], axis: int, natural: float, search_at: SearchAt, size: int
     ) -> None:
         self._scales, self._axis, self._natural = scales, axis, natural
-        self._search_at, self._data = search_at, data
+        self._search_at, self._size = search_at, size
         self._bandwidths: dict[float, float] = {}
 
     def _with(self, multiple: float) -> tuple[float, ...]:
@@ -78,15 +95,23 @@ class _Line:
                 break
             start = local
         self._bandwidths[multiple or 1e-9] = local
-        size = sample_size(curve.criterion, self._data)
-        return float(in_deviance_units(curve.criterion, curve.scores, size).min())
+        return float(in_deviance_units(curve.criterion, curve.scores, self._size).min())
 
     def _scores(self, multiples: Array) -> Array:
         return np.array([self._score(multiple) for multiple in multiples])
 
-    def best(self) -> tuple[float, ...]:
-        seen = dict(zip(_MULTIPLES.tolist(), self._scores(_MULTIPLES).tolist()))
-        ignored = self._score(0.0)
-        refine_smooth(seen, self._scores, whole=False, negligible=_NEGLIGIBLE)
+    def _scanned(self, multiple: float) -> float:
+        try:
+            curve = self._search_at(self._with(multiple), None)
+        except NoBandwidth:
+            return math.inf
+        scores = in_deviance_units(curve.criterion, curve.scores, self._size)
+        return least_between(curve.bandwidths, scores)
+
+    def best(self, ladder: Ladder) -> tuple[float, ...]:
+        score = self._score if ladder.refined else self._scanned
+        seen, ignored = {multiple: score(multiple) for multiple in ladder.multiples}, score(0.0)
+        if ladder.refined:
+            refine_smooth(seen, self._scores, whole=False, negligible=_NEGLIGIBLE)
         multiple = min(seen, key=seen.__getitem__)
-        return self._with(0.0 if ignored <= seen[multiple] + _WORTH_A_SCALE else multiple)
+        return self._with(0.0 if ignored <= seen[multiple] + ladder.worth else multiple)

@@ -21,12 +21,15 @@ _KEPT_RADII = 2**22
 
 
 class Candidates:
-    """With `repeated`, windows are kept for later searches, as far as there is room."""
+    """With `repeated`, windows are kept for later searches, as far as there is room.
 
-    def __init__(self, limits: Limits, *, repeated: bool = False) -> None:
+    So many `alike` share the room for ranked distances.
+    """
+
+    def __init__(self, limits: Limits, *, repeated: bool = False, alike: int = 1) -> None:
         self.limits, self._weighting = limits, limits.weighting
         self._kept: dict[tuple[float, ...], Windows] = {}
-        self._room = _KEPT_RADII if repeated else 0
+        self._room, self._most_ranked = _KEPT_RADII if repeated else 0, RANKED_UP_TO / alike**0.5
         self._ranked: Array | None = None
 
     def _floor(self, bandwidth: float) -> float:
@@ -69,7 +72,7 @@ class Candidates:
     def _can_rank(self) -> bool:
         places = self._weighting.observations
         plain = places.distinct is places and not places.space.past_only
-        return plain and len(places) <= RANKED_UP_TO
+        return plain and len(places) <= self._most_ranked
 
     def _rank(self) -> None:
         """Put each place's squared distances in order: those are all its adaptive radii."""

@@ -133,6 +133,19 @@ def dimensions(weighting: Weighting) -> int:
     return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
 
 
+def typical_window(windows: Windows) -> tuple[float, float]:
+    """Its radius, and the share of the observations within that."""
+    places, bandwidth = windows.weighting.observations, windows.bandwidth
+    sample = places.points[places.curve_order()[:: 1 + len(places) // 200]]
+    if math.isinf(bandwidth):
+        return bandwidth, 1.0
+    if windows.weighting.adaptive:
+        radii = places.tree.query(sample, [int(bandwidth)])[0]
+        return float(np.median(radii)), bandwidth / len(places)
+    counts = places.tree.query_ball_point(sample, bandwidth, return_length=True)
+    return bandwidth, float(np.median(counts)) / len(places)
+
+
 def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
     """The bandwidth whose windows hold `volume` times as much."""
     if math.isinf(bandwidth) or not weighting.adaptive:

@@ -94,6 +94,16 @@ def refine_smooth(seen: dict[float, float], score: Scores, whole: bool, negligib
     _in_rounds(seen, score, propose)
 
 
+def least_between(xs: Array, ys: Array) -> float:
+    """The least score, on the parabola through the best point and its neighbours."""
+    dip = int(ys.argmin())
+    if not 0 < dip < np.isfinite(xs).sum() - 1:
+        return float(ys[dip])
+    near = slice(dip - 1, dip + 2)
+    curvature, slope, level = np.polyfit(np.log(xs[near] / xs[dip]), ys[near], 2)
+    return float(level - slope**2 / (4 * curvature) if curvature > 0 else ys[dip])
+
+
 def _guesses(xs: Array, ys: Array, dip: int, best: float, negligible: float) -> list[float]:
     first = max(min(dip - 1, len(xs) - 3), 0)
     xs, ys, dip = xs[first : first + 3], ys[first : first + 3], dip - first

@@ -80,12 +80,13 @@ def search(
     start: float | None = None,
     *,
     full_scan: bool = False,
+    refined: bool = True,
     candidates: Candidates | None = None,
 ) -> Search:
     """Find the bandwidth with the least score. Without an upper bound, infinity competes.
 
     With a `start`, only that bandwidth's surroundings are searched, unless `full_scan`. Searches
-    that share `candidates` find the neighbours only once.
+    that share `candidates` find the neighbours only once. Unless `refined`, it is one quick scan.
     """
     limits, settings = scorer.limits, scorer.settings
     criterion = settings.search_criterion
@@ -99,13 +100,15 @@ def search(
             f"works is {limits.smallest:.10g}. Raise the bound, or leave it empty."
         )
     low = max(low, min(scorer.least_for_sites, high))
+    if whole and not refined:  # the widest windows cost the most, and differ little from infinity
+        high = max(low, min(high, count // 2))
     curve = _Curve(candidates or Candidates(limits), scorer)
     # Dear scores get a coarser search. Finer steps would only follow their noise.
     coarse = interpolates(weighting) or settings.stabilised or settings.by_site
     full_scan = full_scan or start is None
     scans = [np.array([math.inf])] if bounds[1] is None else []
     if low <= high and full_scan:
-        scans.append(spaced(low, high, _scan_points(weighting, low, high, coarse), whole))
+        scans.append(spaced(low, high, _scan_points(weighting, low, high, coarse, refined), whole))
     if low <= high and start is not None and not (full_scan and math.isinf(start)):
         multiples = np.array(_NEARBY if full_scan else _NEARBY + _FURTHER)
         nearby = (min(start, high) * multiples).clip(low, high)
@@ -116,9 +119,10 @@ def search(
 
     negligible = max(_NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW * count) if coarse else 0.0
     stepped = whole and len(weighting.observations.distinct) < count / 2  # a site enters at once
-    if (stepped and not settings.by_site) or (full_scan and not coarse):
+    rough = (stepped and not settings.by_site) or (full_scan and not coarse)
+    if refined and rough:
         refine_rough(seen, curve.evaluate, whole, negligible)
-    else:
+    elif refined:
         refine_smooth(seen, curve.evaluate, whole, negligible or 1e-3)
 
     usable = sorted(bandwidth for bandwidth, score in seen.items() if math.isfinite(score))
@@ -146,10 +150,10 @@ def search(
     )
 
 
-def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool) -> int:
+def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool, refined: bool) -> int:
     """Each score averages over the observations, so with many the curve is smooth."""
     steps = math.log(high / low, _SCAN_STEP if weighting.adaptive else _SCAN_STEP**0.6)
-    if interpolates(weighting):
+    if interpolates(weighting) or not refined:
         return math.ceil(steps) + 2
     if coarse:
         return math.ceil(2 * steps) + 2

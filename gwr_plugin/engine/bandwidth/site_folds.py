@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,12 +18,11 @@ from ..base.arrays import Array
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..spatial.patches import Weighting
 from ..spatial.sites import Sites
 from ..spatial.space import Places
 from ..spatial.windows import Windows
 
-_FOLDS = 10
+_FOLDS, _KEPT_SPLITS = 10, 6
 _MOST_OUT_OF_REACH = 0.1  # of the rows
 
 
@@ -34,14 +35,18 @@ class SiteFolds:
         labels = of_sites[sites.of_rows]
         self.training = [np.flatnonzero(labels != fold) for fold in range(count)]
         self.held_out = [np.flatnonzero(labels == fold) for fold in range(count)]
-        self._places: tuple[Places | None, list[tuple[Places, Places]]] = None, []
+        self._split = lru_cache(_KEPT_SPLITS)(self._fresh_split)  # with their trees
+        self._windows: WeakKeyDictionary[Windows, list[Windows]] = WeakKeyDictionary()
 
-    def _split(self, places: Places) -> list[tuple[Places, Places]]:
-        """Kept, with their trees, for as long as the same places are asked for."""
-        if self._places[0] is not places:
-            pairs = zip(self.training, self.held_out)
-            self._places = places, [(places.subset(a), places.subset(b)) for a, b in pairs]
-        return self._places[1]
+    def _fresh_split(self, places: Places) -> list[tuple[Places, Places]]:
+        return [(places.subset(a), places.subset(b)) for a, b in zip(self.training, self.held_out)]
+
+    def _by_fold(self, windows: Windows) -> list[Windows]:
+        """Kept, with their radii, for as long as the windows that they stand for."""
+        if windows not in self._windows:
+            pairs = self._split(windows.targets)
+            self._windows[windows] = [_around(windows, seen, unseen) for seen, unseen in pairs]
+        return self._windows[windows]
 
     def solve(
         self, windows: Windows, designs: Sequence[Design], terms: Array, responses: Array
@@ -51,14 +56,8 @@ class SiteFolds:
         A few rows that have no other site in reach get one regression's prediction.
         """
         count, solutions = len(windows.bandwidths), []
-        folds = zip(self._split(windows.targets), designs, self.training, self.held_out)
-        for (seen, unseen), design, training, held_out in folds:
-            weighting = replace(windows.weighting, observations=seen)
-            usable = _within(weighting, windows.bandwidths)
-            interpolation = windows.interpolation and replace(
-                windows.interpolation, bandwidth=min(windows.interpolation.bandwidth, usable[0])
-            )
-            around = Windows(weighting, usable, unseen, interpolation)
+        folds = zip(self._by_fold(windows), designs, self.training, self.held_out)
+        for around, design, training, held_out in folds:
             solutions.append(_predicted(around, design, responses[training], terms[held_out]))
             windows.interpolated |= around.interpolated
         order = np.argsort(np.concatenate(self.held_out))
@@ -76,10 +75,14 @@ class SiteFolds:
         )
 
 
-def _within(weighting: Weighting, bandwidths: Array) -> list[float]:
+def _around(windows: Windows, seen: Places, unseen: Places) -> Windows:
     """A fold has fewer neighbours to count."""
-    most = len(weighting.observations) if weighting.adaptive else math.inf
-    return [b if math.isinf(b) else min(b, most) for b in bandwidths.tolist()]
+    most = len(seen) if windows.weighting.adaptive else math.inf
+    usable = [b if math.isinf(b) else min(b, most) for b in windows.bandwidths.tolist()]
+    interpolation = windows.interpolation and replace(
+        windows.interpolation, bandwidth=min(windows.interpolation.bandwidth, usable[0])
+    )
+    return Windows(replace(windows.weighting, observations=seen), usable, unseen, interpolation)
 
 
 def _predicted(windows: Windows, design: Design, responses: Array, terms: Array) -> Solution:

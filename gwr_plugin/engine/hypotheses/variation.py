@@ -6,7 +6,6 @@ from ..base.messages import InputError
 from ..base.progress import Progress
 from ..base.running import running
 from ..base.validation import checked_count
-from ..model.combinations import check_combination
 from ..process.variation import Variation, analyse
 from ..results.fit import Fit
 
@@ -20,7 +19,7 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     Parameters
     ----------
     fit : Fit
-        Of a numeric response. With further axes, such as time, a slope may vary along those too.
+        Of any kind. With further axes, such as time, a slope may vary along those too.
     seed : int
         The same seed gives the same p values. A fit with spatial errors has those for 0 already.
     progress : callable, optional
@@ -36,7 +35,8 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     The process model of `fit_gaussian_process` is fitted without the term's surface. The statistic
     is the score of that surface's variance, at three roughnesses. Its null distribution comes from
     random signs on the whitened residuals. The intercept's test has little power, since correlated
-    errors can stand in for its surface.
+    errors can stand in for its surface. Counts and yes/no outcomes are tested through their working
+    response, which for counts allows for overdispersion whatever the fit's family.
 
     Examples
     --------
@@ -44,12 +44,11 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     >>> print(outcome.p_values[1:] < 0.01)
     [ True False]
     """
-    check_combination("variation", *fit.options)
     seed = checked_count("seed", seed, least=0)
     if fit.variation is not None and seed == 0:
         return fit.variation
     try:
         with running(fit.threads, progress, passes=3 * len(fit.names)):
-            return analyse(fit.data, fit.settings.great_circle, seed)[0]
+            return analyse(fit.data, fit.settings, seed).variation
     except InputError as error:
         return Variation.untested(fit.names, error.note)

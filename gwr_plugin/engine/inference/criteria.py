@@ -19,10 +19,8 @@ _EXACT_FIT = 1e-22  # a deviance this small beside the total is rounding, and al
 
 
 def _null_deviance(data: Data, family: Family) -> float:
-    """Of the model with an intercept alone."""
-    exposures = np.exp(data.offsets)
-    mean = exposures * (data.mean(data.response) / data.mean(exposures))
-    return max(float(family.deviances(data.response, mean) @ data.row_weights), 1e-300)
+    deviances = family.deviances(data.response, family.null_mean(data))
+    return max(float(deviances @ data.row_weights), 1e-300)
 
 
 def criterion(
@@ -42,7 +40,7 @@ def criterion(
             return np.where(enp < rows - 1, rows * deviance / np.square(rows - enp), np.inf)
         corrected = np.where(count < rows - 1, 2 * rows / (rows - 1 - count), np.inf)
     prices = {"aicc": corrected, "aic": 2, "bic": np.log(rows)}
-    return np.asarray(family.misfit(deviance, rows) + prices[name] * count)
+    return np.asarray(family.misfit(response, mean, deviance, rows) + prices[name] * count)
 
 
 def in_deviance_units(name: str, scores: Array, rows: int) -> Array:
@@ -104,7 +102,7 @@ def goodness(
     """`unit_variances` are those of the `fitted` linear predictors, at a dispersion of 1."""
     weights, mean = data.row_weights, family.mean(fitted + data.offsets)
     rows, enp = int(np.count_nonzero(weights)), float(leverage.sum())
-    trace_sts = float((unit_variances * weights * family.variance(mean)).sum())
+    trace_sts = float((unit_variances * weights * family.information(mean)).sum())
     residual_df = max(rows - 2 * enp + trace_sts, 1e-300)
     deviance = float(family.deviances(data.response, mean) @ weights)
     unexplained = deviance / _null_deviance(data, family)

@@ -37,6 +37,6 @@ def nearly_separated(
     if family.least_squares:
         return np.zeros(len(fitted), dtype=bool)
     per_deviation = np.nan_to_num(local.standard_errors[:, 1:]) * data.deviation(data.terms[:, 1:])
-    of_level = np.sqrt(leverage.clip(min=0) / family.variance(fitted).clip(min=1e-300))
+    of_level = np.sqrt(leverage.clip(min=0) / family.information(fitted).clip(min=1e-300))
     vague = (per_deviation > _VAGUE).any(axis=1) | (of_level > _VAGUE)
     return np.asarray(vague & ~local.lacking)

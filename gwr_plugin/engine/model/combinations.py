@@ -10,6 +10,7 @@ _WORDS = {
     "gaussian": "a Gaussian model",
     "poisson": "a Poisson model",
     "logistic": "a logistic model",
+    "negative-binomial": "a negative binomial model",
     "exposure": "an exposure",
     "quasi": "quasi-Poisson",
     "weights": "weights",
@@ -21,6 +22,7 @@ _WORDS = {
     "past_only": "a past-only fit",
     "stabilised": "the stabilised method",
     "by_site": "a search that leaves out sites",
+    "rounds": "a limit on rounds",
     "basic": "the basic method",
     "multiscale": "a multiscale model",
     "mixed": "a mixed model",
@@ -28,45 +30,34 @@ _WORDS = {
     "two-stage": "the two-stage scheme",
     "double": "the double scheme",
     "process": "the process model",
-    "spatial": "spatially correlated errors",
-    "map": "a threshold for the whole map",
-    "variation": "the test of variation",
     "bootstrap": "the bootstrap tests",
     "shape": "tests of a coefficient's shape",
     "leung": "Leung's tests",
     "monte carlo": "the Monte Carlo tests",
 }
-_LIKELIHOOD = "poisson", "logistic"
+_LIKELIHOOD = "poisson", "logistic", "negative-binomial"
 _PUBLISHED = "conditional", "two-stage", "double"
 _PER_TERM = "multiscale", "mixed", *_PUBLISHED
 _CONSTANCY = "Use the bootstrap test of constancy."
-_SPREAD = "Use the Monte Carlo test of each coefficient's spread."
+_VARIATION = "Use the test of variation."
 
 # None of the first options can be used with any of the second. The third entry is the cure.
 _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
+    (["quasi"], ["negative-binomial"], "Both allow for overdispersion; choose one of the two."),
+    (["weights", "robust", "ridge", "heteroscedastic", "plug_in"], _LIKELIHOOD, "Leave that out."),
+    (["ridge", "plug_in", "past_only"], _PER_TERM, "Use one bandwidth for all terms."),
     (
-        ["weights", "robust", "ridge", "heteroscedastic", "plug_in", "spatial", "map"],
-        _LIKELIHOOD,
-        "Leave that out.",
-    ),
-    (
-        [*_LIKELIHOOD, "ridge", "plug_in", "searched scales", "past_only"],
-        _PER_TERM,
-        "Use one bandwidth for all terms.",
-    ),
-    (
-        ["weights", "robust", "stabilised", "by_site"],
+        [*_LIKELIHOOD, "weights", "robust", "stabilised", "by_site", "searched scales", "rounds"],
         _PUBLISHED,
         "It follows its paper; use the multiscale scheme.",
     ),
     (["stabilised"], ["basic"], "It is a local linear method; choose one of the two."),
     (["plug_in"], ["searched scales"], "Give the scales, or search the bandwidth."),
     ([*_LIKELIHOOD, "robust", "ridge", "past_only"], ["process"], "Use a GWR."),
-    (["bootstrap", "leung", "monte carlo"], ["process"], "Use the test of variation."),
-    (["variation"], _LIKELIHOOD, _SPREAD),
-    (["leung", "monte carlo"], _PER_TERM, _CONSTANCY),
-    (["bootstrap", "leung"], [*_LIKELIHOOD, "ridge"], _SPREAD),
+    (["bootstrap", "leung", "monte carlo"], ["process"], _VARIATION),
+    (["bootstrap", "leung"], [*_LIKELIHOOD, "ridge"], _VARIATION),
+    (["leung", "monte carlo"], _PER_TERM, _VARIATION),
     (["leung"], ["weights", "robust"], _CONSTANCY),
     (["bootstrap"], ["two-stage"], "Fit a multiscale model, and test that."),
     (

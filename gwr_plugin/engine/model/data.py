@@ -62,10 +62,12 @@ class Data:
         weights = self.row_weights[:, None]
         return errors / np.sqrt(np.where(weights > 0, weights, np.inf))
 
-    def standardising(self) -> tuple[Array, float]:
+    def standardising(self, with_response: bool) -> tuple[Array, float]:
         """A (p, p) matrix from coefficients to standardised ones, and the intercept's shift."""
         columns = np.column_stack([self.response, self.terms[:, 1:]])
         means, deviations = self.mean(columns), self.deviation(columns)
+        if not with_response:  # a link's scale has no unit
+            means[0], deviations[0] = 0.0, 1.0
         matrix = np.diag(np.append(1.0, deviations[1:]))
         matrix[0, 1:] = means[1:]
         return matrix / deviations[0], float(-means[0] / deviations[0])

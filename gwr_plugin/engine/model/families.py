@@ -1,4 +1,4 @@
-"""Distributions of the response, each with its canonical link."""
+"""Distributions of the response, with their links."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the se
 
 
 class Family(ABC):
-    """η is the linear predictor. The defaults suit a family whose dispersion is 1."""
+    """η is the linear predictor. The defaults suit a canonical link, and a dispersion of 1."""
 
     name: str  # as the keyword `family` has it
     title = ""  # before a model's name
@@ -29,6 +29,8 @@ class Family(ABC):
     least_squares = False  # otherwise it takes local likelihood, by IRLS
     quasi = False
     estimates_dispersion = False
+    largest = math.inf  # of the response
+    overdispersion: float | None = None  # a parameter of the variance, which `fitted_to` estimates
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
@@ -38,7 +40,7 @@ class Family(ABC):
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:
-        """At a dispersion of 1. With a canonical link, it is also the mean's derivative by η."""
+        """At a dispersion of 1."""
 
     @abstractmethod
     def deviances(self, response: Array, mean: Array) -> Array: ...
@@ -51,17 +53,42 @@ class Family(ABC):
     def level(self, total: Array, exposure: Array) -> Array:
         """η from a total response and its exposure, kept finite."""
 
+    def score_factor(self, mean: Array) -> Array | float:
+        """The log likelihood's derivative by η is y − μ times this."""
+        return 1.0
+
+    def slope(self, mean: Array) -> Array:
+        """The mean's derivative by η."""
+        return self.variance(mean) * self.score_factor(mean)
+
+    def information(self, mean: Array) -> Array:
+        """Fisher's, about η: a row's working weight."""
+        return self.slope(mean) * self.score_factor(mean)
+
+    def newton_terms(self, response: Array, eta: Array, mean: Array) -> tuple[Array, Array, Array]:
+        """Each row's log likelihood, its derivative by η, and minus its second derivative."""
+        return response * eta - self.cumulant(eta, mean), response - mean, self.variance(mean)
+
+    def null_mean(self, data: Data) -> Array:
+        """Of the model with an intercept alone."""
+        exposures = np.exp(data.offsets)
+        return np.asarray(exposures * (data.mean(data.response) / data.mean(exposures)))
+
+    def fitted_to(self, response: Array, mean: Array) -> Family:
+        """With the likeliest `overdispersion`, if it has one."""
+        return self
+
     def left_out(self, response: Array, mean: Array, leverage: Array) -> Array:
         """One Newton step away from each row, which for least squares is the fit without it."""
         odds = leverage / (1 - np.minimum(leverage, FULL_LEVERAGE))
-        step = odds * (response - mean) / self.variance(mean).clip(min=1e-16)
+        step = odds * (response - mean) / self.slope(mean).clip(min=1e-16)
         return self.mean(self.link(mean) - step)
 
     def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
         """The number that AIC and BIC charge for."""
         return leverage.sum(axis=-1) + (1 if self.estimates_dispersion else 0)
 
-    def misfit(self, deviance: Array, rows: int) -> Array:
+    def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
         """−2 log likelihood, at the best dispersion if that is estimated."""
         return deviance
 
@@ -95,7 +122,7 @@ class Gaussian(Family):
     def level(self, total: Array, exposure: Array) -> Array:
         return total / exposure
 
-    def misfit(self, deviance: Array, rows: int) -> Array:
+    def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
         return rows * (np.log(2 * np.pi * deviance / rows) + 1)
 
     def warnings(self, data: Data, dispersion: float, residual_df: float) -> list[Note]:
@@ -119,10 +146,7 @@ class Gaussian(Family):
 
 class Poisson(Family):
     name, title, scale = "poisson", "Poisson", "rate"
-    method = (
-        "Each location maximises its own weighted Poisson likelihood, with a log link (Nakaya and "
-        "others 2005)."
-    )
+    method = "Counts were Poisson, with a log link (Nakaya and others 2005)."
 
     def mean(self, eta: Array) -> Array:
         return _exp(eta)
@@ -158,11 +182,12 @@ class Poisson(Family):
                 "exposure."
             )
         by_chance = 1 + 3 * math.sqrt(2 / residual_df)
-        if not self.estimates_dispersion and dispersion > np.clip(by_chance, *_OVERDISPERSED):
+        allowed_for = self.estimates_dispersion or self.overdispersion is not None
+        if not allowed_for and dispersion > np.clip(by_chance, *_OVERDISPERSED):
             texts.append(
                 f"The counts are overdispersed: they vary {dispersion:.1f} times as much as a "
                 "Poisson model allows. Standard errors are then too small, and a searched "
-                "bandwidth too narrow. Use quasi-Poisson, which allows for that in both."
+                "bandwidth too narrow. Use the negative binomial model, which allows for that."
             )
         return [Note(text) for text in texts]
 
@@ -184,7 +209,7 @@ class QuasiPoisson(Poisson):
         shares = dispersions / dispersions.mean(axis=-1, keepdims=True).clip(min=1e-300)
         return np.maximum((leverage * shares).sum(axis=-1), leverage.sum(axis=-1)) + 1
 
-    def misfit(self, deviance: Array, rows: int) -> Array:
+    def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
         # Below 1 the likelihood would reward a fit that passes through sparse counts.
         dispersion = np.maximum(deviance / rows, 1.0)
         return deviance / dispersion + rows * np.log(dispersion)
@@ -192,7 +217,8 @@ class QuasiPoisson(Poisson):
 
 class Logistic(Family):
     name, title, scale = "logistic", "logistic", "odds"
-    method = "Each location maximises its own weighted binomial likelihood, with a logit link."
+    method = "Outcomes were binomial, with a logit link."
+    largest = 1.0
 
     def mean(self, eta: Array) -> Array:
         odds = _exp(eta)
@@ -226,5 +252,4 @@ def _exp(eta: Array) -> Array:
     return np.exp(eta.clip(-_LARGEST_ETA, _LARGEST_ETA))
 
 
-GAUSSIAN, QUASI_POISSON = Gaussian(), QuasiPoisson()
-FAMILIES = {family.name: family for family in (GAUSSIAN, Poisson(), Logistic())}
+GAUSSIAN = Gaussian()

@@ -16,9 +16,11 @@ from ..spatial.patches import Weighting
 from ..spatial.space import Places, Space
 from .combinations import check_combination
 from .errors import HC2, ErrorModel
-from .families import FAMILIES, QUASI_POISSON, Family
+from .families import GAUSSIAN, Family, Logistic, Poisson, QuasiPoisson
+from .negative_binomial import NegativeBinomial
 
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
+FAMILIES = {family.name: family for family in (GAUSSIAN, Poisson(), Logistic(), NegativeBinomial())}
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,7 @@ def checked_settings(
         scales=_checked_scales(scales),
         product=bool(product),
         past_only=bool(past_only),
-        family=QUASI_POISSON if quasi else FAMILIES[family],
+        family=QuasiPoisson() if quasi else FAMILIES[family],
         errors=HC2() if heteroscedastic else ErrorModel(),
         ridge=None if ridge is None else float(ridge),
         spatial=errors == "spatial",

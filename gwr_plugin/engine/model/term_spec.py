@@ -27,9 +27,13 @@ class TermSpec:
     probes: int
     seed: int
     strengths: tuple[float, ...] = ()  # of each term's stabiliser, once they have been searched
+    scales: tuple[tuple[float, ...], ...] = ()  # each term's own, if they were searched
 
     def strength(self, term: int) -> float:
         return self.strengths[term] if self.strengths else 0.0
+
+    def scales_of(self, term: int) -> tuple[float, ...] | None:
+        return self.scales[term] if self.scales else None
 
     def for_rows(self, rows: int, settings: Settings) -> TermSpec:
         bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)

@@ -11,11 +11,12 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import InputError, quoted
 from ..model.term_spec import TermSpec
-from ..smoothers.part import Part, TermTable
+from ..smoothers.part import Metric, Part, TermTable
 from ..smoothers.profile import Profile, mixed_null_model
 from ..smoothers.protocol import NotConverged, NullModel
 from ..spatial.interpolation import INTERPOLATED_ABOVE
 from .backfitting import Accuracy, Backfit, backfit
+from .local_scoring import locally_scored
 
 _NULL_ACCURACY = Accuracy(1e-3, interpolate=True)
 
@@ -30,6 +31,7 @@ class AdditiveModel:
         self.table, self.spec, self.degree = table, spec, degree
         self.parts = self._parts(list(range(len(spec.bandwidths))))
         self.fit: Backfit | None = None
+        self._scoring_converged = True
 
     def _part(self, smoothed: list[int], kept: list[int] | None = None) -> Part:
         first = (kept or smoothed)[0]
@@ -38,7 +40,8 @@ class AdditiveModel:
             math.isinf(bandwidth) and not self.table.settings.degree
         )
         degree = 0 if constant else self.degree
-        return Part(self.table, smoothed, degree, bandwidth, kept, self.spec.strength(first))
+        strength, metric = self.spec.strength(first), Metric(self.table, self.spec.scales_of(first))
+        return Part(self.table, smoothed, degree, bandwidth, kept, strength, metric)
 
     def _parts(self, terms: list[int]) -> list[Part]:
         return [self._part([term]) for term in terms]
@@ -51,15 +54,36 @@ class AdditiveModel:
 
     def solved(self) -> Backfit:
         if self.fit is None or self.fit.provisional:
-            response, earlier = self.table.data.response[:, None], self.fit
+            response, earlier = self.table.response, self.fit
             small = len(response) <= INTERPOLATED_ABOVE and self.degree < 2
             accuracy = Accuracy(1e-10 if small else 1e-7, interpolate=False)
             fit = self.decompose(response, accuracy, earlier.components if earlier else None)
-            self.fit = replace(fit, changes=(earlier.changes if earlier else ()) + fit.changes)
+            changes = (earlier.changes if earlier else ()) + fit.changes
+            converged = fit.converged and self._scoring_converged
+            self.fit = replace(fit, changes=changes, converged=converged)
         return self.fit
 
+    def scored(self, accuracy: Accuracy | None = None) -> AdditiveModel:
+        """For a likelihood, the model of the working response that its fit is at rest with."""
+        if self.table.linear is None:
+            return self
+
+        def decompose(table: TermTable, accuracy: Accuracy, start: Array | None) -> Backfit:
+            model = self.reweighted(table.working.data.weights)
+            return model.decompose(table.response, accuracy, start)
+
+        small, earlier = len(self.table.linear) <= INTERPOLATED_ABOVE, self.fit
+        accuracy = accuracy or Accuracy(1e-8 if small else 1e-4, interpolate=not small)
+        start = earlier.components if earlier else None
+        table, fit = locally_scored(self.table, decompose, accuracy, start)
+        model = self.reweighted(table.working.data.weights)
+        changes = (earlier.changes if earlier else ()) + fit.changes
+        model.table, model.fit = table, replace(fit, changes=changes, provisional=True)
+        model._scoring_converged = fit.converged
+        return model
+
     def reweighted(self, weights: Array | None) -> AdditiveModel:
-        """For `decompose` alone. The terms stay centred as they were."""
+        """It keeps the table, so the terms stay centred as they were."""
         other = copy.copy(self)
         other.parts = [part.reweighted(weights) for part in self.parts]
         return other
@@ -89,7 +113,7 @@ class AdditiveModel:
         matrix = np.eye(len(table.means))
         matrix[0] -= table.means
         if self.spec.standardise:
-            matrix = table.data.standardising()[0] @ matrix
+            matrix = table.standardising()[0] @ matrix
         monomials = 1 + table.places.space.axes if self.degree else 1
         joined = np.zeros((len(parameters[0]), monomials, len(matrix), parameters[0].shape[3]))
         for part, of_part in zip(self.parts, parameters):
@@ -127,7 +151,9 @@ class MixedModel(AdditiveModel):
 
     def null_model(self, term: int, surfaces: Array) -> NullModel:
         local = self.parts[0]
-        return mixed_null_model(self.table, local.kept, local.bandwidth, term, surfaces)
+        return mixed_null_model(
+            self.table, local.kept, local.bandwidth, term, surfaces, local.metric
+        )
 
 
 class TwoStageModel(AdditiveModel):

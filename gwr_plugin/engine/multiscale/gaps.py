@@ -1,4 +1,4 @@
-"""Where a term that is smoothed alone has nothing to go on.
+"""Where a term that is smoothed alone has nothing to go on, or no finite estimate.
 
 A centred dummy is not zero where it is absent, so its smoother returns a number there. That
 number is only a second intercept, and must not be reported as the dummy's effect.
@@ -6,10 +6,14 @@ number is only a second intercept, and must not be reported as the dummy's effec
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..base.arrays import Array
+from ..spatial.kernels import FAINT
 from ..spatial.moments import local_moments
+from ..spatial.patches import Patch
 from ..spatial.windows import Windows
 from .additive import AdditiveModel
 
@@ -37,3 +41,38 @@ def _flat(windows: Windows, values: Array, weights: Array | None) -> tuple[Array
     moments = local_moments(windows, values[:, None], weights)
     flat = ~(moments.variances[:, 0] > 1e-12 * values.var())
     return flat, flat & ~(np.abs(moments.means[:, 0]) > 1e-6 * values.std())
+
+
+def unbounded_places(model: AdditiveModel, windows: list[Windows]) -> Array:
+    """(m,): where some term's window has outcomes that are all alike, or that it separates."""
+    response, family = model.table.data.response, model.table.settings.family
+    unbounded = np.zeros(len(windows[0].targets), dtype=bool)
+    sides = response > 0, response < family.largest  # the rows that could be lower; higher
+    for part, around in zip(model.parts, windows):
+        if part.form == "local" and not family.least_squares:
+            for values in part.design.terms.T:
+                unbounded |= _separated(around, values, sides)
+    return unbounded
+
+
+def _separated(windows: Windows, values: Array, sides: tuple[Array, Array]) -> Array:
+    least, most = (
+        np.full((2, len(windows.targets)), np.inf),
+        np.full((2, len(windows.targets)), -np.inf),
+    )
+
+    def add(patch: Patch, near: Array) -> None:
+        inside, rows = next(patch.weights(near)) > FAINT, patch.rows
+        for side, members in enumerate(sides):
+            seen = np.where(inside & members[near], values[near], np.nan)
+            least[side, rows] = np.fmin(least[side, rows], np.fmin.reduce(seen, axis=1))
+            most[side, rows] = np.fmax(most[side, rows], np.fmax.reduce(seen, axis=1))
+
+    def work(patches: Iterator[Patch]) -> None:
+        for patch in patches:
+            for near in patch.blocks(1):
+                add(patch, near)
+
+    windows.visit(work)
+    alike, varies = np.isinf(least).any(axis=0), most.max(axis=0) > least.min(axis=0)
+    return np.asarray(alike | varies & (most <= least[::-1]).any(axis=0))

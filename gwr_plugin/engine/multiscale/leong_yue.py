@@ -14,6 +14,7 @@ from ..smoothers.part import TermTable
 from ..solver.least_squares import Detail
 from ..spatial.space import Places
 from .backfitting import MOST_SWEEPS, Backfit
+from .metrics import Metrics
 from .term_search import term_searches
 
 STOPPING_RULE = 5e-5  # the mean relative change in the coefficients
@@ -53,7 +54,7 @@ class Jacobi:
         self, table: TermTable, spec: TermSpec, indices: list[int], response: Array, bounds: Bounds
     ) -> None:
         self._table, self._indices, self._response, self._bounds = table, indices, response, bounds
-        self._terms = term_searches(table, spec, indices)
+        self._terms = term_searches(table, spec, indices, Metrics(table, table.settings))
         self.choices = [term.first for term in self._terms]
         self._partial_residuals, self._components = np.zeros((2, len(indices), *response.shape))
         self._coefficients = np.zeros((len(indices), len(response)))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,33 +13,44 @@ from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
 from ..bandwidth.site_folds import fitted_values
-from ..smoothers.part import TERM_STRENGTHS, Part, TermTable
+from ..smoothers.part import TERM_STRENGTHS, Metric, Part, TermTable
 from ..smoothers.profile import Profile
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
 from ..spatial.windows import Windows, interpolated_windows
+from .metrics import Metrics
+
+
+class Shared(NamedTuple):
+    bandwidth: float
+    strength: float  # of the stabiliser
+    metric: Metric
+    curve: Search | None
 
 
 def choose_shared(
-    table: TermTable, varying: list[int], held: float | None, bounds: Bounds
-) -> tuple[float, float, Search | None]:
-    """The varying terms' bandwidth, their stabiliser's strength, and the curve of the search."""
-    tried: list[tuple[float, float, float, Search | None]] = []
-    for strength in TERM_STRENGTHS if table.settings.stabilised else (0.0,):
-        scorer = mixed_scorer(table, varying, strength)
-        if held is None:
+    table: TermTable, varying: list[int], metrics: Metrics, held: float, bounds: Bounds
+) -> Shared:
+    """The varying terms' smoother. The bandwidth is searched if `held` is NaN."""
+    strengths = TERM_STRENGTHS if table.settings.stabilised else (0.0,)
+    metric = metrics.best(partial(mixed_scorer, table, varying, strengths[0]), held, bounds)
+    tried: list[tuple[float, Shared]] = []
+    for strength in strengths:
+        scorer = mixed_scorer(table, varying, strength, metric)
+        if math.isnan(held):
             curve = search(scorer, bounds)
-            tried.append((curve.scores.min(), curve.best, strength, curve))
+            tried.append((curve.scores.min(), Shared(curve.best, strength, metric, curve)))
         else:
             scorer.limits.check_wide_enough(held)
             windows = interpolated_windows(scorer.limits.weighting, held)
-            tried.append((scorer.scores(windows)[0] if strength else 0.0, held, strength, None))
-    return min(tried, key=itemgetter(0))[1:]
+            score = scorer.scores(windows)[0] if strength else 0.0
+            tried.append((score, Shared(held, strength, metric, None)))
+    return min(tried, key=itemgetter(0))[1]
 
 
-def mixed_scorer(table: TermTable, varying: list[int], strength: float) -> Scorer:
-    local = Part(table, varying, table.settings.degree, math.inf, None, strength)
-    response, constant = table.data.response[:, None], np.delete(table.terms, varying, axis=1)
+def mixed_scorer(table: TermTable, varying: list[int], strength: float, metric: Metric) -> Scorer:
+    local = Part(table, varying, table.settings.degree, math.inf, None, strength, metric)
+    response, constant = table.response, np.delete(table.terms, varying, axis=1)
 
     def smooth(windows: Windows) -> Solution:
         columns = np.hstack([response, constant])

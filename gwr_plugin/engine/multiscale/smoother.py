@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
+from ..model.working import Working
 from ..smoothers.protocol import LinearMap, NotConverged, NullModel, Smoothed, window_variances
 from ..solver.least_squares import Detail, Solution
 from ..solver.workload import core_seconds, expect_work
@@ -24,7 +25,7 @@ from ..spatial.space import Places
 from ..spatial.windows import Windows
 from .additive import AdditiveModel, additive_model
 from .backfitting import PROVISIONAL
-from .gaps import unknown_terms
+from .gaps import unbounded_places, unknown_terms
 from .variances import FOR_RANDOM_PROBES, Probed, backfitted
 
 _SWEEPS = 20  # the last sweeps and the standard errors cost about as much as this many plain ones
@@ -46,11 +47,19 @@ class MultiscaleSmoother:
         return self.model.table.settings
 
     @property
+    def working(self) -> Working:
+        return self.model.table.working
+
+    @cached_property
     def windows(self) -> Windows:
-        """Those of the middle one of the local terms."""
-        parts = sorted(self.model.parts, key=lambda part: part.bandwidth)
-        local = [part for part in parts if math.isfinite(part.bandwidth)] or parts
-        return local[len(local) // 2].windows
+        """Those of the middle one of the local terms, among all the model's axes."""
+        part, places = (
+            self.model.parts[middle_one([p.bandwidth for p in self.model.parts])],
+            self.model.table.places,
+        )
+        if part.metric.places is places:
+            return part.windows
+        return Windows(replace(part.weighting, observations=places), [part.bandwidth])
 
     @cached_property
     def _probed(self) -> Probed:
@@ -74,7 +83,7 @@ class MultiscaleSmoother:
         return Smoothed(measured.added_to(solution), term_enp, precision)
 
     def _expect(self) -> None:
-        parts, table, response = self.model.parts, self.model.table, self.data.response[:, None]
+        parts, table, response = self.model.parts, self.model.table, self.model.table.response
 
         def sweep(rows: Array) -> None:
             for part in parts:
@@ -89,7 +98,7 @@ class MultiscaleSmoother:
             len(targets), 6 * terms.shape[1] * len(self._probed.probes.sets[0])
         ):
             some = targets.subset(rows)
-            windows = [part.windows.at(some) for part in self.model.parts]
+            windows = [part.at(some) for part in self.model.parts]
             measured = self._probed.measure(windows, terms[rows] - self.model.table.means)
             blocks.append(measured.added_to(self._values(windows, terms[rows])))
         return Solution(*map(np.concatenate, zip(*blocks)))
@@ -106,13 +115,14 @@ class MultiscaleSmoother:
         total, unknown = _summed(solutions), unknown_terms(model, windows)
         parameters = model.reported([solution.parameters for solution in solutions])
         if model.spec.standardise:
-            parameters[:, 0, 0] += self.data.standardising()[1]
+            parameters[:, 0, 0] += model.table.standardising()[1]
         parameters[np.broadcast_to(unknown[:, None], parameters.shape[:3])] = np.nan
-        parameters[total.starved] = np.nan
-        known = np.all([solution.fitted_known for solution in solutions], axis=0)
+        unbounded = unbounded_places(model, windows) & ~total.starved
+        parameters[total.starved | unbounded] = np.nan
+        known = np.all([solution.fitted_known for solution in solutions], axis=0) & ~unbounded
         # A term that its window has never seen at work can predict only its absence.
         known &= ~(unknown[:, 1:] & (terms[:, 1:] != 0) & ~unknown[:, :1]).any(axis=1)
-        return total._replace(parameters=parameters, fitted_known=known)
+        return total._replace(parameters=parameters, fitted_known=known, unbounded=unbounded)
 
     def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
         return window_variances(self, targets, sigma2)
@@ -145,17 +155,16 @@ class MultiscaleSmoother:
         table, spec, folds = self.model.table, self.model.spec, SiteFolds(self.data.sites)
         predicted = np.zeros(len(table.places))
         for training, held_out in zip(folds.training, folds.held_out):
-            data, targets = self.data.subset(training), table.places.subset(held_out)
-            seen = replace(table, data=data, places=table.places.subset(training))
+            seen, targets = table.subset(training), table.places.subset(held_out)
             model = additive_model(seen, spec.for_rows(len(training), self.settings))
             try:
-                fit = model.decompose(data.response[:, None], PROVISIONAL)
+                fit = model.decompose(seen.response, PROVISIONAL)
             except InputError:  # without these sites, a mixed model cannot tell its terms apart
                 predicted[held_out] = np.nan
                 continue
             terms = self.data.terms[held_out] - seen.means
             for part, partials in zip(model.parts, fit.partial_residuals):
-                solution = part.solve(part.windows.at(targets), terms, partials, Detail.FITTED)
+                solution = part.solve(part.at(targets), terms, partials, Detail.FITTED)
                 predicted[held_out] += np.where(solution.starved, np.nan, solution.fitted[:, 0])
         return predicted
 
@@ -178,7 +187,7 @@ class MultiscaleSmoother:
     def quadratic(self) -> MultiscaleSmoother:
         table, bandwidths = self.model.table, list(self.model.spec.bandwidths)
         for part in self.model.parts:
-            weighting = self.settings.weighting(table.places, len(part.smoothed), 2)
+            weighting = self.settings.weighting(part.metric.places, len(part.smoothed), 2)
             for term in part.kept:
                 bandwidths[term] = quadratic_bandwidth(weighting, part.bandwidth)
         spec = replace(self.model.spec, bandwidths=tuple(bandwidths))
@@ -195,7 +204,15 @@ class MultiscaleSmoother:
         return self.model.null_model(term, surfaces)
 
     def stored_arrays(self) -> dict[str, Array]:
-        return {"partials": self.model.solved().partial_residuals[..., 0]}
+        partials, linear = self.model.solved().partial_residuals[..., 0], self.model.table.linear
+        return {"partials": partials} | ({} if linear is None else {"linearised_at": linear})
+
+
+def middle_one(bandwidths: Sequence[float]) -> int:
+    """Its index, among the finite ones if there are any."""
+    order = sorted(range(len(bandwidths)), key=bandwidths.__getitem__)
+    local = [index for index in order if math.isfinite(bandwidths[index])] or order
+    return local[len(local) // 2]
 
 
 def _summed(solutions: list[Solution]) -> Solution:

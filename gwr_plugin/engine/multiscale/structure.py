@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..bandwidth.axis_scales import natural_scales
 from ..bandwidth.search import Bounds, Search, bound_notes
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
+from ..base.validation import checked_count
 from ..model.data import Data
 from ..model.settings import Settings
 from ..model.term_spec import PUBLISHED, PerTerm, TermSpec
@@ -18,14 +20,14 @@ from ..smoothers.part import TermTable
 from ..smoothers.protocol import Selection
 from .additive import AdditiveModel, additive_model
 from .leong_yue import Jacobi, coefficient_correlations, proposed_first_group, published_bounds
-from .mixed import choose_shared
-from .smoother import MultiscaleSmoother
-from .term_search import Choice, bandwidth_interval, select, term_searches
+from .local_scoring import BETWEEN_SEARCHES, from_ordinary_glm
+from .metrics import Metrics
+from .mixed import Shared, choose_shared
+from .rounds import USUAL_ROUNDS, Selected, select
+from .smoother import MultiscaleSmoother, middle_one
+from .term_search import Choice, bandwidth_interval, term_searches
 
-_CYCLE = Note(
-    "The bandwidths went round in a cycle instead of coming to rest, so the best set seen was "
-    "kept. Their intervals show how well each is determined."
-)
+_SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the one before
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 
 
@@ -35,12 +37,16 @@ class Multiscale:
 
     spec: TermSpec
     bounds: Bounds
+    rounds: int
 
     def search_passes(self, data: Data, settings: Settings) -> float:
         held = [
             k in self.spec.constant or not math.isnan(b) for k, b in enumerate(self.spec.bandwidths)
         ]
-        return 0 if all(held) and not settings.stabilised else 80 * len(held)
+        if settings.searches_scales:
+            return 250 * len(held)
+        once = all(held) and not settings.stabilised and settings.family.least_squares
+        return 0 if once else 80 * len(held)
 
     def smoothing_passes(self, data: Data) -> float:
         return 35 * len(data.names)
@@ -50,21 +56,24 @@ class Multiscale:
         return replace(self, spec=self.spec.for_rows(rows, settings), bounds=(low, high))
 
     def select(self, data: Data, settings: Settings) -> Selection:
-        return self._select(
-            TermTable(data, settings, settings.places(data.coords), self.spec.centre)
-        )
+        first = settings
+        if settings.searches_scales:
+            first = replace(settings, scales=natural_scales(data, settings))
+        table = TermTable(data, first, first.places(data.coords), self.spec.centre)
+        return self._select(from_ordinary_glm(table), settings)
 
-    def _select(self, table: TermTable) -> Selection:
-        terms = term_searches(table, self.spec, list(range(len(table.data.names))))
-        choices, start, settled = [term.first for term in terms], None, True
+    def _select(self, table: TermTable, asked: Settings) -> Selection:
+        metrics = Metrics(table, asked)
+        terms = term_searches(table, self.spec, list(range(len(table.data.names))), metrics)
+        found = Selected(table, [term.first for term in terms])
         if any(term.has_choices for term in terms):
-            choices, start, settled = select(terms, table.data.response[:, None], self.bounds)
-        model = additive_model(table, _with_choices(self.spec, choices))
-        model.fit = start
-        for part in model.parts:
-            terms[0].candidates.give_radii(part.windows)
-        curves = [choice.curve for choice in choices]
-        return _selection(model, curves, self.bounds, [] if settled else [_CYCLE])
+            found = select(terms, self.bounds, self.rounds)
+        model = _model(found.table, _with_choices(self.spec, found.choices))
+        model.fit = found.fit
+        for part, choice in zip(model.parts, found.choices):
+            metrics.candidates(choice.part.metric).give_radii(part.windows)
+        curves = [choice.curve for choice in found.choices]
+        return _selection(model.scored(), curves, self.bounds, list(found.notes))
 
 
 class Mixed(Multiscale):
@@ -73,7 +82,7 @@ class Mixed(Multiscale):
     def smoothing_passes(self, data: Data) -> float:
         return 8
 
-    def _select(self, table: TermTable) -> Selection:
+    def _select(self, table: TermTable, asked: Settings) -> Selection:
         spec, terms = self.spec, range(len(table.data.names))
         varying = [term for term in terms if term not in spec.constant]
         if not spec.constant or not varying:
@@ -87,14 +96,28 @@ class Mixed(Multiscale):
                 "In a mixed model the varying terms share one bandwidth, but several were given. "
                 "Give one, or use the multiscale scheme."
             )
-        shared, strength, curve = choose_shared(
-            table, varying, min(held, default=None), self.bounds
+        metrics, bandwidth = Metrics(table, asked, len(varying)), min(held, default=math.nan)
+        shared = choose_shared(table, varying, metrics, bandwidth, self.bounds)
+        for _ in range(0 if table.linear is None else min(self.rounds, _SHARED_SEARCHES) - 1):
+            scored = additive_model(table, self._with(shared, metrics)).scored(BETWEEN_SEARCHES)
+            before, table = shared, scored.table
+            shared = choose_shared(table, varying, metrics, bandwidth, self.bounds)
+            if math.isclose(shared.bandwidth, before.bandwidth, rel_tol=0.1):
+                break
+        curves = [shared.curve if term in varying else None for term in terms]
+        model = _model(table, self._with(shared, metrics))
+        return _selection(model.scored(), curves, self.bounds, [])
+
+    def _with(self, shared: Shared, metrics: Metrics) -> TermSpec:
+        constant = Shared(math.inf, 0.0, metrics.first, None)
+        terms = range(len(self.spec.bandwidths))
+        each = [constant if term in self.spec.constant else shared for term in terms]
+        return replace(
+            self.spec,
+            bandwidths=tuple(own.bandwidth for own in each),
+            strengths=tuple(own.strength for own in each),
+            scales=tuple(own.metric.scales for own in each if own.metric.scales),
         )
-        bandwidths = tuple(shared if term in varying else math.inf for term in terms)
-        strengths = tuple(strength if term in varying else 0.0 for term in terms)
-        model = additive_model(table, replace(spec, bandwidths=bandwidths, strengths=strengths))
-        curves = [curve if term in varying else None for term in terms]
-        return _selection(model, curves, self.bounds, [])
 
 
 @dataclass(frozen=True)
@@ -112,7 +135,7 @@ class Published(Multiscale):
         low, high = self.bounds[0] or usual[0], self.bounds[1] or usual[1]
         return self.bounds if low and high and low > high else (low, high)
 
-    def _select(self, table: TermTable) -> Selection:
+    def _select(self, table: TermTable, asked: Settings) -> Selection:
         spec, bounds, response = self.spec, self._bounds(table), table.data.response[:, None]
         everything, correlations, notes = list(range(len(spec.bandwidths))), None, []
         if spec.scheme != "conditional":
@@ -141,11 +164,24 @@ class Published(Multiscale):
 
 
 def structure_for(
-    spec: TermSpec, bounds: Bounds, damping: float = 0.0, propose_group: bool = False
+    spec: TermSpec,
+    bounds: Bounds,
+    rounds: int | None = None,
+    damping: float = 0.0,
+    propose_group: bool = False,
 ) -> Multiscale:
+    rounds = USUAL_ROUNDS if rounds is None else checked_count("rounds", rounds, least=1)
     if spec.scheme in PUBLISHED:
-        return Published(spec, bounds, damping, propose_group)
-    return Mixed(spec, bounds) if spec.scheme == "mixed" else Multiscale(spec, bounds)
+        return Published(spec, bounds, rounds, damping, propose_group)
+    return (Mixed if spec.scheme == "mixed" else Multiscale)(spec, bounds, rounds)
+
+
+def _model(table: TermTable, spec: TermSpec) -> AdditiveModel:
+    """Where each term has its scales, the model's own are those of its local diagnostics."""
+    if spec.scales:
+        settings = replace(table.settings, scales=spec.scales[middle_one(spec.bandwidths)])
+        table = replace(table, settings=settings, places=settings.places(table.data.coords))
+    return additive_model(table, spec)
 
 
 def _with_bandwidths(spec: TermSpec, by_term: dict[int, float]) -> TermSpec:
@@ -161,6 +197,7 @@ def _with_choices(spec: TermSpec, choices: list[Choice]) -> TermSpec:
         strengths=tuple(
             parts[k].strength if k in parts else 0.0 for k in range(len(spec.bandwidths))
         ),
+        scales=tuple(part.metric.scales for part in parts.values() if part.metric.scales),
     )
 
 

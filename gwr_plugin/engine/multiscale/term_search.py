@@ -1,4 +1,4 @@
-"""A bandwidth for each term: search one term at a time against what the others leave."""
+"""The search for one term's smoother, against what the other terms leave."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bandwidth.candidates import Candidates
-from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
 from ..bandwidth.site_folds import fitted_values
@@ -19,14 +17,12 @@ from ..inference.criteria import WORTHWHILE, in_deviance_units
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.term_spec import TermSpec
-from ..smoothers.part import TERM_STRENGTHS, Part, TermTable
+from ..smoothers.part import TERM_STRENGTHS, Metric, Part, TermTable
 from ..solver.least_squares import Solution
-from ..spatial.interpolation import interpolates
 from ..spatial.windows import Windows
-from .backfitting import PROVISIONAL, Backfit, backfit
+from .metrics import Metrics
 
-_WORTHWHILE, _WORTHWHILE_IF_INTERPOLATED = 0.05, 0.3  # a smaller gain in score moves no bandwidth
-_MOST_ROUNDS = 25
+_SCALE_SEARCHES = 2  # in a term's first scans; just one, if it stays constant
 _MOST_LEVERAGE = 0.5  # of one term, on average
 _SUPPORT = 3.84  # half of this in log likelihood bounds a 95% interval
 
@@ -41,35 +37,39 @@ class Choice(NamedTuple):
 
 
 class Term:
-    """The search for one term's smoother."""
+    """The search for one term's smoother. Local scoring gives it a new `table` now and then."""
 
-    def __init__(
-        self, table: TermTable, spec: TermSpec, index: int, candidates: Candidates
-    ) -> None:
-        self._table, self._index, self.candidates = table, index, candidates
-        held, constant = spec.bandwidths[index], index in spec.constant
-        self.searched = math.isnan(held) and not constant
+    def __init__(self, table: TermTable, spec: TermSpec, index: int, metrics: Metrics) -> None:
+        self.table, self._index, self._metrics = table, index, metrics
+        self._held, constant = spec.bandwidths[index], index in spec.constant
+        self.searched = math.isnan(self._held) and not constant
         self._strengths = TERM_STRENGTHS if table.settings.stabilised and not constant else (0.0,)
-        self.has_choices = self.searched or len(self._strengths) > 1
-        self._constant = self._part(0, math.inf)
+        self._metric, self._scale_searches = metrics.first, 0
+        if metrics.searched and not constant:
+            self._scale_searches = _SCALE_SEARCHES
+        self.has_choices = self.searched or len(self._strengths) > 1 or self._scale_searches > 0
         flat = constant or self.searched
-        self.first = Choice(self._constant if flat else self._part(table.settings.degree, held))
+        self.first = Choice(self._constant() if flat else self._part(self._held))
         squares = table.data.row_weights * np.square(table.terms[:, index])
         self._unpredictable = squares >= FULL_LEVERAGE * squares.sum()
 
-    def _part(self, degree: int, bandwidth: float, strength: float = 0.0) -> Part:
+    def _constant(self) -> Part:
+        return Part(self.table, [self._index], 0, math.inf, metric=self._metrics.first)
+
+    def _part(self, bandwidth: float, strength: float = 0.0, metric: Metric | None = None) -> Part:
+        degree, strength = self.table.settings.degree, strength or self._strengths[0]
         part = Part(
-            self._table, [self._index], degree, bandwidth, None, strength or self._strengths[0]
+            self.table, [self._index], degree, bandwidth, None, strength, metric or self._metric
         )
-        self.candidates.give_radii(part.windows)
+        self._metrics.candidates(part.metric).give_radii(part.windows)
         return part
 
     def _charge(self, part: Part) -> float:
         """What a form must gain because the choice of it would otherwise follow the noise."""
         charge = WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0
-        if self._table.settings.by_site and part.form != "constant":  # and slopes twice as much
+        if self.table.settings.by_site and part.form != "constant":  # and slopes twice as much
             charge += WORTHWHILE * (2 if self._index else 1)
-        return charge
+        return charge + self._metrics.charge(part.metric)
 
     def choose(
         self,
@@ -82,59 +82,91 @@ class Term:
         worthwhile: float = 0.0,
     ) -> Choice:
         """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
-        settings, rows = self._table.settings, len(partial_residuals)
-        data = replace(self._table.data, response=partial_residuals[:, 0].copy())
-        discount = _site_discount(data, self._constant) if settings.by_site else 0.0
-        leverages: dict[tuple[int, float, float], float] = {}
-
-        def smooth(part: Part, windows: Windows) -> Solution:
-            solution = fitted_values(
-                windows, part.design, partial_residuals, self._table.site_folds
-            )
-            if settings.by_site:
-                solution = _less_site_effects(solution, data, discount)
-            means = solution.leverage.reshape(-1, rows).mean(axis=1)
-            for bandwidth, mean in zip(windows.bandwidths, means):
-                leverages[part.design.degree, part.strength, bandwidth] = mean
-            return _with_others(solution, np.repeat(means, rows), others, settings.search_criterion)
+        settings, constant = self.table.settings, self._constant()
+        trial = _Trial(self.table, partial_residuals, others, constant)
 
         def scorer(part: Part) -> Scorer:
-            limits = self.candidates.limits
-            return Scorer(data, settings, limits, partial(smooth, part), self._unpredictable)
+            limits, smooth = (
+                self._metrics.candidates(part.metric).limits,
+                partial(trial.smooth, part),
+            )
+            return Scorer(self.table.data, settings, limits, smooth, self._unpredictable)
+
+        def like_now(metric: Metric) -> Scorer:
+            return scorer(self._part(math.inf, now.part.strength, metric))
 
         def score_of(part: Part) -> float:
             scores = scorer(part).scores(part.windows)
-            return float(in_deviance_units(settings.search_criterion, scores, rows)[0])
+            return float(in_deviance_units(settings.search_criterion, scores, trial.rows)[0])
 
+        if full_scan and self._scale_searches:
+            self._scale_searches -= 1
+            if now.curve is None or now.part.form != "constant":
+                self._metric = self._metrics.best(like_now, self._held, bounds)
         options, curve = {}, now.curve
+        comparable = now.part.metric is self._metric
         if self.searched:
-            like = self._part(settings.degree, math.inf, now.part.strength)
-            start, candidates = now.part.bandwidth, self.candidates
-            seen = search(scorer(like), bounds, start, full_scan=full_scan, candidates=candidates)
+            start, candidates = now.part.bandwidth, self._metrics.candidates(self._metric)
+            seen = search(
+                like_now(self._metric), bounds, start, full_scan=full_scan, candidates=candidates
+            )
             curve = seen if full_scan else curve
             scores = dict(
-                zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, rows))
+                zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, trial.rows))
             )
-            options[self._part(settings.degree, seen.best, like.strength)] = scores[seen.best]
-            if bounds[1] is None and (settings.degree or settings.by_site):
-                options[self._constant] = score_of(self._constant)
-            if now.part.design.degree == settings.degree and start in scores:
+            options[self._part(seen.best, now.part.strength)] = scores[seen.best]
+            if bounds[1] is None and (
+                settings.degree or settings.by_site or self._metrics.searched
+            ):
+                kept = now.part if now.part.form == "constant" else constant
+                options[kept] = score_of(kept)
+            if now.part.design.degree == settings.degree and comparable and start in scores:
                 options[now.part] = scores[start]
         else:
-            options[now.part] = score_of(now.part)
+            part = now.part if comparable else self._part(self._held, now.part.strength)
+            options[part] = score_of(part)
         if full_scan:
             local = next(iter(options))
             for strength in sorted(set(self._strengths) - {local.strength}):
-                other = self._part(local.design.degree, local.bandwidth, strength)
+                other = self._part(local.bandwidth, strength)
                 options[other] = score_of(other)
 
         def merit(part: Part) -> float:
             return options[part] + self._charge(part) - (worthwhile if part is now.part else 0.0)
 
         best = min(options, key=merit)
-        return Choice(
-            best, options[best], leverages[best.design.degree, best.strength, best.bandwidth], curve
+        return Choice(best, options[best], trial.leverages[_key(best, best.bandwidth)], curve)
+
+
+def _key(part: Part, bandwidth: float) -> tuple[object, ...]:
+    return part.design.degree, part.strength, part.metric, bandwidth
+
+
+class _Trial:
+    """The whole model's linear predictor and leverage, with one term's smoother changed."""
+
+    def __init__(
+        self, table: TermTable, partial_residuals: Array, others: float, constant: Part
+    ) -> None:
+        self._table, self._partial_residuals, self._others = table, partial_residuals, others
+        self._data = replace(table.working.data, response=partial_residuals[:, 0].copy())
+        self._discount = _site_discount(self._data, constant) if table.settings.by_site else 0.0
+        self.rows = len(partial_residuals)
+        self.leverages: dict[tuple[object, ...], float] = {}
+
+    def smooth(self, part: Part, windows: Windows) -> Solution:
+        table, partials = self._table, self._partial_residuals
+        solution = fitted_values(windows, part.design, partials, table.site_folds)
+        if table.settings.by_site:
+            solution = _less_site_effects(solution, self._data, self._discount)
+        means = solution.leverage.reshape(-1, self.rows).mean(axis=1)
+        self.leverages.update({_key(part, b): mean for b, mean in zip(windows.bandwidths, means)})
+        rest = np.tile(table.response - partials, (len(means), 1))
+        whole, criterion = (
+            solution._replace(fitted=solution.fitted + rest),
+            table.settings.search_criterion,
         )
+        return _with_others(whole, np.repeat(means, self.rows), self._others, criterion)
 
 
 def _site_discount(data: Data, constant: Part) -> float:
@@ -172,13 +204,13 @@ def _with_others(solution: Solution, mean: Array, others: float, criterion: str)
     return solution._replace(leverage=solution.leverage + others * share, starved=unusable)
 
 
-def term_searches(table: TermTable, spec: TermSpec, indices: list[int]) -> list[Term]:
-    limits = Limits(table.settings.weighting(table.places, 1, table.settings.degree))
+def term_searches(
+    table: TermTable, spec: TermSpec, indices: list[int], metrics: Metrics
+) -> list[Term]:
     for name, bandwidth in zip(table.data.names, spec.bandwidths):
         if not math.isnan(bandwidth):
-            limits.check_wide_enough(bandwidth, f" for “{name}”")
-    candidates = Candidates(limits, repeated=True)
-    return [Term(table, spec, index, candidates) for index in indices]
+            metrics.candidates(metrics.first).limits.check_wide_enough(bandwidth, f" for “{name}”")
+    return [Term(table, spec, index, metrics) for index in indices]
 
 
 def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tuple[float, float]:
@@ -196,53 +228,3 @@ def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tup
             edge *= (curve.bandwidths[outer] / edge) ** share
         ends.append(float(edge))
     return min(ends[0], bandwidth), max(ends[1], bandwidth)
-
-
-def select(
-    terms: list[Term], response: Array, bounds: Bounds
-) -> tuple[list[Choice], Backfit, bool]:
-    """Alternate searches with backfitting, until a full scan changes nothing.
-
-    Returns the choices, a provisional fit, and whether the bandwidths came to rest.
-    """
-    choices = [term.first for term in terms]
-    fit = backfit([choice.part for choice in choices], response, PROVISIONAL)
-    large = interpolates(terms[0].candidates.limits.weighting)
-    worthwhile = _WORTHWHILE_IF_INTERPOLATED if large else _WORTHWHILE
-    scale = np.linalg.norm(response - response.mean())
-    changes: list[float] = []
-    rounds: list[list[Choice]] = []
-    full_scan, settled = True, False
-    for turn in range(_MOST_ROUNDS):
-        components = fit.components.copy()
-        for index, term in enumerate(terms):
-            partials = response - components.sum(axis=0) + components[index]
-            others = sum(choice.leverage for choice in choices) - choices[index].leverage
-            choices[index] = term.choose(
-                choices[index],
-                partials,
-                bounds,
-                full_scan=full_scan,
-                others=others,
-                worthwhile=worthwhile,
-            )
-            components[index] = choices[index].part.smooth(partials, interpolate=True).fitted
-        changes.append(float(np.linalg.norm(components - fit.components) / scale))
-        fit = backfit([choice.part for choice in choices], response, PROVISIONAL, components)
-        changes += fit.changes
-        repeats = [_bandwidths(earlier) == _bandwidths(choices) for earlier in rounds]
-        rounds.append(list(choices))
-        unchanged = bool(repeats) and repeats[-1]
-        settled = unchanged and full_scan
-        if settled or (any(repeats) and not unchanged):
-            break
-        # The first scan saw the other terms as constants, so an early round scans again.
-        full_scan = unchanged or turn == (1 if large else 0)
-    if not settled:
-        best = min(rounds[1:], key=lambda earlier: earlier[-1].score)
-        choices = [last._replace(part=kept.part) for last, kept in zip(choices, best)]
-    return choices, replace(fit, changes=tuple(changes), provisional=True), settled
-
-
-def _bandwidths(choices: list[Choice]) -> list[tuple[str, float, float]]:
-    return [(choice.part.form, choice.part.bandwidth, choice.part.strength) for choice in choices]

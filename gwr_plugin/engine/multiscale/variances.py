@@ -66,7 +66,7 @@ class Probed:
 
     def __init__(self, model: AdditiveModel, error_variances: Array | None) -> None:
         table, spec = model.table, model.spec
-        probes = probes_for(table.places, table.data, table.terms, spec.probes, spec.seed)
+        probes = probes_for(table.places, table.working.data, table.terms, spec.probes, spec.seed)
         if error_variances is not None:
             sizes = np.sqrt(error_variances)[:, None]
             probes = replace(probes, responses=probes.responses * sizes)
@@ -103,8 +103,11 @@ class Probed:
                     leverage[:, part.kept] += missed[:, None] / len(part.kept)
             parameters.append(values)
             fitted += component
-        variances = _sum_squares(self._model.reported(parameters))
-        return Measured(variances, _sum_squares(fitted), leverage)
+        variances, unit = (
+            _sum_squares(self._model.reported(parameters)),
+            self._model.table.working.variance,
+        )
+        return Measured(unit * variances, unit * _sum_squares(fitted), leverage)
 
 
 def _term_leverage(

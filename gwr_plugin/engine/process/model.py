@@ -39,10 +39,11 @@ class ProcessModel:
     priors: Array
     errors: Array  # for `covariance_from`
     spread: Spread
+    noise: float | None  # the variance of a row's independent part at weight 1, if that is known
     left_out: frozenset[tuple[str, int]] = frozenset()  # blocks, by kind and term
 
     @classmethod
-    def start(cls, problem: Problem, basis: Basis) -> ProcessModel:
+    def start(cls, problem: Problem, basis: Basis, noise: float | None) -> ProcessModel:
         """At first the errors get all the pattern that one regression leaves."""
         more = [-1.0] * (problem.further_axes + int(problem.whole.sites.repeated))
         model = cls(
@@ -52,6 +53,7 @@ class ProcessModel:
             basis.priors.start,
             np.zeros(0),
             Spread.even(basis),
+            noise,
         )
         fixed = np.arange(basis.priors.fixed)
         guesses = [np.array([size, reach, *more]) for size in (-2, 1) for reach in (-4.5, -3, -1.5)]
@@ -87,11 +89,15 @@ class ProcessModel:
             used[block.columns] = (block.kind, block.term) not in self.left_out
         return np.flatnonzero(used)
 
-    def _posterior(self, gram: Array, columns: Array) -> Posterior:
-        priors = self.basis.priors
-        return Posterior(
-            gram, len(self.problem), priors.fixed, priors.deviations(self.priors)[columns]
-        )
+    def _known(self, whitener: Whitener) -> float | None:
+        return self.noise and self.noise / whitener.unit
+
+    def _posterior(
+        self, gram: Array, columns: Array, whitener: Whitener | None = None
+    ) -> Posterior:
+        priors, known = self.basis.priors, self._known(whitener or self.whitener)
+        deviations = priors.deviations(self.priors)[columns]
+        return Posterior(gram, len(self.problem), priors.fixed, deviations, known)
 
     @cached_property
     def busy(self) -> Array:
@@ -132,8 +138,8 @@ class ProcessModel:
         return self._keeping("spreads", errors=errors, priors=priors)
 
     def with_best_priors(self) -> ProcessModel:
-        rows = len(self.problem)
-        priors = best_priors(self.gram, rows, self.basis.priors, self.priors, self.used)
+        rows, known = len(self.problem), self._known(self.whitener)
+        priors = best_priors(self.gram, rows, self.basis.priors, self.priors, self.used, known)
         return self._keeping("spreads", "whitener", "whitened", "gram", priors=priors)
 
     def _picked(self, columns: Array) -> Array:
@@ -141,8 +147,9 @@ class ProcessModel:
 
     def _deviance(self, errors: Array, values: Array, columns: Array) -> float:
         covariance = covariance_from(errors, self.problem.further_axes)
-        whitened = self.problem.vecchia.whitener(covariance, self.spreads).matrix @ values
-        return self._posterior(whitened.T @ whitened, columns).deviance
+        whitener = self.problem.vecchia.whitener(covariance, self.spreads)
+        whitened = whitener.matrix @ values
+        return self._posterior(whitened.T @ whitened, columns, whitener).deviance
 
     def _with_best_errors(self, columns: Array) -> ProcessModel:
         values, axes = self._picked(columns), self.problem.further_axes
@@ -176,5 +183,7 @@ def _columns(problem: Problem, basis: Basis) -> Array:
     return np.column_stack([basis.columns(problem.places, problem.data.terms), problem.response])
 
 
-def fit_process(problem: Problem, basis: Basis) -> ProcessModel:
-    return ProcessModel.start(problem, basis).refined().with_best_spread().refined()
+def fit_process(problem: Problem, basis: Basis, noise: float | None = None) -> ProcessModel:
+    """A likelihood knows its `noise`. Estimating that would mistake rare outcomes for none."""
+    model = ProcessModel.start(problem, basis, noise).refined()
+    return (model if noise else model.with_best_spread()).refined()

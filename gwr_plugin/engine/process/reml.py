@@ -35,10 +35,16 @@ class Priors(NamedTuple):
 
 
 class Posterior:
-    """`gram` is that of the columns, with the response last. `deviations` are the priors'."""
+    """`gram` is that of the columns, with the response last. `deviations` are the priors'.
 
-    def __init__(self, gram: Array, rows: int, fixed: int, deviations: Array) -> None:
+    The errors' variance is estimated, unless it is `known`.
+    """
+
+    def __init__(
+        self, gram: Array, rows: int, fixed: int, deviations: Array, known: float | None = None
+    ) -> None:
         self.gram, self.rows, self.fixed, self.deviations = gram, rows, fixed, deviations
+        self._known = known
         scaled = gram[:-1, :-1] * deviations[:, None] * deviations
         random = np.arange(fixed, len(scaled))
         scaled[random, random] = scaled[random, random] * (1 + 1e-12) + 1
@@ -55,13 +61,14 @@ class Posterior:
 
     @property
     def sigma2(self) -> float:
-        return self.rss / (self.rows - self.fixed)
+        return self._known or self.rss / (self.rows - self.fixed)
 
     @property
     def deviance(self) -> float:
         """−2 log restricted likelihood, less a constant."""
         spread = 2 * np.log(self._factor.diagonal()).sum()
-        return float((self.rows - self.fixed) * np.log(self.rss) + spread)
+        free = self.rows - self.fixed
+        return float(free * np.log(free * self.sigma2) + (self.rss / self.sigma2 - free) + spread)
 
     @cached_property
     def _inverse(self) -> Array:
@@ -93,13 +100,15 @@ def picked(gram: Array, columns: Array) -> Array:
     return gram[np.ix_(with_response, with_response)]
 
 
-def best_priors(gram: Array, rows: int, priors: Priors, start: Array, columns: Array) -> Array:
+def best_priors(
+    gram: Array, rows: int, priors: Priors, start: Array, columns: Array, known: float | None = None
+) -> Array:
     """The priors' parameters, for a model of only these `columns`."""
     gram, priors = picked(gram, columns), priors._replace(features=priors.features[columns])
 
     def deviance_and_slope(parameters: Array) -> tuple[float, Array]:
         check_cancelled()
-        posterior = Posterior(gram, rows, priors.fixed, priors.deviations(parameters))
+        posterior = Posterior(gram, rows, priors.fixed, priors.deviations(parameters), known)
         used = np.square(posterior.coefficients / posterior.deviations) / posterior.sigma2
         away = priors.precision @ (parameters - priors.start)
         deviance = posterior.deviance + away @ (parameters - priors.start)

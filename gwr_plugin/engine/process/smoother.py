@@ -17,6 +17,7 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
+from ..model.working import Working
 from ..smoothers.protocol import Smoothed
 from ..solver.least_squares import Solution
 from ..spatial.space import Places
@@ -67,6 +68,10 @@ class ProcessSmoother:
         rows, places = len(self.data.response), self.settings.places(self.data.coords)
         weighting = self.settings.weighting(places, len(self.data.names), 0)
         return Windows(weighting, [min(rows, round(1.7 * rows ** (2 / 3)))])
+
+    @property
+    def working(self) -> Working:
+        return Working(self.data)
 
     @cached_property
     def _problem(self) -> Problem:

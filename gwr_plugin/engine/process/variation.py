@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from ..base.arrays import Array
 from ..base.messages import InputError, Note
 from ..inference.outcome import Outcome
 from ..model.data import Data
+from ..model.settings import Settings
+from ..model.working import Working
 from .basis import CURVE, SURFACE, Block
+from .linearising import linearised
 from .model import ProcessModel, fit_process
 from .problem import KNOTS, MOST_ROWS, Problem, basis_for
 from .score_test import REPLICATES, null_model, score_test
@@ -51,26 +55,32 @@ class Variation(Outcome):
         return cls(names, unknown, unknown, 0, (why,), unknown, unknown, unknown, curves)
 
 
-def analyse(data: Data, great_circle: bool, seed: int) -> tuple[Variation, ProcessModel]:
-    """The tests, and the model without the surfaces and curves that they found no evidence for.
+class Analysis(NamedTuple):
+    variation: Variation
+    model: ProcessModel  # without the surfaces and curves that the tests found no evidence for
+    working: Working  # what it is a model of
 
-    Raises InputError if the process model cannot be fitted.
-    """
-    problem = Problem(data, great_circle, seed, MOST_ROWS)
-    basis = basis_for(problem.data, great_circle, KNOTS, curves=True)
-    terms = len(data.names)
-    p_values, enp = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}, np.zeros(terms)
+
+def analyse(data: Data, settings: Settings, seed: int) -> Analysis:
+    """Raises InputError if the process model cannot be fitted."""
     try:
-        model = fit_process(problem, basis)
-        for index, block in enumerate(basis.blocks):
-            rng = np.random.default_rng([seed, index])
-            p_values[block.kind][block.term] = score_test(model, block, rng)
-        surfaces = basis.blocks[:terms]
-        enp[:] = [model.enp(block) for block in surfaces]
-        idle = [b for b in basis.blocks[1:] if p_values[b.kind][b.term] > _KEPT_BELOW]
-        pruned = null_model(model, *idle)
+        return _analysis(linearised(data, settings, seed), settings, seed)
     except np.linalg.LinAlgError:
         raise InputError("The process model did not converge.") from None
+
+
+def _analysis(working: Working, settings: Settings, seed: int) -> Analysis:
+    data, problem = working.data, Problem(working.data, settings.great_circle, seed, MOST_ROWS)
+    basis = basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
+    terms = len(data.names)
+    p_values, enp = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}, np.zeros(terms)
+    model = fit_process(problem, basis, None if settings.family.least_squares else working.variance)
+    for index, block in enumerate(basis.blocks):
+        rng = np.random.default_rng([seed, index])
+        p_values[block.kind][block.term] = score_test(model, block, rng)
+    enp[:] = [model.enp(block) for block in basis.blocks[:terms]]
+    idle = [b for b in basis.blocks[1:] if p_values[b.kind][b.term] > _KEPT_BELOW]
+    pruned = null_model(model, *idle)
     posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
     curves = np.full((terms, 3, CURVE_POINTS), np.nan)
     for block in basis.blocks[terms:]:
@@ -88,7 +98,7 @@ def analyse(data: Data, great_circle: bool, seed: int) -> tuple[Variation, Proce
         * slopes,
         curves=curves,
     )
-    return variation, pruned
+    return Analysis(variation, pruned, working)
 
 
 def _effect(model: ProcessModel, block: Block) -> Array:

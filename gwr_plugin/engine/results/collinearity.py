@@ -68,7 +68,7 @@ def _inflated_shares(smoother: Smoother, variances: Array, fitted: Array) -> Arr
     """(p − 1,): the share of the places where each predictor's variance is inflated."""
     data, ones = smoother.data, smoother.data.terms[:, :1]
     rows = np.arange(0, len(ones), 1 + len(ones) // _SAMPLE)
-    weights = data.row_weights * smoother.settings.family.variance(fitted)
+    weights = data.row_weights * smoother.settings.family.information(fitted)
     spreads, shares = np.square(data.deviation(data.terms)), np.zeros(len(data.names))
     alone: dict[object, Array] = {}  # the variance of a local mean, by the windows that it is of
     for term, (windows, degree) in enumerate(smoother.term_windows()):

@@ -23,7 +23,6 @@ from ..inference.flags import nearly_separated, remote_rows
 from ..inference.precision import Approximation, Precision
 from ..inference.residuals import ResidualChecks, check_residuals
 from ..inference.significance import Significance, significance
-from ..model.combinations import check_combination
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
@@ -204,6 +203,13 @@ class Fit(Estimates, Goodness):
         return self.per_term is not None and self.per_term.spec.standardise
 
     @property
+    def standardising(self) -> Array:
+        """(p, p): from coefficients in the data's units to those that it reports."""
+        if not self.standardised:
+            return np.eye(len(self.names))
+        return self.data.standardising(self.settings.family.least_squares)[0]
+
+    @property
     def robust_weights(self) -> Array | None:
         return self.data.robust_weights
 
@@ -269,7 +275,7 @@ class Fit(Estimates, Goodness):
         X : (m, p - 1) array_like, optional
             A pandas table's columns are matched by name. A row with a NaN gets no prediction.
         exposure : (m,) array_like, optional
-            Without it, a Poisson model predicts rates.
+            Without it, a model of counts predicts rates.
         progress : callable, optional
             As in `fit`.
 
@@ -325,8 +331,6 @@ class Fit(Estimates, Goodness):
         return significance(self.p_values, self.term_enp, alpha, correction, map_levels)
 
     def chance_maxima(self, progress: Progress | None = None) -> Array:
-        check_combination("map", *self.options)
-
         def work() -> Array:
             if self.largest_by_chance is not None:
                 return self.largest_by_chance
@@ -384,7 +388,8 @@ class Fit(Estimates, Goodness):
 
     def _residuals_of(self, errors: Array) -> Array | None:
         """The scaled residuals that errors (n, r) of weight 1 would leave."""
-        roots = 1.0 if self.data.weights is None else np.sqrt(self.data.weights)[:, None]
+        weights = self.smoother.working.data.weights
+        roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
         at_rows = self.smoother.linear_map(errors / roots)
         if at_rows is None:
             return None
@@ -404,7 +409,7 @@ class Fit(Estimates, Goodness):
         """Local R² and collinearity, as `Diagnostics`."""
 
         def work() -> Diagnostics:
-            units = self.data.standardising()[0].diagonal() if self.standardised else 1.0
+            units = self.standardising.diagonal()
             factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
             units = units * (1.0 if self.inflation is None else self.inflation[:, 0])
             variances, stages = (self.standard_errors / units) ** 2 / factor, self.precision.stages

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.messages import Note
+from ..base.messages import Note, quoted
 from ..model.advice import BASIC, BY_SITE, STABILISED, WIDER, advice
 from ..spatial.windows import Windows
 from .fit import Fit
@@ -138,15 +138,24 @@ def _repeated_sites(fit: Fit, windows: Windows) -> list[Note]:
 
 def _separate_periods(fit: Fit, windows: Windows) -> list[Note]:
     """For a last axis that takes few values, as years do."""
-    if len(fit.scales) < 3:
+    periods = np.unique(fit.data.coords[:, -1])
+    if len(fit.scales) < 3 or not 1 < len(periods) < fit.n / 5:
         return []
-    periods, kernel = np.unique(fit.data.coords[:, -1]), windows.weighting.kernel
-    if not 1 < len(periods) < fit.n / 5:
-        return []
-    step = np.median(np.diff(periods)) * fit.scales[-1] * kernel.width / _reach(windows)
+
+    def faint(windows: Windows, scale: float) -> bool:
+        kernel = windows.weighting.kernel
+        step = np.median(np.diff(periods)) * scale * kernel.width / _reach(windows)
+        return bool(kernel.weigh(np.array([step**2]))[0] < _FAINT_PERIOD)
+
     text = (
         f"The {len(periods):,} times (or levels of the last axis) were in effect fitted "
-        "separately: a typical window gives the next one almost no weight. Its rates of change "
-        "mean little. Fit each by itself, or give the axis a smaller scale."
+        "separately{}: a typical window gives the next one almost no weight. Its rates of change "
+        "mean little. "
     )
-    return [Note(text)] if kernel.weigh(np.array([step**2]))[0] < _FAINT_PERIOD else []
+    if fit.per_term and fit.per_term.spec.scales:
+        each = zip(fit.names, fit.smoother.term_windows(), fit.per_term.spec.scales)
+        names = [name for name, (own, _), scales in each if scales[-1] and faint(own, scales[-1])]
+        cure = "Compare the coefficients of the times instead."
+        return [Note(text.format(f" for {quoted(names)}") + cure)] if names else []
+    cure = "Fit each by itself, or give the axis a smaller scale."
+    return [Note(text.format("") + cure)] if faint(windows, fit.scales[-1]) else []

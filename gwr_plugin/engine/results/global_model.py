@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,9 +14,7 @@ from ..inference.criteria import Goodness, goodness
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
-from ..solver.equations import Design
-from ..solver.local_fit import solve
-from ..spatial.windows import Windows
+from ..solver.ordinary import ordinary_glm, with_ordinary_overdispersion
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +52,7 @@ class _Regression(NamedTuple):
 
 def fit_global(data: Data, settings: Settings, standardise: bool) -> GlobalFit:
     family = settings.family
-    model = _ols(data, standardise) if family.least_squares else _glm(data, settings)
+    model = _ols(data, standardise) if family.least_squares else _glm(data, settings, standardise)
     cv_excluded = model.isolated | (model.leverage >= FULL_LEVERAGE)
     scores = goodness(
         data, family, model.fitted, model.leverage, model.fitted_variances, cv_excluded
@@ -90,22 +87,32 @@ def _ols(data: Data, standardise: bool) -> _Regression:
     projected, leverage = orthogonal.T @ (data.response * roots), np.square(orthogonal).sum(axis=1)
     fitted = (data.terms - shift) @ (inverse @ projected)
     inverse[0] -= shift @ inverse
-    matrix, intercept = data.standardising() if standardise else (np.eye(len(shift)), 0.0)
+    matrix, intercept = (
+        data.standardising(with_response=True) if standardise else (np.eye(len(shift)), 0.0)
+    )
     coefficients = matrix @ inverse @ projected
     coefficients[0] += intercept
     variances = np.square(matrix @ inverse).sum(axis=1)
     return _Regression(coefficients, variances, fitted, leverage / roots**2, leverage)
 
 
-def _glm(data: Data, settings: Settings) -> _Regression:
-    plain = replace(settings, degree=0, past_only=False)
-    weighting = plain.weighting(plain.places(data.coords), len(data.names), 0)
-    solution = solve(Windows(weighting, [math.inf]), Design.of(data, plain), data.response[:, None])
+def _glm(data: Data, settings: Settings, standardise: bool) -> _Regression:
+    """It has its own overdispersion, but is scored at the local fit's, so that they compare."""
+    if standardise:
+        inverse = np.linalg.inv(data.standardising(with_response=False)[0])
+        data = replace(data, terms=data.terms @ inverse)
+    solution = ordinary_glm(data, with_ordinary_overdispersion(data, settings))
+    plain, family, fitted = (
+        replace(settings, past_only=False),
+        settings.family,
+        solution.fitted[:, 0],
+    )
+    information = family.information(family.mean(fitted + data.offsets)).clip(min=1e-300)
     return _Regression(
         coefficients=solution.parameters[0, 0, :, 0],
         variances=solution.variances[0, 0],
-        fitted=solution.fitted[:, 0],
-        fitted_variances=solution.fitted_variance,
+        fitted=fitted,
+        fitted_variances=solution.leverage / information,
         leverage=solution.leverage,
-        isolated=Limits(weighting).isolated,
+        isolated=Limits(plain.weighting(plain.places(data.coords), len(data.names), 0)).isolated,
     )

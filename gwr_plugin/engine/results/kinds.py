@@ -32,6 +32,8 @@ class GeneralisedFit(Fit):
     deviance_residuals : (n,) ndarray
     dispersion : float
         Pearson's: near 1 if the family's variance is right.
+    overdispersion : float or None
+        The negative binomial's α, in the variance μ + αμ².
     ratios : (n, p) ndarray
         Rate ratios or odds ratios, for one more unit of each predictor.
     """
@@ -40,6 +42,7 @@ class GeneralisedFit(Fit):
     deviance_explained = property(attrgetter("r2"))
     deviance_residuals = property(attrgetter("glm.deviance_residuals"))
     dispersion = property(attrgetter("glm.dispersion"))
+    overdispersion = property(attrgetter("settings.family.overdispersion"))
     ratios = property(attrgetter("glm.ratios"))
 
 
@@ -52,6 +55,8 @@ class MultiscaleFit(Fit):
     bandwidth_intervals : (p, 2) ndarray
         The range that scores within 3.84 of the best; NaN for a bandwidth that was held.
     forms : tuple of {"constant", "plane", "local"}
+    term_scales : (p, d) ndarray
+        Each term's scales of the axes. `scales` are those of the local diagnostics.
     converged : bool
     sweeps : int
     changes : tuple of float
@@ -74,6 +79,15 @@ class MultiscaleFit(Fit):
     changes = property(attrgetter("precision.changes"))
     sweeps = property(attrgetter("precision.sweeps"))
     probe_error = property(attrgetter("precision.probe_error"))
+
+    @property
+    def term_scales(self) -> Array:
+        searched = self.per_term.spec.scales if self.per_term else ()
+        return np.array(searched or [self.scales] * len(self.names))
+
+
+class GeneralisedMultiscaleFit(GeneralisedFit, MultiscaleFit):
+    """A `GeneralisedFit` that is a `MultiscaleFit` too."""
 
 
 class ProcessFit(Fit):
@@ -116,7 +130,7 @@ def build_fit(
         kind = ProcessFit
     if not family.least_squares:
         sizes = np.sqrt(family.deviances(data.response, fitted))
-        kind = GeneralisedFit
+        kind = GeneralisedMultiscaleFit if selection.per_term else GeneralisedFit
         glm = Glm(
             deviance_residuals=np.sign(data.response - fitted) * sizes,
             dispersion=pearson_dispersion(data, family, fitted, scores.residual_df),

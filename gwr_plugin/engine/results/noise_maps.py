@@ -22,7 +22,7 @@ def draws_for(rows: int) -> int:
 
 
 def independent_noise(smoother: Smoother) -> Noise:
-    data, variances = smoother.data, smoother.error_variances
+    data, variances = smoother.working.data, smoother.error_variances
     shape = len(data.response), draws_for(len(data.response))
     errors = np.random.default_rng(0).normal(size=shape)
     if variances is not None:

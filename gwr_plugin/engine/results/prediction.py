@@ -16,7 +16,7 @@ from ..model.data import Data, check_rows, checked_coords, column_labels, number
 from ..model.families import Family
 from ..smoothers.protocol import Smoother
 from ..spatial.hull import Hull
-from ..spatial.space import Places
+from ..spatial.space import Places, Space
 from .site_check import SiteCheck
 
 
@@ -129,7 +129,7 @@ def predict(
         eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
         eta_errors = np.sqrt(factor * solution.fitted_variance) * known
         mean, linear = family.mean(eta), None if family.least_squares else (family, eta, eta_errors)
-        errors = eta_errors * family.variance(mean)
+        errors = eta_errors * family.slope(mean)
         variance = errors**2 + smoother.new_variances(places, terms, sigma2) * family.variance(mean)
         new = data.sites.are_new(coords) if data.sites.repeated and not models_sites else unproven
         if site_check is not None and family.least_squares:
@@ -170,8 +170,10 @@ def _offsets(exposure: Any, rows: int) -> Array:
 
 def _inflation_at(smoother: Smoother, places: Places, inflation: Array) -> Array:
     """From the nearest observations: at one of them, its own."""
-    observations = smoother.windows.targets
-    distances, rows = observations.tree.query(places.points, [1, 2, 3, 4])
+    extents = smoother.windows.targets.extents  # the fit's own scales may ignore an axis
+    even = Space(tuple(1 / np.where(extents > 0, extents, 1.0)), places.space.great_circle)
+    tree = Places(even, smoother.data.coords).tree
+    distances, rows = tree.query(Places(even, places.coords).points, [1, 2, 3, 4])
     weights = np.square((distances[:, :1] + 1e-150) / (distances + 1e-150))
     weights /= weights.sum(axis=1, keepdims=True)
     return np.asarray(sum(w[:, None, None] * inflation[own] for w, own in zip(weights.T, rows.T)))

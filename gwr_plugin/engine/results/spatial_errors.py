@@ -38,7 +38,7 @@ def with_spatial_errors(fit: Fit) -> Fit:
         )
     try:
         with stage(0.5, 3 * len(fit.names)):
-            variation, model = analyse(fit.data, fit.settings.great_circle, seed=0)
+            variation, model, working = analyse(fit.data, fit.settings, seed=0)
     except InputError as error:
         text = (
             "Standard errors and significance assume independent errors, and no slope was tested "
@@ -51,14 +51,17 @@ def with_spatial_errors(fit: Fit) -> Fit:
         return fit
     with stage(1, 25 * len(fit.names) if fit.per_term else 1):
         noise = noise_like(model, draws_for(fit.n), seed=0)
+        # The same errors of the response, on the scale of the fit's own working response.
+        ratios = np.reshape(working.slopes / fit.smoother.working.slopes, (-1, 1))
+        noise.responses[:, : noise.errors] *= ratios
         reporting = np.eye(len(fit.names))
         reporting[0] -= model.basis.means
-        if fit.standardised:
-            reporting = fit.data.standardising()[0] @ reporting
-        variances, largest = noise_maps(fit.smoother, noise, reporting)
+        variances, largest = noise_maps(fit.smoother, noise, fit.standardising @ reporting)
     independent = fit.all_standard_errors
     known = (independent > 0) & (variances > 0)
     inflation = np.sqrt(np.where(known, variances, 1.0)) / np.where(known, independent, 1.0)
+    if fit.glm:  # a window without events has residuals that look far too calm
+        inflation = inflation.clip(min=1.0)
     largest *= _misjudgements(fit.data, len(largest))[:, None]
     return replace(fit.inflated(inflation), inflation=inflation, largest_by_chance=largest)
 

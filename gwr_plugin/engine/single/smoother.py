@@ -17,7 +17,10 @@ from ..base.messages import Note
 from ..inference.criteria import goodness_of
 from ..inference.precision import Precision
 from ..model.data import Data
+from ..model.families import Family
+from ..model.negative_binomial import settled_family
 from ..model.settings import Settings
+from ..model.working import Working, working_problem
 from ..smoothers.part import TermTable
 from ..smoothers.profile import mixed_null_model
 from ..smoothers.protocol import LinearMap, NullModel, Smoothed, window_variances
@@ -25,6 +28,7 @@ from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
 from ..solver.workload import core_seconds, expect_work
+from ..spatial.interpolation import INTERPOLATED_ABOVE
 from ..spatial.space import Places
 from ..spatial.windows import Windows, interpolated_windows
 from .approximate import approximate, worth_approximating
@@ -51,10 +55,32 @@ class SingleSmoother:
     def _strengths(self) -> list[float]:
         return [self.strength] if self.strength else []
 
-    def of(self, data: Data) -> SingleSmoother:
-        """The same model of other values at the same places."""
-        design = at_strengths(design_for(data, self.settings), self._strengths)
-        return replace(self, data=data, design=design)
+    def of(self, data: Data, settings: Settings | None = None) -> SingleSmoother:
+        """The same model of other values at the same places, or with another overdispersion."""
+        settings = settings or self.settings
+        design = at_strengths(design_for(data, settings), self._strengths)
+        return replace(self, data=data, settings=settings, design=design)
+
+    @cached_property
+    def _quick_windows(self) -> Windows:
+        return interpolated_windows(self.windows.weighting, self.windows.bandwidth)
+
+    @cached_property
+    def working(self) -> Working:
+        if self.settings.family.least_squares:
+            return Working(self.data)
+        linear = self.solve(self._quick_windows, Detail.FITTED).fitted[:, 0]
+        return working_problem(self.data, self.settings.family, linear)
+
+    def with_own_overdispersion(self) -> SingleSmoother:
+        def with_family(family: Family) -> SingleSmoother:
+            return self.of(self.data, replace(self.settings, family=family))
+
+        def linear_with(family: Family) -> Array:
+            return with_family(family).solve(self._quick_windows, Detail.FITTED).fitted[:, 0]
+
+        tolerance = 1e-6 if len(self.data.response) <= INTERPOLATED_ABOVE else 1e-2
+        return with_family(settled_family(self.settings.family, self.data, linear_with, tolerance))
 
     def with_error_variances(self, variances: Array) -> SingleSmoother:
         return replace(self, error_variances=variances)
@@ -115,14 +141,13 @@ class SingleSmoother:
     def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
         return window_variances(self, targets, sigma2)
 
-    def linear_map(self, responses: Array) -> LinearMap | None:
-        if not self.settings.family.least_squares:
-            return None
-        windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
+    def linear_map(self, responses: Array) -> LinearMap:
+        windows, design = self._quick_windows, self.design
+        if not design.family.least_squares:
+            design = design.linearised(self.working.data.row_weights / self.working.variance)
 
         def at_rows(rows: Array, detail: Detail) -> Solution:
-            around = windows.around(rows, windows.interpolation)
-            return solve(around, self.design, responses, detail)
+            return solve(windows.around(rows, windows.interpolation), design, responses, detail)
 
         return at_rows
 
@@ -134,15 +159,14 @@ class SingleSmoother:
         return Scorer(self.data, self.settings, self.limits, smooth).cv_excluded(leverage)
 
     def at_other_sites(self) -> Array:
-        windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
-        return Scoring(self.data, self.settings).smooth(windows, self._strengths).fitted[:, 0]
+        scoring = Scoring(self.data, self.settings)
+        return scoring.smooth(self._quick_windows, self._strengths).fitted[:, 0]
 
     def term_windows(self) -> list[tuple[Windows, int]]:
         return [(self.windows, self.design.degree)] * len(self.data.names)
 
     def reweighter(self) -> Callable[[Data], Solution]:
-        windows = interpolated_windows(self.windows.weighting, self.windows.bandwidth)
-        return lambda data: self.of(data).solve(windows, Detail.FITTED)
+        return lambda data: self.of(data).solve(self._quick_windows, Detail.FITTED)
 
     def quadratic(self) -> SingleSmoother:
         is_global = math.isinf(self.windows.bandwidth) and not self.design.degree
@@ -174,7 +198,7 @@ class SingleSmoother:
         if self.design.stabiliser is None:
             return bandwidth
         plain = replace(self, design=replace(self.design, stabiliser=None))
-        windows = interpolated_windows(weighting, bandwidth)
+        windows = self._quick_windows
         more, own = (one.solve(windows, Detail.FITTED).leverage.sum() for one in (plain, self))
         return resized(weighting, bandwidth, max(more / own, 1.0))
 

@@ -13,10 +13,8 @@ from ..model.data import Data
 from ..model.design_checks import separation_error
 from ..model.settings import Settings
 from ..solver.equations import Design
-from ..solver.least_squares import Detail
-from ..solver.local_fit import solve
+from ..solver.ordinary import ordinary_glm
 from ..solver.shrinkage import Anchor, Stabiliser
-from ..spatial.windows import Windows
 
 STRENGTHS: tuple[float, ...] = (0.003, 0.015, 0.05, 0.12, 0.25, 0.5, 1, 2, 4, 8, 16, 50, 250)
 _LEAST_FOR_LIKELIHOOD = 0.25  # below it, AICc rewards windows that are nearly separated
@@ -36,7 +34,7 @@ def design_for(data: Data, settings: Settings, *, whole: bool = True) -> Design:
     if family.least_squares:
         anchor = _decorrelated_anchor(data)
     else:
-        anchor = _likelihood_anchor(data, settings, design, whole)
+        anchor = _likelihood_anchor(data, settings, whole)
         strengths = tuple(s for s in STRENGTHS if s >= _LEAST_FOR_LIKELIHOOD)
         information = float(np.mean(anchor.variances))
     stabiliser = Stabiliser(
@@ -95,14 +93,11 @@ def _decorrelated_anchor(data: Data) -> Anchor:
     return Anchor(influence[:, 1:] / deviations)
 
 
-def _likelihood_anchor(data: Data, settings: Settings, design: Design, whole: bool) -> Anchor:
-    """The ordinary GLM."""
-    plain = replace(settings, past_only=False, scales=None)
-    everywhere = Windows(plain.weighting(plain.places(data.coords), 1, 0), [math.inf])
-    fit = solve(everywhere, replace(design, degree=0), data.response[:, None], Detail.PARAMETERS)
+def _likelihood_anchor(data: Data, settings: Settings, whole: bool) -> Anchor:
+    fit, family = ordinary_glm(data, settings), settings.family
     if fit.unbounded.any() and whole:
         raise separation_error(data)
-    variances = design.family.variance(design.family.mean(fit.fitted[:, 0] + data.offsets))
+    variances = family.information(family.mean(fit.fitted[:, 0] + data.offsets))
     terms, deviations = _standardised(data)
     influence = terms @ _inverse_information(terms, variances)
     return Anchor(influence[:, 1:] / deviations, np.nan_to_num(fit.parameters[0, 0, 1:]), variances)

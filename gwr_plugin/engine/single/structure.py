@@ -5,20 +5,22 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..bandwidth.axis_scales import search_scales
+from ..bandwidth.axis_scales import FINE, search_scales
 from ..bandwidth.limits import Limits
 from ..bandwidth.plug_in import plug_in_bandwidth
 from ..bandwidth.search import Bounds, NoBandwidth, Search, bound_notes, search
 from ..base.messages import Note
-from ..inference.criteria import WORTHWHILE, gain
+from ..inference.criteria import WORTHWHILE, gain, sample_size
 from ..model.data import Data
+from ..model.negative_binomial import variance_change
 from ..model.settings import Settings
 from ..smoothers.protocol import Selection
 from ..solver.equations import Design
+from ..solver.ordinary import with_ordinary_overdispersion
 from ..solver.workload import check_work, core_seconds
 from ..spatial.windows import Windows, interpolated_windows
 from .scoring import Scoring, limits_for
@@ -26,6 +28,7 @@ from .smoother import SingleSmoother
 from .stabilising import at_strengths
 
 SEARCH_PASSES, _PASSES_FOR_A_SCALE, _PLUG_IN_PASSES = 12, 70, 7
+_WORTH_A_SEARCH = 0.2  # a change in the log of the variances
 _LINEAR_TREND = Note(
     "The best bandwidth is infinite: no local model beats a linear trend, in which each "
     "coefficient is a plane across the map."
@@ -63,6 +66,20 @@ class OneBandwidth:
         return replace(self, bandwidth=held, bounds=(low, high))
 
     def select(self, data: Data, settings: Settings) -> Selection:
+        if settings.family.overdispersion is None:
+            return self._select(data, settings)
+        # Each score has its own best overdispersion, so the one assumed only sets the weights.
+        assumed = with_ordinary_overdispersion(data, settings)
+        for _ in range(2 if self.search_passes(data, settings) else 1):
+            selection = self._select(data, assumed)
+            smoother = cast(SingleSmoother, selection.smoother).with_own_overdispersion()
+            found = smoother.settings.family
+            if variance_change(found, assumed.family, found.null_mean(data)) < _WORTH_A_SEARCH:
+                break
+            assumed = replace(assumed, family=found)
+        return replace(selection, smoother=smoother)
+
+    def _select(self, data: Data, settings: Settings) -> Selection:
         scoring = Scoring(data, settings)
         if settings.searches_scales:
             settings = replace(settings, scales=self._best_scales(data, settings, scoring))
@@ -134,7 +151,8 @@ class OneBandwidth:
             limits = limits_for(data, replace(settings, scales=scales))
             return search(scoring.scorer(limits), bounds, start)
 
-        return search_scales(data, settings.great_circle, wanted, search_at)
+        size = sample_size(settings.search_criterion, data)
+        return search_scales(data, settings, search_at, FINE, size)
 
 
 def single_smoother(

@@ -14,6 +14,7 @@ from ..bandwidth.site_folds import SiteFolds
 from ..base.arrays import Array
 from ..model.data import Data
 from ..model.settings import Settings
+from ..model.working import Working, working_problem
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
@@ -34,6 +35,27 @@ class TermTable:
     settings: Settings
     places: Places
     centre: bool = False
+    linear: Array | None = None  # the linear predictor that a likelihood is linearised about
+
+    @cached_property
+    def working(self) -> Working:
+        """What the parts are fitted to, by least squares."""
+        if self.linear is None:
+            return Working(self.data)
+        return working_problem(self.data, self.settings.family, self.linear)
+
+    @property
+    def response(self) -> Array:
+        """(n, 1): the working one."""
+        return self.working.data.response[:, None]
+
+    def subset(self, rows: Array) -> TermTable:
+        linear = None if self.linear is None else self.linear[rows]
+        places = self.places.subset(rows)
+        return replace(self, data=self.data.subset(rows), places=places, linear=linear)
+
+    def standardising(self) -> tuple[Array, float]:
+        return self.data.standardising(with_response=self.linear is None)
 
     @cached_property
     def means(self) -> Array:
@@ -44,7 +66,7 @@ class TermTable:
     def terms(self) -> Array:
         return self.data.terms - self.means
 
-    def stabiliser(self, smoothed: list[int], strength: float) -> Stabiliser | None:
+    def stabiliser(self, smoothed: list[int], strength: float, places: Places) -> Stabiliser | None:
         """For gradients alone: a term's own bandwidth does the work of shrinking its slope."""
         if not strength:
             return None
@@ -52,11 +74,37 @@ class TermTable:
         with_intercept = smoothed[0] == 0 and len(smoothed) > 1
         means = np.append(1.0, self.data.mean(terms[:, 1:])) if with_intercept else 0 * terms[0]
         variances = self.data.mean(np.square(terms - means))
-        return Stabiliser((strength,), means, variances, self.places.extents, 1.0, anchor=None)
+        return Stabiliser((strength,), means, variances, places.extents, 1.0, anchor=None)
 
     @cached_property
     def site_folds(self) -> SiteFolds | None:
         return SiteFolds(self.data.sites) if self.settings.by_site else None
+
+
+class Metric:
+    """A term's own scales. It is steady along a further axis of scale zero, which is left out."""
+
+    def __init__(self, table: TermTable, scales: tuple[float, ...] | None) -> None:
+        """Without `scales`, the table's places as they are."""
+        self.scales, self.places = scales, table.places
+        self.axes = list(range(table.places.space.axes))
+        if scales is not None:
+            self.axes = [axis for axis in self.axes if axis < 2 or scales[axis]]
+            space = replace(table.places.space, scales=tuple(scales[axis] for axis in self.axes))
+            self.places = Places(space, table.places.coords[:, self.axes])
+
+    def of(self, targets: Places) -> Places:
+        if self.scales is None:
+            return targets
+        return Places(self.places.space, targets.coords[:, self.axes])
+
+    def on_all_axes(self, values: Array) -> Array:
+        """From (m, monomials, …) to the level, and a gradient along each of the model's axes."""
+        if self.scales is None or len(self.axes) == len(self.scales) or values.shape[1] == 1:
+            return values
+        padded = np.zeros((len(values), 1 + len(self.scales), *values.shape[2:]))
+        padded[:, [0, *(1 + axis for axis in self.axes)]] = values[:, : 1 + len(self.axes)]
+        return padded
 
 
 class Part:
@@ -70,7 +118,9 @@ class Part:
         bandwidth: float,
         kept: Sequence[int] | None = None,
         strength: float = 0.0,
+        metric: Metric | None = None,
     ) -> None:
+        self.metric = metric or Metric(table, None)
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
         self.bandwidth, self.strength = bandwidth, strength if degree == 1 else 0.0
@@ -78,12 +128,13 @@ class Part:
             table.terms[:, self.smoothed],
             degree,
             intercept=self.whole and self.smoothed[0] == 0,
-            weights=table.data.fit_weights,
-            stabiliser=table.stabiliser(self.smoothed, self.strength),
+            weights=table.working.data.fit_weights,
+            stabiliser=table.stabiliser(self.smoothed, self.strength, self.metric.places),
         )
-        self.weighting = table.settings.weighting(table.places, len(self.smoothed), degree)
+        self.weighting = table.settings.weighting(self.metric.places, len(self.smoothed), degree)
         self.windows = Windows(self.weighting, [bandwidth])
         self._terms = table.terms
+        self._interpolated: list[Windows] = []  # a cache that reweighted copies share
 
     @property
     def form(self) -> str:
@@ -97,13 +148,17 @@ class Part:
         other.design = replace(self.design, weights=weights)
         return other
 
-    @cached_property
+    @property
     def _interpolated_windows(self) -> Windows:
         if not interpolates(self.weighting):
             return self.windows
-        windows = interpolated_windows(self.weighting, self.bandwidth)
-        windows.adopt_radii(self.windows.squared_radii)
-        return windows
+        if not self._interpolated:
+            self._interpolated.append(interpolated_windows(self.weighting, self.bandwidth))
+            self._interpolated[0].adopt_radii(self.windows.squared_radii)
+        return self._interpolated[0]
+
+    def at(self, targets: Places) -> Windows:
+        return self.windows.at(self.metric.of(targets))
 
     def around(self, rows: Array) -> Windows:
         """For a step that can bear a small error."""
@@ -119,13 +174,17 @@ class Part:
     ) -> Solution:
         """`terms` (m, p) are all the table's terms at the windows' targets."""
         entering = terms[:, self.smoothed] * np.isin(self.smoothed, self.kept)
-        return solve(
+        solution = solve(
             windows,
             self.design,
             responses,
             detail,
             target_terms=entering,
             error_variances=error_variances,
+        )
+        return solution._replace(
+            parameters=self.metric.on_all_axes(solution.parameters),
+            variances=self.metric.on_all_axes(solution.variances),
         )
 
     def smooth(self, responses: Array, *, interpolate: bool) -> Solution:

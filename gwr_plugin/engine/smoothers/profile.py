@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from .part import Part, TermTable
+from .part import Metric, Part, TermTable
 from .protocol import NullModel
 
 _ABSORBED = 1e-6
@@ -32,11 +32,16 @@ class Profile:
 
 
 def mixed_null_model(
-    table: TermTable, varying: list[int], bandwidth: float, term: int, surfaces: Array
+    table: TermTable,
+    varying: list[int],
+    bandwidth: float,
+    term: int,
+    surfaces: Array,
+    metric: Metric | None = None,
 ) -> NullModel:
     """The other `varying` terms keep their bandwidth; this one and the rest are global."""
     local = [other for other in varying if other != term]
-    part = Part(table, local, table.settings.degree, bandwidth) if local else None
+    part = Part(table, local, table.settings.degree, bandwidth, metric=metric) if local else None
     constant = np.delete(table.terms, varying, axis=1)
     columns = np.hstack([constant, table.terms[:, [term]] * surfaces])
 

@@ -13,6 +13,7 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.settings import Settings
 from ..model.term_spec import PerTerm
+from ..model.working import Working
 from ..solver.least_squares import Detail, Solution
 from ..spatial.moments import local_moments
 from ..spatial.space import Places
@@ -55,6 +56,10 @@ class Smoother(Protocol):
     def error_variances(self) -> Array | None:
         """With these, variances are a sandwich."""
 
+    @property
+    def working(self) -> Working:
+        """The least squares problem that the fit is, to first order."""
+
     def smoothed(self) -> Smoothed:
         """The estimates and their variances. Long work is announced first."""
 
@@ -73,7 +78,7 @@ class Smoother(Protocol):
         """Each term's windows, if it has any, and the degree that it is fitted with."""
 
     def linear_map(self, responses: Array) -> LinearMap | None:
-        """For (n, r) other responses, to within a small error. None unless it is least squares."""
+        """For (n, r) other working responses, to within a small error. None if it is no GWR."""
 
     def quadratic(self) -> Smoother:
         """The local quadratic model at about these bandwidths, without error variances."""

@@ -17,7 +17,7 @@ from ..spatial.patches import Patch
 from ..spatial.space import Places
 from .cholesky import Cholesky
 from .collinearity import Penalty
-from .shrinkage import Pull, Stabiliser
+from .shrinkage import Anchor, Pull, Stabiliser
 
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
@@ -50,6 +50,13 @@ class Design:
         """For a design without an anchor, which would have seen all the rows."""
         weights, offsets = (None if a is None else a[rows] for a in (self.weights, self.offsets))
         return replace(self, terms=self.terms[rows], weights=weights, offsets=offsets)
+
+    def linearised(self, information: Array) -> Design:
+        """Least squares with a likelihood's working weights, which errs as that does."""
+        stabiliser = self.stabiliser
+        if stabiliser and stabiliser.anchor:
+            stabiliser = replace(stabiliser, anchor=Anchor(stabiliser.anchor.influence))
+        return Design(self.terms, self.degree, weights=information, stabiliser=stabiliser)
 
     def size(self, axes: int) -> int:
         """The number of local parameters."""

@@ -141,7 +141,7 @@ class Solver:
         if not design.family.least_squares:
             offsets = 0 if design.offsets is None else design.offsets[rows, None]
             eta = self.solution.fitted.reshape(shape) + offsets
-            leverage *= design.family.variance(design.family.mean(eta))
+            leverage *= design.family.information(design.family.mean(eta))
 
     def _work(self, patches: Iterator[Patch]) -> None:
         waiting: list[_Piece] = []

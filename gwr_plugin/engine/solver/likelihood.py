@@ -91,9 +91,10 @@ class _IRLS:
             linear, response = theta.T @ design, self._response[near]
             eta = linear + self._offsets(near)
             mean = family.mean(eta)
-            information = weights * family.variance(mean)
-            sums[0] += np.einsum("mc,mc->m", weights, response * eta - family.cumulant(eta, mean))
-            sums[1] += design @ (weights * (response - mean)).T
+            likelihood, score, curvature = family.newton_terms(response, eta, mean)
+            information = weights * (family.information(mean) if final else curvature)
+            sums[0] += np.einsum("mc,mc->m", weights, likelihood)
+            sums[1] += design @ (weights * score).T
             sums[2] += moments @ information.T
             if final:
                 by_response = sums[3].reshape(self._size, -1, len(nodes))

@@ -123,6 +123,7 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         shrinkage=fit.shrinkage and astuple(fit.shrinkage),
         site_check=fit.site_check and astuple(fit.site_check),
         gain_from_axes=fit.gain_from_axes,
+        overdispersion=fit.settings.family.overdispersion,
     )
     if fit.search is not None:
         curve = fit.search

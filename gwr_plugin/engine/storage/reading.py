@@ -18,6 +18,7 @@ from ..inference.precision import Approximation, Precision, ProbeError
 from ..model.combinations import check_combination
 from ..model.data import OPTIONAL_COLUMNS, Data, checked_data
 from ..model.errors import PosteriorErrors
+from ..model.negative_binomial import NegativeBinomial
 from ..model.settings import Settings, checked_settings
 from ..model.term_spec import SCHEMES, PerTerm, TermSpec
 from ..multiscale.additive import additive_model
@@ -56,6 +57,8 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         settings, layer = checked_settings(**header["settings"]), header["layer"]
         if header["kind"] == "process":
             settings = replace(settings, errors=PosteriorErrors())
+        if settings.family.overdispersion is not None:
+            settings = replace(settings, family=_negative_binomial(file))
         data, precision = _data(file, settings), _precision(header, arrays)
         (rows, terms), axes = data.terms.shape, settings.space(data.coords.shape[1]).axes
         bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
@@ -133,6 +136,13 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     header["asked"] = {"bounds": [None, None], "searched_scales": [], "by_site": False}
 
 
+def _negative_binomial(file: Contents) -> NegativeBinomial:
+    overdispersion = float(file.array("overdispersion"))
+    if not overdispersion > 0:
+        raise ValueError("the overdispersion is not above zero")
+    return NegativeBinomial(overdispersion)
+
+
 def _data(file: Contents, settings: Settings) -> Data:
     if settings.searches_scales:
         raise ValueError("a scale is missing")
@@ -191,14 +201,26 @@ def _spec(file: Contents, settings: Settings, rows: int, terms: int) -> TermSpec
         strengths=tuple(
             float(stored["strengths"][k]) for k in range(terms) if stored.get("strengths")
         ),
+        scales=tuple(
+            _term_scales(stored["scales"][k], settings)
+            for k in range(terms)
+            if stored.get("scales")
+        ),
     )
+
+
+def _term_scales(stored: list[float], settings: Settings) -> tuple[float, ...]:
+    own = checked_settings(
+        scales=[float(scale) for scale in stored], great_circle=settings.great_circle
+    )
+    return own.space(len(settings.scales or ())).scales
 
 
 def _per_term(file: Contents, data: Data, settings: Settings, spec: TermSpec) -> Selection:
     rows, terms = data.terms.shape
-    model = additive_model(
-        TermTable(data, settings, settings.places(data.coords), spec.centre), spec
-    )
+    linear = None if settings.family.least_squares else file.array("linearised_at", rows)
+    table = TermTable(data, settings, settings.places(data.coords), spec.centre, linear)
+    model = additive_model(table, spec)
     partial_residuals = file.array("partials", len(model.parts), rows)[..., None]
     model.fit = Backfit(partial_residuals, components=np.empty(0))  # only fitting needs those
     intervals = file.array("bandwidth_intervals", terms, 2)

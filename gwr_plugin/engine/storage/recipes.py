@@ -17,7 +17,7 @@ from ..process.structure import Process
 from ..single.structure import OneBandwidth
 from ..smoothers.protocol import Recipe
 
-_OF_STRUCTURES = "bounds", "exact", "damping", "propose_group", "curves", "seed"
+_OF_STRUCTURES = "bounds", "exact", "rounds", "damping", "propose_group", "curves", "seed"
 
 
 def asked(recipe: Recipe) -> dict[str, Any]:
@@ -59,7 +59,10 @@ def recipe_from(
         spec,
         bandwidths=tuple(math.nan if free else b for free, b in zip(searched, spec.bandwidths)),
         strengths=(),
+        scales=(),
         constant=tuple(term for term in spec.constant if not searched[term]),
     )
     damping, propose = float(stored.get("damping", 0.0)), bool(stored.get("propose_group"))
-    return Recipe(structure_for(spec, (low, high), damping, propose), given, robust)
+    return Recipe(
+        structure_for(spec, (low, high), stored.get("rounds"), damping, propose), given, robust
+    )

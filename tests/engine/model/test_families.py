@@ -166,6 +166,6 @@ def test_saved_models_predict_their_fit_and_have_a_test(keywords, tmp_path):
     close(new.standard_errors, fit.standard_errors)
     lower, upper = new.intervals()
     assert ((lower < new.predicted) & (new.predicted < upper)).all()
-    with pytest.raises(engine.InputError, match="Use the Monte Carlo test"):
+    with pytest.raises(engine.InputError, match="Use the test of variation"):
         engine.bootstrap_test(loaded)
     close(engine.monte_carlo_test(loaded, replicates=19).statistics, fit.coefficients.std(axis=0))

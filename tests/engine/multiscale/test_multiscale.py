@@ -138,7 +138,7 @@ def test_a_cycle_among_bandwidths_is_ended(monkeypatch):
 
     def flip(term, *arguments, **keywords):
         turns.append(term)
-        part = term._part(0, 40 + turns.count(term) % 2)
+        part = term._part(40 + turns.count(term) % 2)
         return choose(term, *arguments, **keywords)._replace(part=part)
 
     monkeypatch.setattr(term_search.Term, "choose", flip)

@@ -1,0 +1,46 @@
+"""A working response for counts and yes/no outcomes, which owes nothing to any GWR.
+
+It is taken about a pilot fit: the process model's surfaces and curves with independent errors,
+by penalised quasi-likelihood. About one regression, a pattern in the intercept would pass for a
+slope that varies.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import index_blocks
+from ..model.data import Data
+from ..model.families import Poisson
+from ..model.negative_binomial import NegativeBinomial
+from ..model.settings import Settings
+from ..model.working import Working, step_towards, working_problem
+from .problem import KNOTS, MOST_ROWS, Problem, basis_for, plain_places
+from .reml import Posterior, best_priors
+
+_STEPS, _WITH_NEW_PRIORS = 7, (2, 4)
+
+
+def linearised(data: Data, settings: Settings, seed: int) -> Working:
+    if settings.family.least_squares:
+        return Working(data)
+    family = NegativeBinomial() if isinstance(settings.family, Poisson) else settings.family
+    problem = Problem(data, settings.great_circle, seed, MOST_ROWS)
+    sample, basis = problem.data, basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
+    columns, priors, rows = basis.columns(problem.places, sample.terms), basis.priors, len(problem)
+    linear, parameters = family.link(family.null_mean(sample)) - sample.offsets, priors.start
+    for step in range(_STEPS):
+        family = family.fitted_to(sample.response, family.mean(linear + sample.offsets))
+        working, noise, _ = working_problem(sample, family, linear)
+        whitened = (
+            np.column_stack([columns, working.response]) * working.row_weights[:, None] ** 0.5
+        )
+        gram = whitened.T @ whitened
+        if step in _WITH_NEW_PRIORS:
+            parameters = best_priors(gram, rows, priors, parameters, np.arange(basis.size), noise)
+        mix = Posterior(gram, rows, priors.fixed, priors.deviations(parameters), noise).coefficients
+        linear = linear + step_towards(linear, columns @ mix)
+    places = plain_places(data.coords, settings.great_circle)
+    blocks = index_blocks(len(places), basis.size)
+    whole = np.concatenate([basis.columns(places.subset(b), data.terms[b]) @ mix for b in blocks])
+    return working_problem(data, family, whole.clip(linear.min(), linear.max()))
