@@ -16,9 +16,11 @@ def main(folder: Path) -> None:
         "gwr:regression",
         {
             "INPUT": str(checkout.ROOT / "resources" / "sample" / "georgia.gpkg"),
-            "RESPONSE": "PctPov",
-            "PREDICTORS": ["PctEld", "PctBach", "PctBlack"],
+            "RESPONSE": "PctBach",
+            "PREDICTORS": ["PctRural", "PctBlack", "PctFB"],
             "METHOD": 2,
+            "ERRORS": 1,
+            "CORRECTION": 5,
             "OUTPUT": str(folder / "georgia_gwr.gpkg"),
             "REPORT": str(folder / "report.html"),
         },

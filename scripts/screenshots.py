@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis.utils import iface
 
-MODEL = {"RESPONSE": "PctPov", "PREDICTORS": ["PctEld", "PctBach", "PctBlack"]}
+MODEL = {"RESPONSE": "PctBach", "PREDICTORS": ["PctRural", "PctBlack", "PctFB"]}
 
 
 def fail(*error):
@@ -49,8 +49,8 @@ def start():
 def fit(folder, picture=None, **changes):
     """Run the dialog, and give the one layer that shows the result."""
     project = QgsProject.instance()
-    output = QgsProcessingOutputLayerDefinition(f"{folder}/poverty.gpkg", project)
-    files = {"INPUT": project.mapLayersByName("Georgia")[0], "MODEL": f"{folder}/poverty"}
+    output = QgsProcessingOutputLayerDefinition(f"{folder}/degrees.gpkg", project)
+    files = {"INPUT": project.mapLayersByName("Georgia")[0], "MODEL": f"{folder}/degrees"}
     parameters = {**MODEL, **files, "OUTPUT": output, **changes}
     dialog = processing.createAlgorithmDialog("gwr:regression", parameters)
     dialog.resize(1000, 790)
@@ -61,7 +61,7 @@ def fit(folder, picture=None, **changes):
     while not dialog.wasExecuted():
         wait()
     dialog.close()
-    (layer,) = [own for own in project.mapLayers().values() if "poverty" in own.source()]
+    (layer,) = [own for own in project.mapLayers().values() if "degrees" in own.source()]
     return layer
 
 
@@ -71,10 +71,11 @@ def tutorial(folder):
     for dock in iface.mainWindow().findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
     wait()
+    iface.messageBar().clearWidgets()
     iface.zoomFull()
     save("result")
 
-    layer.styleManager().setCurrentStyle("Gradient of PctEld")
+    layer.styleManager().setCurrentStyle("Gradient of PctFB")
     iface.layerTreeView().setCurrentLayer(layer)
     context_menu = iface.layerTreeView().menuProvider().createContextMenu()
     context_menu.popup(iface.layerTreeView().mapToGlobal(iface.layerTreeView().rect().center()))
@@ -83,8 +84,8 @@ def tutorial(folder):
     save("styles")
     context_menu.close()
 
-    again = fit(folder, PREDICTORS=["PctBach", "PctEld", "PctBlack"])
-    assert again is layer and layer.styleManager().currentStyle() == "Coefficient of PctBach"
+    again = fit(folder, PREDICTORS=[*MODEL["PREDICTORS"], "PctPov"])
+    assert again is layer and "Coefficient of PctPov" in layer.styleManager().styles()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 from checkout import ROOT
 from gwr_toolbox.gwr_plugin.menu import load_sample
 from qgis.core import QgsProcessingModelAlgorithm
-from running import GEORGIA
+from gwr_toolbox.gwr_plugin.resources import SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -22,7 +22,7 @@ def test_examples_run(name, opened, tmp_path, monkeypatch):
     if name == "tutorial.md":  # its reader has loaded the sample from the menu
         load_sample()
     else:
-        shutil.copy(GEORGIA["INPUT"], tmp_path)
+        shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     variables = {}
