@@ -6,8 +6,8 @@ import shutil
 import pytest
 from checkout import ROOT
 from gwr_toolbox.gwr_plugin.menu import load_sample
-from qgis.core import QgsProcessingModelAlgorithm
 from gwr_toolbox.gwr_plugin.resources import SAMPLES
+from qgis.core import QgsProcessingModelAlgorithm
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {

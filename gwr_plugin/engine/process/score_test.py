@@ -11,7 +11,9 @@ from .model import ProcessModel
 
 REPLICATES = 999
 _ACTIVE = 0.2  # effective parameters; without a block that has fewer, the rest stay as they are
-_POWERS = 3.0, 1.5, 0.5  # of a mode's rank: from smooth surfaces to rough ones
+# From smooth shapes to rough ones: the rank up to which a surface's modes count, and the power of
+# its rank that a curve's fall by.
+_KNEES, _POWERS = (2.5, 6.0, 20.0), (3.0, 1.5, 0.5)
 
 
 def null_model(model: ProcessModel, *blocks: Block) -> ProcessModel:
@@ -36,14 +38,22 @@ def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> f
     left = np.vstack([left, (absorbed * of_priors[:, None])[posterior.fixed :]])
     drawn = signs(rng, REPLICATES, len(left)) @ (left / np.abs(left).max()).astype(np.float32)
     scores = np.vstack([residuals @ tested / np.abs(left).max(), drawn])
-    ranks = np.append(np.ones(block.simple), np.arange(1, scores.shape[1] - block.simple + 1))
-    statistics = np.square(scores) @ ranks[:, None] ** -np.array(_POWERS)
+    statistics = np.square(scores) @ _weights(block)
     # The roughness at which each stands out most. Ties go by how far it stands out.
     places = np.argsort(np.argsort(statistics, axis=0), axis=0)
     standing = (
         places + 1e-3 * np.tanh(statistics / statistics.mean(axis=0).clip(min=1e-300) / 10)
     ).max(axis=1)
     return float(simulated_p(standing[0], standing[1:]))
+
+
+def _weights(block: Block) -> Array:
+    """(columns, roughnesses)."""
+    ranks = np.arange(1.0, block.columns.stop - block.columns.start - block.simple + 1)[:, None]
+    if block.kind == CURVE:
+        return np.vstack([np.ones((block.simple, len(_POWERS))), ranks ** -np.array(_POWERS)])
+    # The first modes are all but planes. Counting those twice would hide a dome.
+    return np.vstack([np.zeros((block.simple, len(_KNEES))), 1 / (1 + (ranks / _KNEES) ** 4)])
 
 
 def signs(rng: np.random.Generator, rows: int, columns: int) -> Array:
