@@ -16,6 +16,7 @@ from .reml import Priors
 from .surfaces import Surfaces
 
 SURFACE, CURVE = "surface", "curve"
+LeftOut = frozenset[tuple[str, int]]  # blocks, by kind and term
 # For each kind of parameter: its least, start, most and precision, as `Priors` has them.
 _SIZE = -16.0, -5.0, 14.0, 0.15  # a log variance
 _POWER, _CUT_OFF, _CURVES_POWER = (0.0, 2.0, 5.0, 2.0), (0.0, 0.5, 30.0, 0.0), (1.0, 1.5, 3.0, 4.0)
@@ -55,6 +56,12 @@ class Basis:
     @property
     def size(self) -> int:
         return int(self.blocks[-1].columns.stop)
+
+    def columns_without(self, left_out: LeftOut) -> Array:
+        used = np.ones(self.size, dtype=bool)
+        for block in self.blocks:
+            used[block.columns] = (block.kind, block.term) not in left_out
+        return np.flatnonzero(used)
 
     def standardised(self, terms: Array) -> Array:
         return (terms - self.means) / self.deviations

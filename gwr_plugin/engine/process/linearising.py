@@ -15,13 +15,16 @@ from ..model.families import Poisson
 from ..model.negative_binomial import NegativeBinomial
 from ..model.settings import Settings
 from ..model.working import Working, step_towards, working_problem
+from .basis import LeftOut
 from .problem import KNOTS, MOST_ROWS, Problem, basis_for, plain_places
-from .reml import Posterior, best_priors
+from .reml import Posterior, best_priors, picked
 
 _STEPS, _WITH_NEW_PRIORS = 7, (2, 4)
 
 
-def linearised(data: Data, settings: Settings, seed: int) -> Working:
+def linearised(
+    data: Data, settings: Settings, seed: int, left_out: LeftOut = frozenset()
+) -> Working:
     if settings.family.least_squares:
         return Working(data)
     family = NegativeBinomial() if isinstance(settings.family, Poisson) else settings.family
@@ -29,6 +32,7 @@ def linearised(data: Data, settings: Settings, seed: int) -> Working:
     sample, basis = problem.data, basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
     columns, priors, rows = basis.columns(problem.places, sample.terms), basis.priors, len(problem)
     linear, parameters = family.link(family.null_mean(sample)) - sample.offsets, priors.start
+    used, mix = basis.columns_without(left_out), np.zeros(basis.size)
     for step in range(_STEPS):
         family = family.fitted_to(sample.response, family.mean(linear + sample.offsets))
         working, noise, _ = working_problem(sample, family, linear)
@@ -37,8 +41,11 @@ def linearised(data: Data, settings: Settings, seed: int) -> Working:
         )
         gram = whitened.T @ whitened
         if step in _WITH_NEW_PRIORS:
-            parameters = best_priors(gram, rows, priors, parameters, np.arange(basis.size), noise)
-        mix = Posterior(gram, rows, priors.fixed, priors.deviations(parameters), noise).coefficients
+            parameters = best_priors(gram, rows, priors, parameters, used, noise)
+        deviations = priors.deviations(parameters)[used]
+        mix[used] = Posterior(
+            picked(gram, used), rows, priors.fixed, deviations, noise
+        ).coefficients
         linear = linear + step_towards(linear, columns @ mix)
     places = plain_places(data.coords, settings.great_circle)
     blocks = index_blocks(len(places), basis.size)

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from ..base.arrays import Array
 from ..base.running import current
-from .basis import Basis, Block
+from .basis import Basis, Block, LeftOut
 from .problem import Problem
 from .reml import Posterior, best_priors, picked
 from .spread import Spread
@@ -40,7 +40,7 @@ class ProcessModel:
     errors: Array  # for `covariance_from`
     spread: Spread
     noise: float | None  # the variance of a row's independent part at weight 1, if that is known
-    left_out: frozenset[tuple[str, int]] = frozenset()  # blocks, by kind and term
+    left_out: LeftOut = frozenset()
 
     @classmethod
     def start(cls, problem: Problem, basis: Basis, noise: float | None) -> ProcessModel:
@@ -83,11 +83,7 @@ class ProcessModel:
 
     @property
     def used(self) -> Array:
-        """The columns of the blocks that are not left out."""
-        used = np.ones(self.basis.size, dtype=bool)
-        for block in self.basis.blocks:
-            used[block.columns] = (block.kind, block.term) not in self.left_out
-        return np.flatnonzero(used)
+        return self.basis.columns_without(self.left_out)
 
     def _known(self, whitener: Whitener) -> float | None:
         return self.noise and self.noise / whitener.unit
@@ -132,6 +128,10 @@ class ProcessModel:
     def with_basis(self, basis: Basis) -> ProcessModel:
         columns = _columns(self.problem, basis)
         return self._keeping("spreads", "whitener", basis=basis, columns=columns)
+
+    def of(self, problem: Problem, noise: float) -> ProcessModel:
+        """For another working response."""
+        return replace(self, problem=problem, columns=_columns(problem, self.basis), noise=noise)
 
     def with_weak_errors(self) -> ProcessModel:
         errors, priors = np.append(_WEAK, self.errors[1:]), self.basis.priors.start

@@ -64,13 +64,14 @@ class Analysis(NamedTuple):
 def analyse(data: Data, settings: Settings, seed: int) -> Analysis:
     """Raises InputError if the process model cannot be fitted."""
     try:
-        return _analysis(linearised(data, settings, seed), settings, seed)
+        return _analysis(data, settings, seed)
     except np.linalg.LinAlgError:
         raise InputError("The process model did not converge.") from None
 
 
-def _analysis(working: Working, settings: Settings, seed: int) -> Analysis:
-    data, problem = working.data, Problem(working.data, settings.great_circle, seed, MOST_ROWS)
+def _analysis(data: Data, settings: Settings, seed: int) -> Analysis:
+    working = linearised(data, settings, seed)
+    problem = Problem(working.data, settings.great_circle, seed, MOST_ROWS)
     basis = basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
     terms = len(data.names)
     p_values, enp = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}, np.zeros(terms)
@@ -80,7 +81,13 @@ def _analysis(working: Working, settings: Settings, seed: int) -> Analysis:
         p_values[block.kind][block.term] = score_test(model, block, rng)
     enp[:] = [model.enp(block) for block in basis.blocks[:terms]]
     idle = [b for b in basis.blocks[1:] if p_values[b.kind][b.term] > _KEPT_BELOW]
-    pruned = null_model(model, *idle)
+    if settings.family.least_squares:
+        pruned = null_model(model, *idle)
+    else:  # the weights of a pilot with those blocks would draw each slope towards zero
+        pruned = model.without(*idle)
+        working = linearised(data, settings, seed, pruned.left_out)
+        again = Problem(working.data, settings.great_circle, seed, MOST_ROWS)
+        pruned = pruned.of(again, working.variance).refined()
     posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
     curves = np.full((terms, 3, CURVE_POINTS), np.nan)
     for block in basis.blocks[terms:]:

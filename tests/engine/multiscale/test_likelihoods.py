@@ -76,6 +76,7 @@ def test_overdispersion_is_not_taken_for_a_slope_that_varies(estimate):
     fit = estimate(*data, **model, family="negative-binomial")
     assert abs(fit.coefficients[:, 1] - 0.3).max() < 0.06
     assert engine.variation_test(fit).p_values[1] > 0.05 and not fit.warnings
+    assert fit.variation.coefficients[1] == pytest.approx(fit.ols.coefficients[1], abs=0.01)
     poisson = estimate(*data, **model, family="poisson", bandwidth=150)
     assert "negative binomial" in poisson.warnings[-1].text
     assert np.median(poisson.standard_errors[:, 1]) > fit.ols.standard_errors[1]

@@ -159,3 +159,13 @@ def test_what_it_cannot_do_is_refused_by_name():
         engine.InputError, match=r"with the process model\. Use the test of variation"
     ):
         engine.bootstrap_test(engine.fit_gaussian_process(coords, x, y))
+
+
+def test_a_dome_is_found_though_it_has_no_trend():
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        coords, x = rng.random((200, 2)), rng.normal(size=200)
+        y = 1.2 * np.sin(np.pi * coords).prod(axis=1) * x + rng.normal(size=200)
+        found.append(engine.variation_test(engine.fit(coords, x, y, bandwidth=200)).p_values[1])
+    assert np.median(found) < 0.01
