@@ -64,12 +64,12 @@ def raster():
         return processing_run("gwr:surfaces", {**files, "EXTENT": "0,1,0,1", "CELL_SIZE": 0.001})
 
 
-def geopackage():
+def geopackage(n=200_000, **choices):
     import headless
     from osgeo import gdal
 
     headless.start()
-    coords, x, y = simulated(200_000)
+    coords, x, y = simulated(n)
     with tempfile.TemporaryDirectory() as folder:
         table, source = np.column_stack([1e5 * coords + 4e5, y, x]), f"{folder}/in.gpkg"
         np.savetxt(f"{folder}/in.csv", table, delimiter=",", header="u,v,y,a,b,c", comments="")
@@ -78,7 +78,7 @@ def geopackage():
         gdal.VectorTranslate(source, text, dstSRS="EPSG:32632", reproject=False)
         model = {"INPUT": source, "RESPONSE": "y", "PREDICTORS": ["a", "b", "c"]}
         files = {"OUTPUT": f"{folder}/out.gpkg", "REPORT": f"{folder}/out.html"}
-        seconds, results = processing_run("gwr:regression", {**model, **files})
+        seconds, results = processing_run("gwr:regression", {**model, **files, **choices})
         megabytes = Path(files["REPORT"]).stat().st_size / 1e6
     return seconds, f"{results['BANDWIDTH']:,.0f} neighbours; report {megabytes:.1f} MB"
 
@@ -100,6 +100,11 @@ WORK = {
         1,
     ),
     "`gwr:regression`, GeoPackage to GeoPackage and report, n = 200,000": (geopackage, 180, None),
+    "The same as the dialog opens, n = 100,000": (
+        partial(geopackage, 100_000, METHOD=2, ERRORS=1, CORRECTION=5),
+        240,
+        2,
+    ),
     "Multiscale local linear search and fit, n = 25,000": (multiscale, 300, 2),
     "999 bootstrap replicates for 4 terms, n = 2,000": (bootstrap, 60, None),
     "Joint search of a time scale and the bandwidth, n = 10,000": (scales, 120, None),

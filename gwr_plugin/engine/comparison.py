@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .inference.criteria import criterion
 from .model.combinations import check_combination
 from .model.data import checked_data
 from .model.families import Family
+from .multiscale.structure import Multiscale
 from .multiscale_regression import fit_multiscale
 from .process_regression import fit_gaussian_process
 from .regression import fit
@@ -181,9 +182,17 @@ def compare(
 
 
 def with_one_bandwidth(result: Fit, progress: Progress | None) -> tuple[Fit, float]:
-    """The same model with one searched bandwidth, and how much higher its AICc is."""
-    settings = replace(result.recipe.settings, spatial=False)
-    recipe = Recipe(OneBandwidth(exact=False), settings, result.recipe.robust)
+    """The same model with one searched bandwidth, and how much higher its AICc is.
+
+    It takes the middle one of the scales that the terms found, since that search is the dearest.
+    """
+    found = np.array(result.per_term.spec.scales if result.per_term else ())
+    settings = replace(result.settings, spatial=False)
+    if len(found):
+        middle = (np.median(axis[axis > 0]) if axis.any() else 0.0 for axis in found.T)
+        settings = replace(settings, scales=tuple(map(float, middle)))
+    bounds = cast(Multiscale, result.recipe.structure).bounds
+    recipe = Recipe(OneBandwidth(bounds=bounds, exact=False), settings, result.recipe.robust)
     with running(result.threads, progress):
         single = fit_model(recipe, replace(result.data, robust_weights=None))
     return single, _aicc_beside(single, result) - result.aicc

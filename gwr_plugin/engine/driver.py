@@ -95,6 +95,8 @@ def _result(selection: Selection, recipe: Recipe) -> Fit:
 
 def _unconverged(selection: Selection, sweeps: int) -> Note:
     cure = "Drop or combine predictors that are strongly correlated, or hold some constant."
+    if not selection.smoother.settings.family.least_squares:
+        cure = "Use wider bandwidths, so that no window's outcomes are nearly all alike."
     if selection.per_term and selection.per_term.spec.scheme in PUBLISHED:
         cure = "Try a damping of 0.5, or the multiscale scheme."
     return Note(

@@ -30,10 +30,9 @@ def beside_finding(beside: Beside, schema: Schema) -> str:
     score = f"its AICc is {'higher' if excess > 0 else 'lower'} by {fixed(abs(excess), 1)}"
     outcome = "does as well" if excess >= -WORTHWHILE else "fits better"
     outcome = "fits less well" if excess > WORTHWHILE else outcome
-    return (
-        f"GWR with one bandwidth for all terms ({size}) explains {percent(max(single.r2, 0))}. "
-        f"It {outcome}: {score}."
-    )
+    if single.settings.family.overdispersion is None:  # or each share would have its own α
+        outcome = f"explains {percent(max(single.r2, 0))}, and {outcome}"
+    return f"GWR with one bandwidth for all terms ({size}) {outcome}: {score}."
 
 
 def _one_coefficient(fit: Fit, term: int) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from ..base.arrays import Array
 from ..model.data import Data
 from ..model.families import Family
-from .estimates import Estimates
 
 _REMOTE = 5  # times the gap that all but the loneliest 2% of the sites stay within
 _COMPANY = 4  # sites; a smaller group is as remote as one
@@ -31,12 +30,14 @@ def remote_rows(data: Data, leverage: Array) -> Array:
 
 
 def nearly_separated(
-    data: Data, family: Family, local: Estimates, fitted: Array, leverage: Array
+    data: Data, family: Family, errors: Array, fitted: Array, leverage: Array
 ) -> Array:
-    """(n,): where a likelihood has a maximum, but is all but flat on one side of it."""
+    """(n,): where a likelihood has a maximum, but is all but flat on one side of it.
+
+    `errors` (n, p) are the standard errors under independence, in the data's units.
+    """
     if family.least_squares:
         return np.zeros(len(fitted), dtype=bool)
-    per_deviation = np.nan_to_num(local.standard_errors[:, 1:]) * data.deviation(data.terms[:, 1:])
+    per_deviation = np.nan_to_num(errors[:, 1:]) * data.deviation(data.terms[:, 1:])
     of_level = np.sqrt(leverage.clip(min=0) / family.information(fitted).clip(min=1e-300))
-    vague = (per_deviation > _VAGUE).any(axis=1) | (of_level > _VAGUE)
-    return np.asarray(vague & ~local.lacking)
+    return np.asarray((per_deviation > _VAGUE).any(axis=1) | (of_level > _VAGUE))

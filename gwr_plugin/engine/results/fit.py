@@ -179,8 +179,15 @@ class Fit(Estimates, Goodness):
 
     @cached_property
     def nearly_separated(self) -> Array:
-        family = self.settings.family
-        return locked(nearly_separated(self.data, family, self, self.fitted, self.leverage))
+        family, errors = self.settings.family, self._plain_errors
+        vague = nearly_separated(self.data, family, errors, self.fitted, self.leverage)
+        return locked(vague & ~self.lacking)
+
+    @property
+    def _plain_errors(self) -> Array:
+        """The standard errors as they are without standardising, or correlated errors."""
+        inflation = 1.0 if self.inflation is None else self.inflation[:, 0]
+        return np.asarray(self.standard_errors / self.standardising.diagonal() / inflation)
 
     @property
     def bandwidth(self) -> float:
@@ -409,10 +416,8 @@ class Fit(Estimates, Goodness):
         """Local R² and collinearity, as `Diagnostics`."""
 
         def work() -> Diagnostics:
-            units = self.standardising.diagonal()
             factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
-            units = units * (1.0 if self.inflation is None else self.inflation[:, 0])
-            variances, stages = (self.standard_errors / units) ** 2 / factor, self.precision.stages
+            variances, stages = self._plain_errors**2 / factor, self.precision.stages
             notes = collinearity_notes(self.smoother, variances, self.fitted, self.options)
             return diagnose(self.smoother.windows, stages, self.data, self.residuals, notes)
 

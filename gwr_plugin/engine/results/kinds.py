@@ -35,7 +35,7 @@ class GeneralisedFit(Fit):
     overdispersion : float or None
         The negative binomial's α, in the variance μ + αμ².
     ratios : (n, p) ndarray
-        Rate ratios or odds ratios, for one more unit of each predictor.
+        Rate ratios or odds ratios, for one more unit (or standard deviation) of each predictor.
     """
 
     deviance = property(attrgetter("glm.deviance"))
@@ -83,7 +83,9 @@ class MultiscaleFit(Fit):
     @property
     def term_scales(self) -> Array:
         searched = self.per_term.spec.scales if self.per_term else ()
-        return np.array(searched or [self.scales] * len(self.names))
+        scales = np.array(searched or [self.scales] * len(self.names))
+        scales[np.array(self.forms) == "constant", 2:] = 0.0
+        return scales
 
 
 class GeneralisedMultiscaleFit(GeneralisedFit, MultiscaleFit):

@@ -86,7 +86,11 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
     columns = _term_columns(fit, fit.p_values, fit, schema)
     if fit.glm:
         what = fit.settings.family.scale
-        aliases = [f"Baseline {what}", *(f"{what.title()} ratio of {t}" for t in fit.names[1:])]
+        per = ", per standard deviation" if fit.standardised else ""
+        aliases = [
+            f"Baseline {what}",
+            *(f"{what.title()} ratio of {t}{per}" for t in fit.names[1:]),
+        ]
         columns += [Column("ratio", *own) for own in zip(fit.names, aliases, fit.glm.ratios.T)]
         overall.append(("dev_resid", "Deviance residual", fit.glm.deviance_residuals))
     if fit.robust_weights is not None:

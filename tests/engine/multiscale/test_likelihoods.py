@@ -162,3 +162,11 @@ def test_the_auc_is_the_share_of_pairs_in_order(seed):
         np.mean(np.sign(chances[y == 1, None] - chances[y == 0]) + 1) / 2
     )
     assert found.counts[1, 0] == np.sum((y == 1) & (chances <= 0.5)) and found.counts.sum() == 30
+
+
+def test_neither_standardising_nor_spatial_errors_move_the_flags():
+    model = {**OUTCOMES["logistic"], "family": "logistic", "bandwidth": 70}
+    plain = engine.fit_multiscale(COORDS, 100 * X, **model)
+    other = engine.fit_multiscale(COORDS, 100 * X, **model, standardise=True, errors="spatial")
+    assert 0 < plain.nearly_separated.mean() < 0.5
+    assert (other.nearly_separated == plain.nearly_separated).all()
