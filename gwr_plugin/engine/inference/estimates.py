@@ -83,3 +83,8 @@ def two_sided_p(t_values: Array, df: float) -> Array:
 def critical_t(level: float, df: Array | float) -> Array:
     check_level("The level", level)
     return special.stdtrit(np.minimum(df, _NORMAL_DF), (1 + level) / 2)
+
+
+def misjudgements(df: float, count: int) -> Array:
+    """Evenly spread factors by which a standard error with so many degrees of freedom is off."""
+    return np.asarray(np.sqrt(df / special.chdtri(df, (np.arange(count) + 0.5) / count)))

@@ -6,13 +6,11 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy import special
 
-from ..base.arrays import Array
 from ..base.messages import InputError, Note
 from ..base.progress import Progress
 from ..base.running import running, stage
-from ..model.data import Data
+from ..inference.estimates import misjudgements
 from ..process.noise import noise_like
 from ..process.smoother import ProcessSmoother
 from ..process.variation import analyse
@@ -62,11 +60,6 @@ def with_spatial_errors(fit: Fit) -> Fit:
     inflation = np.sqrt(np.where(known, variances, 1.0)) / np.where(known, independent, 1.0)
     if fit.glm:  # a window without events has residuals that look far too calm
         inflation = inflation.clip(min=1.0)
-    largest *= _misjudgements(fit.data, len(largest))[:, None]
+    df = (len(fit.data.sites) * fit.n) ** 0.5 / _ROWS_A_DEGREE  # the covariance is an estimate
+    largest *= misjudgements(df, len(largest))[:, None]
     return replace(fit.inflated(inflation), inflation=inflation, largest_by_chance=largest)
-
-
-def _misjudgements(data: Data, count: int) -> Array:
-    """Factors by which standard errors may be too small, since the covariance is an estimate."""
-    df = (len(data.sites) * len(data.response)) ** 0.5 / _ROWS_A_DEGREE
-    return np.sqrt(df / special.chdtri(df, (np.arange(count) + 0.5) / count))
