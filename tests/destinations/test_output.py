@@ -58,7 +58,7 @@ def test_awkward_names_survive_and_so_does_a_run_on_the_output(suffix, tmp_path)
     clean = houses()
     first = houses("names.csv", **MODEL, OUTPUT=destination("first"), REPORT=tmp_path / "r.html")
     names = first.layer.fields().names()
-    inputs, results = names[-39:-32], names[-32:]
+    inputs, results = names[-42:-35], names[-35:]
     if suffix != "shp":
         own = QgsVectorLayer(str(LAYERS / "names.csv")).fields().names()
         assert inputs == [name.replace('"', "'") if suffix == "csv" else name for name in own]
@@ -78,9 +78,9 @@ def test_awkward_names_survive_and_so_does_a_run_on_the_output(suffix, tmp_path)
     assert second["RSS"] == pytest.approx(CLEAN_RSS)
     for name in inputs:
         assert second.values(name) == first.values(name)
-    for name in results[:-1]:
+    for name in results[:-4] + results[-3:]:  # all but the status
         close(second.numbers(name), first.numbers(name), 1e-14)
-    again = second.layer.fields().names()[-32:]
+    again = second.layer.fields().names()[-35:]
     assert mapped_fields(second.layer) == {again[8], again[11]}
 
 

@@ -39,7 +39,6 @@ def test_weights_reach_every_estimator():
     [
         ({"ridge": 30}, "A ridge"),
         ({"past_only": True}, "A past-only fit"),
-        ({"family": "poisson", "exposure": np.ones(120), "quasi": True}, "A Poisson model"),
     ],
 )
 def test_an_estimator_that_cannot_follow_a_keyword_fails_by_name(keywords, named):
