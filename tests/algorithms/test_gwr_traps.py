@@ -36,7 +36,7 @@ def test_the_dialogs_open_with_the_advice():
     inference = {"BY_SITE": True, "ERRORS": 1, "CORRECTION": 5}
     for algorithm in ("regression", "spacetime", "multiscale"):
         assert opening_values(f"gwr:{algorithm}") == {"METHOD": 2, **inference}
-    assert opening_values("gwr:generalised") == {"METHOD": 2, "BY_SITE": True}
+    assert opening_values("gwr:generalised") == {"METHOD": 2, "FAMILY": 2, **inference}
     assert opening_values("gwr:compare") == {"ESTIMATORS": [*range(8)], "FOLDS": 5, **inference}
     assert opening_values("gwr:test") == {"TEST": 7}
     assert opening_values("gwr:Fit, predict and map surfaces") == {
@@ -63,8 +63,9 @@ def test_new_stations(dialog, tmp_path):
     assert np.mean((new.numbers("pred_lower") < level) & (level < new.numbers("pred_upper"))) > 0.9
 
 
-def test_overdispersed_counts():
-    result = fit("overdispersed", "cases ~ x", "generalised", EXPOSURE="pop", QUASI=True)
+@pytest.mark.parametrize("family", [{}, {"FAMILY": 0, "QUASI": True}])
+def test_overdispersed_counts(family):
+    result = fit("overdispersed", "cases ~ x", "generalised", EXPOSURE="pop", **family)
     assert within(result.numbers("b_x"), 0.2, 0.4) and "fits better" not in said(result)
 
 

@@ -63,7 +63,7 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (
         ["shape"],
         ["basic", *_PER_TERM],
-        f"They need a local linear fit with one bandwidth. {_CONSTANCY}",
+        f"They need a local linear fit with one bandwidth. {_VARIATION}",
     ),
 )
 

@@ -158,7 +158,7 @@ def test_a_seed_repeats_and_progress_cancels():
     [engine.leung_test, engine.monte_carlo_test, lambda f: engine.bootstrap_test(f, "plane")],
 )
 def test_a_test_that_does_not_apply_names_one_that_does(test):
-    with pytest.raises(engine.InputError, match="Use the bootstrap test of constancy"):
+    with pytest.raises(engine.InputError, match="Use the test of variation"):
         test(engine.fit_multiscale(COORDS, X, Y, bandwidth=60))
 
 

@@ -22,9 +22,9 @@ def test_false_discovery_rates_agree_with_adjusted_p_values(p_values, correction
     p, ranks = np.sort(p_values), np.arange(1, len(p_values) + 1)
     factor = (1 / ranks).sum() if correction == "by" else 1
     adjusted = np.minimum.accumulate((p * len(p) * factor / ranks)[::-1])[::-1]
-    found = significance(np.append(p, np.nan)[:, None], [5], 0.0512345, correction).significant[
-        :, 0
-    ]
+    found = significance(
+        np.append(p, np.nan)[:, None], [5], 0.0512345, correction, None
+    ).significant[:, 0]
     assert found.tolist() == [*(adjusted <= 0.0512345), False]
 
 
@@ -144,9 +144,8 @@ def test_residual_checks():
         COORDS, X, np.random.default_rng(0).normal(size=120), bandwidth=math.inf, degree=0
     )
     draws = np.random.default_rng(1).normal(size=(20000, 120))
-    draws -= draws.mean(axis=1, keepdims=True)
+    terms = dense.with_ones(X)
+    draws -= draws @ terms @ np.linalg.pinv(terms)
     null = np.einsum("ri,ri->r", draws @ w.T, draws) / (draws**2).sum(axis=1)
     checks = noise.residual_checks()
-    assert checks.morans_p == pytest.approx(
-        stats.norm.sf(checks.morans_i, null.mean(), null.std()), abs=0.01
-    )
+    assert checks.morans_p == pytest.approx(np.mean(null >= checks.morans_i), abs=0.01)
