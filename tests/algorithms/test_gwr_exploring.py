@@ -65,7 +65,7 @@ def test_each_test_of_a_model_file(index, test, tmp_path):
 
 def test_a_test_that_does_not_apply(tmp_path):
     path = houses(METHOD=1, MODEL=tmp_path / "m.gwr")["MODEL"]
-    with pytest.raises(QgsProcessingException, match="Use the bootstrap test of constancy"):
+    with pytest.raises(QgsProcessingException, match="Use the test of variation"):
         run("gwr:test", {"MODEL": path, "TEST": 1})
 
 
