@@ -64,7 +64,6 @@ def comparison_page(
         rows = [[name, number(errors[name]), *cells] for name, *cells in rows]
         key = _held_out_key(comparison)
     bandwidths = [(name, _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
-    names = comparison.fits[comparison.recommended].names
     recommended = comparison.fits[comparison.recommended]
     sections = [
         *verdict_sections(recommended, alpha),
@@ -72,9 +71,9 @@ def comparison_page(
         Section("Bandwidths", [Table([], bandwidths)]),
         *(
             _maps(comparison, term, backdrop)
-            for term in [*range(1, len(names)), 0][:_MOST_TERMS_MAPPED]
+            for term in [*range(1, len(recommended.names)), 0][:_MOST_TERMS_MAPPED]
         ),
-        *_subsets(subsets, comparison.fits[comparison.recommended].settings.adaptive, schema),
+        *_subsets(subsets, recommended.settings.adaptive, schema),
         Section("What was fitted", [Table([], run.facts)]),
         *run.closing_sections([_METHOD]),
     ]

@@ -138,8 +138,10 @@ def _repeated_sites(fit: Fit, windows: Windows) -> list[Note]:
 
 def _separate_periods(fit: Fit, windows: Windows) -> list[Note]:
     """For a last axis that takes few values, as years do."""
+    if len(fit.scales) < 3:
+        return []
     periods = np.unique(fit.data.coords[:, -1])
-    if len(fit.scales) < 3 or not 1 < len(periods) < fit.n / 5:
+    if not 1 < len(periods) < fit.n / 5:
         return []
 
     def faint(windows: Windows, scale: float) -> bool:
