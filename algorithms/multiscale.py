@@ -135,6 +135,7 @@ class Multiscale(Algorithm):
                 ),
                 parameters.seed(),
                 *parameters.inference_and_input(),
+                parameters.scheduler(),
             ),
         )
         self.add_fit_outputs(tr("Multiscale GWR results"))
@@ -175,26 +176,28 @@ class Multiscale(Algorithm):
                 criterion="aic" if keywords["criterion"] == "aic" else "cv",
             )
             job.tell(tr("As published: basic method, Gaussian kernel, uncentred variables."))
-        fit = engine.fit_multiscale(
-            sample.coords,
-            sample.predictors,
-            sample.response,
-            scheme=scheme,
-            weights=sample.weights,
-            robust=job.switch("ROBUST"),
-            bandwidth=fitting.bandwidth_of(job),
-            bandwidths=bandwidths,
-            constant=constant + terms_of(job.fields("CONSTANT"), sample.schema),
-            first_group=terms_of(job.fields("FIRST_GROUP"), sample.schema) or None,
-            standardise=job.switch("STANDARDISE"),
-            rounds=job.whole("ROUNDS") if job.given("ROUNDS") else None,
-            damping=job.number("DAMPING"),
-            probes=job.whole("PROBES") if job.given("PROBES") else None,
-            seed=job.whole("SEED"),
-            progress=job.progress(tr("Searching for the bandwidths, then fitting"), 5, 65),
-            log=job.tell,
-            **keywords,
-        )
+        with job.client() as client:
+            fit = engine.fit_multiscale(
+                sample.coords,
+                sample.predictors,
+                sample.response,
+                scheme=scheme,
+                weights=sample.weights,
+                robust=job.switch("ROBUST"),
+                bandwidth=fitting.bandwidth_of(job),
+                bandwidths=bandwidths,
+                constant=constant + terms_of(job.fields("CONSTANT"), sample.schema),
+                first_group=terms_of(job.fields("FIRST_GROUP"), sample.schema) or None,
+                standardise=job.switch("STANDARDISE"),
+                rounds=job.whole("ROUNDS") if job.given("ROUNDS") else None,
+                damping=job.number("DAMPING"),
+                probes=job.whole("PROBES") if job.given("PROBES") else None,
+                seed=job.whole("SEED"),
+                progress=job.progress(tr("Searching for the bandwidths, then fitting"), 5, 65),
+                log=job.tell,
+                client=client,
+                **keywords,
+            )
         km = fit.term_scales[:, 2:] / sample.schema.ground.rate_factor
         return {
             **fitting.finish(job, sample, fit, beside=_beside(job, fit)),

@@ -82,3 +82,15 @@ def row(*cells):
 
 def verdict(met):
     return "met" if met else "**missed**"
+
+
+def over_time(n, sites, predictors=10, seed=0):
+    """Rows at so many sites, over 20 years. The first slope swells and fades."""
+    rng = np.random.default_rng(seed)
+    places, site = rng.random((sites, 2)), np.arange(n) % sites
+    years = 2000 + 20 * (np.arange(n) // sites if sites < n else rng.random(n)) * sites / n
+    (u, v), x = places[site].T, rng.normal(size=(n, predictors))
+    slopes = np.ones((n, predictors))
+    slopes[:, 0], slopes[:, 1] = 1 + u + np.sin(years / 3), np.sin(4 * u + 2 * v)
+    level = np.sin(9 * u) * np.cos(7 * v) + rng.normal(0, 0.3, sites)[site]
+    return np.column_stack([u, v, years]), x, level + (slopes * x).sum(axis=1) + rng.normal(size=n)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...gwr_plugin import engine
 from ...gwr_plugin.engine import Fit
-from ...gwr_plugin.engine.for_plugin import Array, ProgressBar
+from ...gwr_plugin.engine.for_plugin import Array, ProgressBar, quadratic_seconds
 from ...gwr_plugin.layers.reading.outlines import outlines
 from ...gwr_plugin.layers.reading.sample import Roles, Sample, read_sample, reference_levels
 from ...gwr_plugin.layers.saved_model import SavedModel
@@ -39,6 +39,7 @@ from .job import Job, value
 from .translation import tr
 
 _Values = TypeVar("_Values")
+_SWEEPS = 30
 
 
 def sample_of(job: Job, **roles: Any) -> Sample:
@@ -54,6 +55,7 @@ def sample_of(job: Job, **roles: Any) -> Sample:
     )
     schema, fields_each = sample.schema, 5 + 2 * len(sample.schema.rates) * _degree(job)
     job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
+    job.expect_later(_extras_seconds(job, sample))
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
     distance = "great circles" if schema.ground.great_circle else "straight lines"
@@ -69,6 +71,19 @@ def sample_of(job: Job, **roles: Any) -> Sample:
         ("Distance", f"{distance}, in {schema.ground.unit}"),
     ]
     return sample
+
+
+def _extras_seconds(job: Job, sample: Sample) -> float:
+    """Raises InputError if they cannot be had, which is better known before the fit."""
+    wanted = sum(job.offers(name) and job.switch(name) for name in ("INTERVALS", "BIAS"))
+    if not wanted or not job.offers("BANDWIDTH_TYPE"):
+        return 0.0
+    (rows, axes), terms = sample.coords.shape, len(sample.schema.terms) + 1
+    held = job.offers("BANDWIDTH") and job.choice("BANDWIDTH_TYPE", (True, False, False))
+    neighbours = job.optional_number("BANDWIDTH") if held else None
+    if job.offers("SCHEME"):  # each term has a quadratic fit of its own
+        return _SWEEPS * terms * quadratic_seconds(rows, 1, axes, neighbours)
+    return wanted * quadratic_seconds(rows, terms, axes, neighbours)
 
 
 def window_keywords(job: Job, ground: Ground) -> dict[str, Any]:
@@ -157,6 +172,7 @@ def _or_nulls(job: Job, work: Callable[[], _Values], nulls: _Values) -> _Values:
 
 def _extra_columns(job: Job, fit: Fit) -> list[Column]:
     extras, level = [], 1 - job.number("ALPHA")
+    job.expect_later(0.0)
     nulls: Array = np.full(fit.coefficients.shape, np.nan)
     if job.switch("INTERVALS"):
         progress = job.progress(tr("Confidence intervals"), 80, 84)

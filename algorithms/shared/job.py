@@ -18,7 +18,7 @@ from qgis.core import (
 
 from ...gwr_plugin.destinations.files import FileWriter
 from ...gwr_plugin.engine import Cancelled, InputError, Note
-from ...gwr_plugin.engine.for_plugin import Array, Progress, ProgressBar
+from ...gwr_plugin.engine.for_plugin import Array, Forecast, Progress, ProgressBar, sharing
 from ...gwr_plugin.layers.common.sources import Source
 from ...gwr_plugin.layers.reading.sample import Rows
 from ...gwr_plugin.layers.writing.columns import Column
@@ -29,6 +29,8 @@ from ...gwr_plugin.wording import without_passwords
 from .arguments import Arguments
 from .outputs import Outputs
 from .translation import tr
+
+_FEATURE_SECONDS, _VALUE_SECONDS = 8e-5, 3e-6  # to write, and to read back
 
 
 class Job(Arguments):
@@ -45,17 +47,20 @@ class Job(Arguments):
         self.rows: Rows | None = None  # once known, messages name features instead of rows
         self.warnings: list[str] = []
         self.facts: list[tuple[str, str]] = []
-        self._call = ""
+        self._call, self._writing = "", 0.0
+        self.forecast = Forecast(feedback.pushInfo)
 
     def run(self) -> dict[str, Any]:
         try:
             self.outputs.reserve()
             self._call = self._python_call()
             self.tell(*filter(None, [self.tidy_input()]))
-            values = self.algorithm.work(self)
-            if self.feedback.isCanceled():
-                raise Cancelled
-            return {**values, **self.outputs.deliver()}
+            with sharing(self.forecast):
+                values = self.algorithm.work(self)
+                if self.feedback.isCanceled():
+                    raise Cancelled
+                self.forecast.later = 0.0
+                return {**values, **self.outputs.deliver()}
         except Cancelled:
             self.tell(tr("Cancelled. Nothing was written."))
             return {}
@@ -104,11 +109,18 @@ class Job(Arguments):
         """Take these as the features that the engine's rows stand for, and that OUTPUT gets."""
         self.rows = rows
         if self.outputs.layer is not None:
+            self._writing = len(rows.table) * (_FEATURE_SECONDS + _VALUE_SECONDS * new_fields)
+            self.expect_later(0.0)
             with self.outputs.layer.failing_by_name():
                 waiting = ProgressBar(progress=lambda _: self.feedback.isCanceled())
                 self.outputs.layer.rehearse(rows, new_fields, waiting)
         if rows.left_out:
             self.warn(f"{rows.summary()} They have no results.")
+
+    def expect_later(self, core_seconds: float) -> None:
+        """So much work follows the next step, before the outputs are written."""
+        self.forecast.check(core_seconds)
+        self.forecast.later = core_seconds / 1.5 + self._writing
 
     def write_layer(
         self,

@@ -11,8 +11,8 @@ from typing import Any, cast
 import numpy as np
 
 from .base.messages import InputError, Note, quoted
-from .base.progress import Progress, ProgressBar
-from .base.running import running
+from .base.progress import Progress
+from .base.running import running, stage
 from .base.validation import check_choice, checked_count
 from .driver import fit_model
 from .inference.criteria import criterion
@@ -39,6 +39,8 @@ _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
     "Gaussian process": (fit_gaussian_process, {}),
 }
 ESTIMATORS = tuple(_ESTIMATORS)
+_RELATIVE_WORK = dict(zip(ESTIMATORS, (0.1, 0.2, 1, 2, 5, 6, 3, 15)))
+_FEWER = "Try fewer estimators, folds or predictors."
 MOST_CANDIDATES = 20
 AS_GOOD = 2  # in AICc
 AS_ACCURATE = 0.01  # of the held-out error
@@ -160,25 +162,30 @@ def compare(
     if unknown:
         raise InputError(f"Neither fit nor fit_multiscale takes {quoted(sorted(unknown))}.")
     count = 0 if folds is None else checked_count("folds", folds, least=2)
-    bar, fits, validations, errors = ProgressBar(progress), {}, {}, {}
-    for index, name in enumerate(estimators):
-        function, defining = _ESTIMATORS[name]
-        taken = {**_taken_by(function, keywords), **defining}
-        own = bar.step(index, len(estimators))
-        try:
-            if function is not fit:
-                _check_lacking("multiscale" if function is fit_multiscale else "process", keywords)
-            result = function(coords, X, y, **taken, progress=own.step(0, 1 + count).report)
-            if count:
-                scheme = "sites" if result.data.sites.repeated else "random"
-                rest = own.part(1 / (1 + count), 1)
-                validations[name] = validate(result, count, scheme, progress=rest.report)
-            fits[name] = result
-        except InputError as error:
-            errors[name] = error
+    fits, validations, errors = {}, {}, {}
+    works = [_RELATIVE_WORK[name] for name in estimators]
+    with running(keywords.get("threads"), progress, keywords.get("log"), advice=_FEWER):
+        for index, name in enumerate(estimators):
+            with stage(works[index] / sum(works[index:]), 1):
+                try:
+                    with stage(1 / (1 + count), 1):
+                        result = _fitted_by(name, coords, X, y, keywords)
+                    if count:
+                        scheme = "sites" if result.data.sites.repeated else "random"
+                        validations[name] = validate(result, count, scheme)
+                    fits[name] = result
+                except InputError as error:
+                    errors[name] = error
     if not fits:
         raise next(iter(errors.values()))
     return Comparison(fits, {name: error.note for name, error in errors.items()}, validations)
+
+
+def _fitted_by(name: str, coords: Any, X: Any, y: Any, keywords: Mapping[str, Any]) -> Fit:
+    function, defining = _ESTIMATORS[name]
+    if function is not fit:
+        _check_lacking("multiscale" if function is fit_multiscale else "process", keywords)
+    return function(coords, X, y, **{**_taken_by(function, keywords), **defining})
 
 
 def with_one_bandwidth(result: Fit, progress: Progress | None) -> tuple[Fit, float]:
@@ -263,24 +270,26 @@ def forward_selection(
         raise InputError(
             f"Forward selection takes {MOST_CANDIDATES} predictors at most. Drop some."
         )
-    bar, total = ProgressBar(progress), 1 + len(groups) * (len(groups) + 1) // 2
+    sizes = [0, *(size for size in range(1, len(groups) + 1) for _ in range(size, len(groups) + 1))]
+    works = [4 + (1 + size) ** 2 / 4 for size in sizes]
     tried: list[Subset] = []
 
     def fit_of(subset: Sequence[str]) -> Fit:
         terms = [term for name in subset for term in groups[name]]
         columns = data.terms[:, np.array([data.names.index(term) for term in terms], dtype=int)]
-        report = bar.step(len(tried), total).report
-        return fit(data.coords, columns, data.response, names=terms, progress=report, **keywords)
-
-    whole = fit_of(list(groups)) if keywords.get("robust") else None
+        with stage(works[len(tried)] / sum(works[len(tried) :]), 1):
+            return fit(data.coords, columns, data.response, names=terms, **keywords)
 
     def score(subset: tuple[str, ...]) -> Subset:
         result = fit_of(subset)
         tried.append(Subset(subset, _aicc_beside(result, whole or result), result.bandwidth))
         return tried[-1]
 
-    chosen = score(()).predictors
-    while len(chosen) < len(groups):
-        steps = [score((*chosen, name)) for name in groups if name not in chosen]
-        chosen = min(steps, key=lambda subset: subset.aicc).predictors
+    cure = "Try fewer predictors, or a given bandwidth."
+    with running(keywords.get("threads"), progress, keywords.get("log"), advice=cure):
+        whole = fit_of(list(groups)) if keywords.get("robust") else None
+        chosen = score(()).predictors
+        while len(chosen) < len(groups):
+            steps = [score((*chosen, name)) for name in groups if name not in chosen]
+            chosen = min(steps, key=lambda subset: subset.aicc).predictors
     return sorted(tried, key=lambda subset: subset.aicc)

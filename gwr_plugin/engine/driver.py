@@ -5,47 +5,73 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .base.messages import InputError, Note
-from .base.running import current, stage
+from .base.running import current, expect, stage
 from .inference.criteria import error_variances, goodness_of, pearson_dispersion
 from .inference.estimates import estimates
 from .model.data import Data
 from .model.design_checks import separation_error
+from .model.settings import Settings
 from .model.term_spec import PUBLISHED
 from .results.fit import Fit
 from .results.fit_warnings import fit_warnings
 from .results.kinds import build_fit
 from .results.shrinkage import shrinkage_of
 from .results.site_check import check_sites
-from .results.spatial_errors import with_spatial_errors
+from .results.spatial_errors import errors_work, with_spatial_errors
 from .smoothers.protocol import Recipe, Selection, as_kernel
 from .smoothers.robust import with_robust_weights
+from .solver.workload import Work
 
-_SEARCH_SHARE = 0.7  # of the progress bar
 _REWEIGHTINGS = 6  # as a rule
 
 
+def planned_seconds(recipe: Recipe, data: Data) -> float:
+    structure, settings = recipe.structure, recipe.settings
+    search, smoothing = (
+        structure.search_work(data, settings),
+        structure.smoothing_work(data, settings),
+    )
+    reweighting = _reweighting(recipe, search, smoothing)
+    seconds = search.seconds + smoothing.seconds * (2 if settings.errors.heteroscedastic else 1)
+    return (
+        seconds
+        + sum(work.seconds for work in reweighting)
+        + _errors_seconds(data, settings, smoothing)
+    )
+
+
+def _reweighting(recipe: Recipe, search: Work, smoothing: Work) -> list[Work]:
+    """Outliers widen a searched bandwidth, so it is searched again once they are known."""
+    passes = _REWEIGHTINGS * max(smoothing.passes / 10, 1)
+    each = Work(
+        search.passes + passes, search.seconds + passes * smoothing.seconds / 3 / smoothing.passes
+    )
+    return [each] * (0 if not recipe.robust else 2 if search.passes else 1)
+
+
+def _errors_seconds(data: Data, settings: Settings, smoothing: Work) -> float:
+    return sum(work.seconds for work in errors_work(data, settings, smoothing)) * settings.spatial
+
+
 def fit_model(recipe: Recipe, data: Data) -> Fit:
-    if not recipe.settings.spatial:
-        return _with_independent_errors(recipe, data)
-    with stage(0.5, 1):
-        fit = _with_independent_errors(recipe, data)
-    return with_spatial_errors(fit)
-
-
-def _with_independent_errors(recipe: Recipe, data: Data) -> Fit:
     structure, settings = recipe.structure, recipe.settings
     settings = replace(settings, by_site=settings.by_site and data.sites.repeated)
-    searching, smoothing = structure.search_passes(data, settings), structure.smoothing_passes(data)
+    search, left = structure.search_work(data, settings), planned_seconds(recipe, data)
+    expect(left, structure.advice(settings))
     notes: list[Note] = []
-    if recipe.robust:
-        # Outliers widen a searched bandwidth, so it is searched again once they are known.
-        for share in (1 / 3, 1 / 2) if searching else (1 / 2,):
-            with stage(share, searching + _REWEIGHTINGS * smoothing):
-                data, notes = with_robust_weights(structure.select(data, settings).smoother)
-    with stage(_SEARCH_SHARE if searching else 0, searching or 1):
+    for work in _reweighting(recipe, search, structure.smoothing_work(data, settings)):
+        with stage(work.seconds / left, work.passes):
+            data, notes = with_robust_weights(structure.select(data, settings).smoother)
+        left -= work.seconds
+    with stage(search.seconds / left, search.passes or 1):
         selection = structure.select(data, settings)
-    with stage(1, 2 * smoothing if settings.errors.heteroscedastic else smoothing):
-        return _result(replace(selection, notes=(*selection.notes, *notes)), recipe)
+    smoothing = selection.smoother.work()
+    work = smoothing.times(2 if settings.errors.heteroscedastic else 1)
+    left = work.seconds + _errors_seconds(data, settings, smoothing)
+    expect(left, structure.advice(settings, chosen=True))
+    with stage(work.seconds / left, work.passes):
+        fit = _result(replace(selection, notes=(*selection.notes, *notes)), recipe)
+    return with_spatial_errors(fit) if settings.spatial else fit
 
 
 def _result(selection: Selection, recipe: Recipe) -> Fit:

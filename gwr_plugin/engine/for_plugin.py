@@ -2,8 +2,10 @@
 
 from .bandwidth.limits import typical_window
 from .base.arrays import Array
+from .base.forecast import Forecast, sharing
 from .base.messages import listing, quoted
 from .base.progress import Progress, ProgressBar
+from .base.running import in_stages, running
 from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS, with_one_bandwidth
 from .inference.classification import Classification, classification
 from .inference.criteria import WORTHWHILE, Goodness
@@ -14,6 +16,7 @@ from .model.term_spec import PerTerm
 from .results.site_check import left_out_means
 from .results.spatial_errors import add_spatial_errors
 from .simulation import Simulated, simulate
+from .smoothers.curvature import quadratic_seconds
 from .smoothers.robust import FULL_UP_TO, NONE_FROM
 from .spatial.dispatch import dask_support
 from .spatial.space import Places, Space

@@ -9,9 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from .bandwidth.search import checked_bounds
+from .base.forecast import Log
 from .base.messages import InputError, quoted
 from .base.progress import Progress
-from .base.running import Log, running
+from .base.running import running
 from .base.validation import check_choice, checked_count
 from .driver import fit_model
 from .inference.probes import USUAL_PROBES
@@ -23,6 +24,7 @@ from .model.term_spec import PUBLISHED, SCHEMES, TermSpec
 from .multiscale.structure import structure_for
 from .results.kinds import MultiscaleFit
 from .smoothers.protocol import Recipe
+from .spatial.dispatch import on_cluster
 
 MOST_TERMS = 30
 _PROBED_ABOVE = 500  # rows
@@ -67,6 +69,7 @@ def fit_multiscale(
     threads: int | None = None,
     progress: Progress | None = None,
     log: Log | None = None,
+    client: Any = None,
 ) -> MultiscaleFit:
     """Fit a GWR in which each term has its own bandwidth.
 
@@ -108,6 +111,8 @@ def fit_multiscale(
         As in `fit`.
     log : callable, optional
         As in `fit`. It also gets a line for each round of the search.
+    client : dask.distributed.Client, optional
+        Share the exact sweeps and the probes out to its cluster. The search stays here.
 
     Returns
     -------
@@ -192,7 +197,7 @@ def fit_multiscale(
     settings.family.check_response(data)
     limited = checked_bounds(bounds, settings, rows)
     structure = structure_for(spec, limited, rounds, damping, propose_group=first_group is None)
-    with running(threads, progress, log):
+    with running(threads, progress, log), on_cluster(client):
         return cast(MultiscaleFit, fit_model(Recipe(structure, settings, bool(robust)), data))
 
 

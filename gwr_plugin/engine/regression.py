@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .bandwidth.search import checked_bounds
+from .base.forecast import Log
 from .base.progress import Progress
-from .base.running import Log, running
+from .base.running import running
 from .driver import fit_model
 from .model.combinations import check_combination
 from .model.data import checked_data
@@ -124,7 +125,7 @@ def fit(
     progress : callable, optional
         Called with the fraction done. It cancels by returning True, or by raising.
     log : callable, optional
-        Called with a sentence that gives the time before a long exact fit.
+        Called with a sentence that gives the time of a long run, and a way to shorten it.
 
     Returns
     -------

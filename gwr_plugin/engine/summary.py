@@ -12,10 +12,12 @@ from .bandwidth.limits import Limits
 from .base.arrays import Array, read_only
 from .base.messages import InputError, Note
 from .base.progress import Progress
-from .base.running import running
+from .base.running import check_work, running
 from .inference.residuals import nearest_others
+from .model.advice import NARROWER
 from .model.data import checked_coords, checked_predictors
 from .model.settings import Settings, checked_settings
+from .solver.workload import exact_seconds
 from .spatial.moments import local_moments
 from .spatial.neighbours import BLOCK
 from .spatial.patches import Patch, Weighting
@@ -24,6 +26,7 @@ from .spatial.windows import Windows
 
 MOST_VARIABLES = 20
 _MIN_NEIGHBOURS = 2
+_PASSES_FOR_QUARTILES = 1.0  # for each variable
 _QUARTILES = (0.25, 0.5, 0.75)
 
 
@@ -103,7 +106,9 @@ def summarise(
     weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
     bandwidth = _bandwidth(bandwidth, places, settings)
     limits, windows = Limits(weighting), Windows(weighting, [bandwidth])
-    with running(threads, progress, passes=3):
+    passes, cure = 1.4 + _PASSES_FOR_QUARTILES * count, f"Try {NARROWER}, or fewer variables."
+    with running(threads, progress, passes=passes, advice=cure):
+        check_work(passes * exact_seconds(weighting, bandwidth, len(places)))
         starved = limits.starved([bandwidth])[0]
         notes = limits.check_min_neighbours(bandwidth, starved)
         lags = values[nearest_others(places)].mean(axis=1)
@@ -159,6 +164,7 @@ def _quartiles(windows: Windows, values: Array, mass: Array) -> Array:
                     so_far = totals[:, -1:]
                 quartiles[:, patch.rows, variable] = patch.at_rows(column[near[short]])
 
+    windows.cost = _PASSES_FOR_QUARTILES * values.shape[1]
     windows.visit(work)
     return quartiles
 

@@ -11,9 +11,9 @@ import numpy as np
 from .base.arrays import Array, read_only
 from .base.messages import InputError, Note
 from .base.progress import Progress
-from .base.running import in_stages, running
+from .base.running import check_work, in_stages, running, stage
 from .base.validation import check_choice, check_level, checked_count
-from .driver import fit_model
+from .driver import fit_model, planned_seconds
 from .inference.classification import classification
 from .model.data import Data, check_rows
 from .model.design_checks import check_design
@@ -134,15 +134,15 @@ def validate(
         Recipe(OneBandwidth(math.inf), settings, fit.recipe.robust),
     )
     bounds = np.full((len(recipes), 3, fit.n), np.nan)
-    structure = fit.recipe.structure
-    passes = structure.search_passes(data, fit.recipe.settings) + 2 * structure.smoothing_passes(
-        data
-    )
-    with running(fit.threads, progress):
-        for fold in in_stages(range(labels.max() + 1), passes):
+    with running(
+        fit.threads, progress, advice="Try fewer folds, or a model with given bandwidths."
+    ):
+        check_work((labels.max() + 1) * planned_seconds(recipes[0], data))
+        for fold in in_stages(range(labels.max() + 1), 1):
             held_out = _predictable(data, labels == fold)
             for recipe, own in zip(recipes, bounds) if held_out.any() else ():
-                own[:, held_out] = _predictions(recipe, data, held_out, level, fold)
+                with stage(0.95 if recipe is recipes[0] else 1, 1):
+                    own[:, held_out] = _predictions(recipe, data, held_out, level, fold)
     scored = np.isfinite(bounds[:, 0]).all(axis=0)
     if not scored.any():
         raise InputError("No row could be predicted from the other folds. Use more folds.")

@@ -52,7 +52,7 @@ def png(axes: Any) -> bytes:
     buffer = io.BytesIO()
     picture = picture.quantize(_COLOURS, _FAST_OCTREE)
     picture.putpalette([255 if level > 251 else level for level in picture.getpalette()])  # white
-    picture.save(buffer, "png", optimize=True)
+    picture.save(buffer, "png")
     return buffer.getvalue()
 
 

@@ -66,7 +66,6 @@ def small_map(
                 facecolors=colours[[row for row, _ in rings]],
                 edgecolors="#aaaaaa" if faded else "#666666",
                 linewidths=0.2,
-                hatch="/////" if faded else None,
             )
             axes.add_collection(shapes)
     axes.autoscale_view()

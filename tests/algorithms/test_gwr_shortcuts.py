@@ -1,12 +1,13 @@
-"""The algorithms' PRECISION."""
+"""Long work: the algorithms' PRECISION, limits and estimates of time."""
 
 import re
 
 import numpy as np
 import pytest
 from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.base import forecast
 from gwr_toolbox.gwr_plugin.engine.single import approximate
-from running import run, write_csv
+from running import Log, houses, refused_before_the_fit, run, write_csv
 
 pytestmark = pytest.mark.usefixtures("plugin")
 
@@ -38,3 +39,25 @@ def test_the_log_report_and_model_give_the_error(plugin, small_work_counts, tmp_
     )
     assert f"{error.locations} sample locations" in result.text()
     assert engine.load(run("gwr:regression", parameters)["MODEL"]).approximation is None
+
+
+def test_intervals_that_cannot_be_had_are_refused_before_the_fit(tmp_path):
+    names = [f"p{k}" for k in range(66)]
+    table = np.random.default_rng(0).random((500, 69)).tolist()
+    rows = [dict(zip(["x", "y", "price", *names], row)) for row in table]
+    source = write_csv(tmp_path / "many.csv", rows)
+    refused_before_the_fit(
+        "402 parameters; the limit is 400", source, PREDICTORS=names, METHOD=1, INTERVALS=True
+    )
+
+
+def test_a_long_fit_and_a_long_raster_say_so_once(monkeypatch, tmp_path):
+    log = Log()
+    monkeypatch.setattr(forecast, "monotonic", lambda: 6 * log.progress())
+    model = houses(log=log, MODEL=tmp_path / "m.gwr", INTERVALS=True)["MODEL"]
+    (told,) = [line for line in log.lines if "will take about" in line]
+    assert "a narrower bandwidth" in told
+    log = Log()
+    run("gwr:surfaces", {"MODEL": model}, log)
+    (told,) = [line for line in log.lines if "larger cells" in line]
+    assert "minutes" in told

@@ -14,7 +14,7 @@ from ..inference.criteria import in_deviance_units
 from ..model.data import Data
 from ..model.settings import Settings
 from ..spatial.space import Places, Space
-from .minimise import least_between, refine_smooth
+from .minimise import lowest_between, refine_smooth, refine_thriftily
 from .search import NoBandwidth, Search
 
 _NEGLIGIBLE = 0.5  # in AICc
@@ -24,10 +24,13 @@ class Ladder(NamedTuple):
     multiples: tuple[float, ...]  # of the natural scale, in the order that they are tried
     refined: bool  # between those; otherwise each has one quick scan of the bandwidths
     worth: float  # in AICc: what a scale must gain over zero
+    thrifty: bool = False  # each scale's best score is read off a parabola, after a short descent
 
 
 FINE = Ladder((1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40), refined=True, worth=2.0)
+THRIFTY = Ladder((1, 1 / 4, 1 / 40, 4, 40), refined=True, worth=2.0, thrifty=True)
 FOR_A_TERM = Ladder((1, 1 / 4, 1 / 16, 4, 16), refined=False, worth=6.0)
+WORTH_FEWER_SCALES = 10_000  # rows of the simplest model
 
 SearchAt = Callable[[tuple[float, ...], "float | None"], Search]
 """The bandwidth search at some scales, from a starting bandwidth if one is given."""
@@ -74,12 +77,16 @@ class _Line:
         scale = float(multiple * self._natural)
         return tuple(scale if axis == self._axis else s for axis, s in enumerate(self._scales))
 
-    def _score(self, multiple: float) -> float:
-        """Start from the bandwidth of the nearest scale tried, and follow the slope."""
+    def _start(self, multiple: float) -> float | None:
+        """The best bandwidth of the nearest scale tried."""
         nearest = min(
             self._bandwidths, key=lambda m: abs(math.log(m / (multiple or 1e-9))), default=None
         )
-        start = None if nearest is None else self._bandwidths[nearest]
+        return None if nearest is None else self._bandwidths[nearest]
+
+    def _score(self, multiple: float) -> float:
+        """Follow the slope from a start."""
+        start = self._start(multiple)
         for _ in range(4):
             try:
                 curve = self._search_at(self._with(multiple), start)
@@ -97,21 +104,32 @@ class _Line:
         self._bandwidths[multiple or 1e-9] = local
         return float(in_deviance_units(curve.criterion, curve.scores, self._size).min())
 
-    def _scores(self, multiples: Array) -> Array:
-        return np.array([self._score(multiple) for multiple in multiples])
-
-    def _scanned(self, multiple: float) -> float:
+    def _estimated(self, multiple: float, start: float | None) -> float:
         try:
-            curve = self._search_at(self._with(multiple), None)
+            curve = self._search_at(self._with(multiple), start)
         except NoBandwidth:
             return math.inf
         scores = in_deviance_units(curve.criterion, curve.scores, self._size)
-        return least_between(curve.bandwidths, scores)
+        self._bandwidths[multiple or 1e-9], least = lowest_between(curve.bandwidths, scores)
+        return least
 
     def best(self, ladder: Ladder) -> tuple[float, ...]:
-        score = self._score if ladder.refined else self._scanned
+        def score(multiple: float) -> float:
+            if not ladder.refined:
+                return self._estimated(multiple, None)
+            if not ladder.thrifty:
+                return self._score(multiple)
+            if not self._bandwidths:  # a scan is too coarse to compare with descents
+                self._estimated(multiple, None)
+            return self._estimated(multiple, self._start(multiple))
+
+        def scores(multiples: Array) -> Array:
+            return np.array([score(multiple) for multiple in multiples])
+
         seen, ignored = {multiple: score(multiple) for multiple in ladder.multiples}, score(0.0)
-        if ladder.refined:
-            refine_smooth(seen, self._scores, whole=False, negligible=_NEGLIGIBLE)
+        if ladder.thrifty:
+            refine_thriftily(seen, scores, _NEGLIGIBLE)
+        elif ladder.refined:
+            refine_smooth(seen, scores, whole=False, negligible=_NEGLIGIBLE)
         multiple = min(seen, key=seen.__getitem__)
         return self._with(0.0 if ignored <= seen[multiple] + ladder.worth else multiple)

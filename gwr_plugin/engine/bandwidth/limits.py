@@ -88,8 +88,12 @@ class Limits:
 
     def starved(self, bandwidths: Sequence[float]) -> Array:
         """(bandwidths, n): the windows with too few observations."""
-        ones = np.ones((len(self.weighting.observations), 1))
-        solution = solve(Windows(self.weighting, bandwidths), Design(ones, 0), ones, Detail.FITTED)
+        ones, windows = (
+            np.ones((len(self.weighting.observations), 1)),
+            Windows(self.weighting, bandwidths),
+        )
+        windows.cost = 0.4
+        solution = solve(windows, Design(ones, 0), ones, Detail.FITTED)
         return solution.starved.reshape(len(bandwidths), -1)
 
     @property
@@ -153,14 +157,18 @@ def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
     return min(round(bandwidth * volume), len(weighting.observations))
 
 
+def check_quadratic(parameters: int) -> None:
+    if parameters > _MOST_QUADRATIC:
+        raise InputError(
+            f"Intervals and bias need a local quadratic fit, which would have {parameters} "
+            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
+        )
+
+
 def quadratic_bandwidth(weighting: Weighting, bandwidth: float) -> float:
     """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
     count, min_neighbours = len(weighting.observations), weighting.min_neighbours
-    if min_neighbours > _MOST_QUADRATIC + 1:
-        raise InputError(
-            f"Intervals and bias need a local quadratic fit, which would have {min_neighbours - 1} "
-            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
-        )
+    check_quadratic(weighting.parameters)
     if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
         return bandwidth
     if count < 1.5 * min_neighbours:

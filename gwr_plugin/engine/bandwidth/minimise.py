@@ -13,10 +13,13 @@ _MOST_ROUNDS = 14
 _MOST_INTERVALS, _PIECES = 12, 4
 _FINEST, _CLOSEST, _COARSEST = 2e-4, 0.01, 0.05  # gaps between values, relative
 _LOPSIDED = 0.2
+_FIRST_STRIDE, _LONGEST_STRIDE, _MOST_VERTICES = 1.22, 3.0, 5
 _SKEW = 0.3  # the third derivative of a typical curve, over six times its second
 
 
 Scores = Callable[[Array], Array]
+Snapped = Callable[[Array], Array]
+"""The values that may be tried in place of some that are wanted."""
 
 
 def spaced(low: float, high: float, points: int, whole: bool) -> Array:
@@ -33,20 +36,29 @@ def _curve(seen: dict[float, float]) -> tuple[Array, Array]:
 
 
 def _in_rounds(
-    seen: dict[float, float], score: Scores, propose: Callable[[Array, Array], Iterable[float]]
+    seen: dict[float, float],
+    score: Scores,
+    propose: Callable[[Array, Array], Iterable[float]],
+    snapped: Snapped,
 ) -> None:
     for _ in range(_MOST_ROUNDS):
         xs, ys = _curve(seen)
         if len(xs) < 2 or not np.isfinite(ys).any():
             return
-        fresh = np.array(sorted({float(x) for x in propose(xs, ys)} - seen.keys()))
+        fresh = np.array(
+            sorted(set(snapped(np.fromiter(propose(xs, ys), float)).tolist()) - seen.keys())
+        )
         if not len(fresh):
             return
         seen.update(zip(fresh.tolist(), score(fresh).tolist()))
 
 
 def refine_rough(
-    seen: dict[float, float], score: Scores, whole: bool, negligible: float = 0.0
+    seen: dict[float, float],
+    score: Scores,
+    whole: bool,
+    negligible: float = 0.0,
+    snapped: Snapped = np.asarray,
 ) -> None:
     """Add to `seen` until no interval of a rough curve could hide a better score.
 
@@ -64,7 +76,7 @@ def refine_rough(
         for i in [i for i in np.argsort(hopes, kind="stable") if open_[i]][:intervals]:
             yield from spaced(xs[i], xs[i + 1], _PIECES + 1, whole)[1:-1]
 
-    _in_rounds(seen, score, propose)
+    _in_rounds(seen, score, propose, snapped)
 
 
 def _slack(xs: Array, ys: Array) -> Array:
@@ -81,7 +93,13 @@ def _slack(xs: Array, ys: Array) -> Array:
     return np.maximum(padded[:-1], padded[1:])
 
 
-def refine_smooth(seen: dict[float, float], score: Scores, whole: bool, negligible: float) -> None:
+def refine_smooth(
+    seen: dict[float, float],
+    score: Scores,
+    whole: bool,
+    negligible: float,
+    snapped: Snapped = np.asarray,
+) -> None:
     """Follow each dip of a smooth curve with parabolas, while more than `negligible` is to gain."""
 
     def propose(xs: Array, ys: Array) -> Iterator[float]:
@@ -91,17 +109,45 @@ def refine_smooth(seen: dict[float, float], score: Scores, whole: bool, negligib
             guesses = guesses[(xs[0] < guesses) & (guesses < xs[-1])]
             yield from guesses.round() if whole else guesses
 
-    _in_rounds(seen, score, propose)
+    _in_rounds(seen, score, propose, snapped)
 
 
-def least_between(xs: Array, ys: Array) -> float:
-    """The least score, on the parabola through the best point and its neighbours."""
+def descend(
+    seen: dict[float, float], score: Scores, start: float, ends: tuple[float, float], whole: bool
+) -> None:
+    """Go downhill from the `start` with ever longer strides, until the curve rises again."""
+    stride, wanted = _FIRST_STRIDE, np.clip(start, *ends) * _FIRST_STRIDE ** np.arange(-1, 2)
+    while fresh := sorted(
+        set((wanted.round() if whole else wanted).clip(*ends).tolist()) - seen.keys()
+    ):
+        seen.update(zip(fresh, score(np.array(fresh)).tolist()))
+        (xs, ys), stride = _curve(seen), min(stride**2, _LONGEST_STRIDE)
+        best = len(ys) - 1 - int(ys[::-1].argmin())  # where none is defined, the widest
+        wanted = np.array(
+            [xs[0] / stride] * (best == 0) + [xs[-1] * stride] * (best == len(xs) - 1)
+        )
+
+
+def refine_thriftily(seen: dict[float, float], score: Scores, negligible: float) -> None:
+    """Follow the best dip alone, one vertex at a time, for scores that are very dear."""
+    for _ in range(_MOST_VERTICES):
+        xs, ys = _curve(seen)
+        vertex, least = lowest_between(xs, ys)
+        if not least < ys.min() - negligible:
+            return
+        seen[vertex] = float(score(np.array([vertex]))[0])
+
+
+def lowest_between(xs: Array, ys: Array) -> tuple[float, float]:
+    """The lowest point of the parabola through the best point and its neighbours."""
     dip = int(ys.argmin())
-    if not 0 < dip < np.isfinite(xs).sum() - 1:
-        return float(ys[dip])
     near = slice(dip - 1, dip + 2)
-    curvature, slope, level = np.polyfit(np.log(xs[near] / xs[dip]), ys[near], 2)
-    return float(level - slope**2 / (4 * curvature) if curvature > 0 else ys[dip])
+    if 0 < dip < np.isfinite(xs).sum() - 1 and np.isfinite(ys[near]).all():
+        curvature, slope, level = np.polyfit(np.log(xs[near] / xs[dip]), ys[near], 2)
+        if curvature > 0:
+            step = -slope / (2 * curvature)
+            return float(xs[dip] * math.exp(step)), float(level + slope * step / 2)
+    return float(xs[dip]), float(ys[dip])
 
 
 def _guesses(xs: Array, ys: Array, dip: int, best: float, negligible: float) -> list[float]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Optional
 
 import numpy as np
@@ -16,13 +17,15 @@ from ..model.advice import BASIC, FEWER_PREDICTORS, advice
 from ..model.settings import Settings
 from ..spatial.interpolation import interpolates
 from ..spatial.patches import Weighting
-from .candidates import Candidates
-from .minimise import refine_rough, refine_smooth, spaced
+from .candidates import Candidates, is_coarse, is_dear, negligible_gain
+from .minimise import descend, refine_rough, refine_smooth, spaced
 from .scoring import Scorer
 
 _SCAN_STEP = 2.0  # in the windows' area, when there are many observations
+_LONGER_STEP, _WORTH_LONGER_STEPS = 3.3, 100_000
+_HOPELESS = 0.2  # in AICc for each row: errors a tenth larger than a wider window leaves
+_COST = 8  # of a local parameter in AICc, times the share of the rows in a window; at most
 _NEARBY, _FURTHER = [0.85, 1.0, 1.18], [0.5, 2.0]  # times the bandwidth that a search starts from
-_NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW = 0.1, 3e-5  # gains in AICc
 
 Bounds = tuple[Optional[float], Optional[float]]
 
@@ -86,7 +89,8 @@ def search(
     """Find the bandwidth with the least score. Without an upper bound, infinity competes.
 
     With a `start`, only that bandwidth's surroundings are searched, unless `full_scan`. Searches
-    that share `candidates` find the neighbours only once. Unless `refined`, it is one quick scan.
+    that share `candidates` find the neighbours only once. Unless `refined`, it is one quick scan,
+    or a descent from the `start`.
     """
     limits, settings = scorer.limits, scorer.settings
     criterion = settings.search_criterion
@@ -102,28 +106,43 @@ def search(
     low = max(low, min(scorer.least_for_sites, high))
     if whole and not refined:  # the widest windows cost the most, and differ little from infinity
         high = max(low, min(high, count // 2))
-    curve = _Curve(candidates or Candidates(limits), scorer)
-    # Dear scores get a coarser search. Finer steps would only follow their noise.
-    coarse = interpolates(weighting) or settings.stabilised or settings.by_site
+    candidates, coarse = candidates or Candidates(limits), is_coarse(weighting, settings)
+    # A likelihood's weights change from round to round, so nothing solved would serve twice.
+    curve = _Curve(candidates, scorer, held=refined and settings.family.least_squares)
+    snapped = partial(candidates.snapped, low=low, high=high)
     full_scan = full_scan or start is None
-    scans = [np.array([math.inf])] if bounds[1] is None else []
+    seen: dict[float, float] = {}
+
+    def look(bandwidths: Array) -> None:
+        seen.update(zip(bandwidths.tolist(), curve.evaluate(bandwidths).tolist()))
+
+    descends = not (refined or full_scan) and low <= high
+    if bounds[1] is None and not descends:
+        look(np.array([math.inf]))
     if low <= high and full_scan:
-        scans.append(spaced(low, high, _scan_points(weighting, low, high, coarse, refined), whole))
-    if low <= high and start is not None and not (full_scan and math.isinf(start)):
+        points = _scan_points(weighting, low, high, coarse, refined)
+        scan = snapped(spaced(low, high, points, whole))
+        prunes = whole and interpolates(weighting) and not settings.by_site
+        if prunes and scan[-1] == count:  # that window's edge is too ragged to interpolate
+            scan = snapped(np.unique(scan.clip(max=max(low, count * 3 // 4))))
+        for some in _worth_a_look(curve.groups(scan), seen, weighting) if prunes else [scan]:
+            look(some)
+        if prunes and min(scan.tolist(), key=lambda b: seen.get(b, math.inf)) == scan[-1]:
+            look(np.array([float(high)]))
+    if descends and start is not None:
+        descend(seen, curve.evaluate, start, (low, high), whole)
+    elif low <= high and start is not None and not (full_scan and math.isinf(start)):
         multiples = np.array(_NEARBY if full_scan else _NEARBY + _FURTHER)
         nearby = (min(start, high) * multiples).clip(low, high)
-        scans.append(np.unique(nearby.round() if whole else nearby))
-    seen: dict[float, float] = {}
-    for scan in scans:
-        seen.update(zip(scan.tolist(), curve.evaluate(scan).tolist()))
+        look(snapped(np.unique(nearby.round() if whole else nearby)))
 
-    negligible = max(_NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW * count) if coarse else 0.0
+    negligible = negligible_gain(count) if coarse else 0.0
     stepped = whole and len(weighting.observations.distinct) < count / 2  # a site enters at once
     rough = (stepped and not settings.by_site) or (full_scan and not coarse)
     if refined and rough:
-        refine_rough(seen, curve.evaluate, whole, negligible)
+        refine_rough(seen, curve.evaluate, whole, negligible, snapped)
     elif refined:
-        refine_smooth(seen, curve.evaluate, whole, negligible or 1e-3)
+        refine_smooth(seen, curve.evaluate, whole, negligible or 1e-3, snapped)
 
     usable = sorted(bandwidth for bandwidth, score in seen.items() if math.isfinite(score))
     if not usable:
@@ -150,9 +169,32 @@ def search(
     )
 
 
+def _worth_a_look(
+    groups: list[Array], seen: dict[float, float], weighting: Weighting
+) -> Iterator[Array]:
+    """From the middle outwards, for as long as a better score could lie beyond those `seen`."""
+    rows, middle = len(weighting.observations), len(groups) // 2
+
+    def excess(bandwidth: float) -> float:
+        return seen[bandwidth] - min(seen.values())
+
+    for group in groups[middle::-1]:
+        yield group
+        wider = [score for bandwidth, score in seen.items() if group[0] < bandwidth < math.inf]
+        if wider and seen[group[0]] - min(wider) > _HOPELESS * rows:
+            break
+    for group in groups[middle + 1 :]:
+        yield group
+        # A wider window fits no closer, so it can gain only what this one's parameters cost.
+        if math.inf > excess(group[-1]) > _COST * weighting.parameters * rows / group[-1]:
+            break
+
+
 def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool, refined: bool) -> int:
     """Each score averages over the observations, so with many the curve is smooth."""
-    steps = math.log(high / low, _SCAN_STEP if weighting.adaptive else _SCAN_STEP**0.6)
+    dear = is_dear(len(weighting.observations), weighting.parameters, _WORTH_LONGER_STEPS)
+    step = _LONGER_STEP if dear else _SCAN_STEP
+    steps = math.log(high / low, step if weighting.adaptive else step**0.6)
     if interpolates(weighting) or not refined:
         return math.ceil(steps) + 2
     if coarse:
@@ -164,19 +206,39 @@ def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool, re
 class _Curve:
     """The scores seen so far."""
 
-    def __init__(self, candidates: Candidates, scorer: Scorer) -> None:
-        self._candidates, self._scorer = candidates, scorer
+    def __init__(self, candidates: Candidates, scorer: Scorer, held: bool) -> None:
+        self._candidates, self._scorer, self._held = (
+            candidates,
+            scorer,
+            held and candidates.can_hold,
+        )
         self.scores: dict[float, float] = {}
         self.interpolated = False
 
+    def groups(self, bandwidths: Array) -> list[Array]:
+        """Those that share a pass."""
+        each = bandwidths.tolist()
+        return [
+            np.array(own) for own in (zip(each) if self._held else self._candidates.groups(each))
+        ]
+
     def evaluate(self, bandwidths: Array) -> Array:
-        for group in self._candidates.groups(bandwidths.tolist()):
-            windows = self._candidates.windows(group)
-            self.scores.update(zip(group, self._scorer.scores(windows).tolist()))
+        candidates, fresh = (
+            self._candidates,
+            [b for b in bandwidths.tolist() if b not in self.scores],
+        )
+        if self._held or not fresh:
+            each = map(candidates.held, fresh)
+        else:
+            each = map(candidates.windows, candidates.groups(fresh))
+        for windows in each:
+            self.scores.update(
+                zip(windows.bandwidths.tolist(), self._scorer.scores(windows).tolist())
+            )
             self.interpolated |= windows.interpolated
         scores = np.array([self.scores[bandwidth] for bandwidth in bandwidths])
         return in_deviance_units(
-            self._scorer.settings.search_criterion, scores, len(windows.targets)
+            self._scorer.settings.search_criterion, scores, len(self._scorer.data.response)
         )
 
 

@@ -18,6 +18,7 @@ from ..base.arrays import Array
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
+from ..solver.operator import held_operator
 from ..spatial.sites import Sites
 from ..spatial.space import Places
 from ..spatial.windows import Windows
@@ -37,6 +38,13 @@ class SiteFolds:
         self.held_out = [np.flatnonzero(labels == fold) for fold in range(count)]
         self._split = lru_cache(_KEPT_SPLITS)(self._fresh_split)  # with their trees
         self._windows: WeakKeyDictionary[Windows, list[Windows]] = WeakKeyDictionary()
+        self._designs: WeakKeyDictionary[Design, list[Design]] = WeakKeyDictionary()
+
+    def designs(self, design: Design) -> list[Design]:
+        """For each fold's training rows."""
+        if design not in self._designs:
+            self._designs[design] = [design.subset(rows) for rows in self.training]
+        return self._designs[design]
 
     def _fresh_split(self, places: Places) -> list[tuple[Places, Places]]:
         return [(places.subset(a), places.subset(b)) for a, b in zip(self.training, self.held_out)]
@@ -82,11 +90,19 @@ def _around(windows: Windows, seen: Places, unseen: Places) -> Windows:
     interpolation = windows.interpolation and replace(
         windows.interpolation, bandwidth=min(windows.interpolation.bandwidth, usable[0])
     )
-    return Windows(replace(windows.weighting, observations=seen), usable, unseen, interpolation)
+    around = Windows(replace(windows.weighting, observations=seen), usable, unseen, interpolation)
+    around.repeated, around.cost = windows.repeated, windows.cost
+    return around
+
+
+def _smoothed(windows: Windows, design: Design, responses: Array, terms: Array) -> Solution:
+    if windows.repeated:
+        return held_operator(windows, design, terms)(responses)
+    return solve(windows, design, responses, Detail.FITTED, target_terms=terms)
 
 
 def _predicted(windows: Windows, design: Design, responses: Array, terms: Array) -> Solution:
-    solution = solve(windows, design, responses, Detail.FITTED, target_terms=terms)
+    solution = _smoothed(windows, design, responses, terms)
     if solution.starved.any():
         everywhere = Windows(windows.weighting, [math.inf], windows.targets)
         plain = replace(design, degree=0, stabiliser=None)
@@ -101,6 +117,5 @@ def fitted_values(
 ) -> Solution:
     """What a search scores, for a design without an anchor."""
     if folds is None:
-        return solve(windows, design, responses, Detail.FITTED)
-    designs = [design.subset(rows) for rows in folds.training]
-    return folds.solve(windows, designs, design.terms, responses)
+        return _smoothed(windows, design, responses, design.terms)
+    return folds.solve(windows, folds.designs(design), design.terms, responses)

@@ -1,4 +1,4 @@
-"""Keep OpenBLAS on one thread while the engine's own threads run, or they fight for cores."""
+"""Keep OpenBLAS on one thread while other threads run, or they fight for cores."""
 
 from __future__ import annotations
 
@@ -6,29 +6,58 @@ import ctypes
 import functools
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import numpy as np
+import scipy
 
-_lock = threading.Lock()
-_holders = 0
-_threads_before = 1
+from .products import numpy_has_blas
+
+_LINKED = {"numpy": "numpy.linalg._umath_linalg", "scipy": "scipy.linalg.cython_blas"}
 
 
-def _libraries() -> list[str]:
+class _Threads:
+    """A library's setting. The whole process shares it, so the last holder puts it back."""
+
+    def __init__(self, get: Any, set_: Any) -> None:
+        self._get, self._set, self._lock = get, set_, threading.Lock()
+        self._holders, self._before = 0, 1
+        self.address = ctypes.cast(get, ctypes.c_void_p).value
+
+    @contextmanager
+    def held_to_one(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._before = self._get()
+                self._set(1)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._set(self._before)
+
+
+def _libraries(package: ModuleType) -> list[str]:
     # On Linux and macOS a symbol is found through the extension that links to it.
-    # Windows needs the DLL itself, which NumPy's wheels keep beside the package.
-    extension = getattr(sys.modules.get("numpy.linalg._umath_linalg"), "__file__", None)
-    package = Path(np.__file__).parent
-    bundled = [*package.glob(".libs/*openblas*.dll"), *package.parent.glob("numpy.libs/*blas*.dll")]
-    return [str(path) for path in [extension, *bundled] if path]
+    # Windows needs the DLL itself, which wheels keep in or beside the package.
+    extension = getattr(sys.modules.get(_LINKED[package.__name__]), "__file__", None)
+    folder = Path(str(package.__file__)).parent
+    beside = folder.parent.glob(f"{folder.name}.libs/*blas*.dll")
+    return [
+        str(path) for path in [extension, *folder.glob(".libs/*openblas*.dll"), *beside] if path
+    ]
 
 
 @functools.cache
-def _controls() -> tuple[Callable[[], int], Callable[[int], object]] | None:
-    for path in _libraries():
+def _threads_of(package: ModuleType) -> _Threads | None:
+    for path in _libraries(package):
         try:
             library = ctypes.CDLL(path)
         except OSError:
@@ -36,28 +65,23 @@ def _controls() -> tuple[Callable[[], int], Callable[[int], object]] | None:
         for prefix in ("openblas", "scipy_openblas"):
             for suffix in ("num_threads", "num_threads64_"):
                 if hasattr(library, f"{prefix}_set_{suffix}"):
-                    return library[f"{prefix}_get_{suffix}"], library[f"{prefix}_set_{suffix}"]
+                    return _Threads(
+                        *(library[f"{prefix}_{verb}_{suffix}"] for verb in ("get", "set"))
+                    )
     return None
 
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """The setting is shared by the whole process, so the last holder puts it back."""
-    global _holders, _threads_before
-    controls = _controls()
-    if controls is None:
-        yield
-        return
-    get_threads, set_threads = controls
-    with _lock:
-        if not _holders:
-            _threads_before = get_threads()
-            set_threads(1)
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                set_threads(_threads_before)
+def single_threaded() -> AbstractContextManager[None]:
+    """For the library that does the products, while the engine's own threads run."""
+    threads = _threads_of(np if numpy_has_blas() else scipy)
+    return threads.held_to_one() if threads else nullcontext()
+
+
+def one_pool() -> AbstractContextManager[None]:
+    """Wheels bring a library each, whose idle threads spin while the other's work."""
+    first, second = _threads_of(np), _threads_of(scipy)
+    return (
+        second.held_to_one()
+        if first and second and first.address != second.address
+        else nullcontext()
+    )

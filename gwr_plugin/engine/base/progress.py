@@ -26,6 +26,11 @@ class ProgressBar:
         part._start, part._span = self._start + start * self._span, (end - start) * self._span
         return part
 
+    @property
+    def done(self) -> float:
+        """Of the whole bar."""
+        return self._done[0]
+
     def step(self, index: int, count: int) -> ProgressBar:
         return self.part(index / count, (index + 1) / count)
 

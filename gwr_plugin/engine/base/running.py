@@ -20,10 +20,10 @@ from typing import Any, Callable, Protocol, TypeVar
 import numpy as np
 
 from . import blas
+from .forecast import Forecast, Log, forecast_for, sharing
 from .messages import Cancelled, InputError
 from .progress import Progress, ProgressBar
 
-Log = Callable[[str], object]
 _Result = TypeVar("_Result")
 _Job = TypeVar("_Job")
 POLL_SECONDS = 0.1
@@ -58,12 +58,16 @@ class Run:
     owner: int = field(default_factory=threading.get_ident)  # only this thread reports
     stop: threading.Event = field(default_factory=threading.Event)
     reported_at: float = 0.0
+    forecast: Forecast = field(default_factory=lambda: Forecast(None))
+    advice: str = ""  # on how to shorten it; if there is any, it is forecast as one step
+    kept: dict[type, Any] = field(default_factory=dict)  # caches that end with the run
 
     def advance(self, passes: float) -> None:
         self.stage.passes += passes
         self.reported_at = time.monotonic()
-        with _as_current(None):  # the callback may use the engine itself
+        with _as_current(None), sharing(None):  # the callbacks may use the engine themselves
             self.stage.bar.report(self.stage.fraction)
+            self.forecast.watch(self.stage.bar.done)
 
 
 _current: ContextVar[Run | None] = ContextVar("run", default=None)
@@ -91,16 +95,45 @@ def checked_threads(threads: int | None) -> int:
 
 @contextmanager
 def running(
-    threads: int | None, progress: Progress | None, log: Log | None = None, passes: float = 1
+    threads: int | None,
+    progress: Progress | None,
+    log: Log | None = None,
+    passes: float = 1,
+    advice: str = "",
 ) -> Iterator[None]:
     """Open a run of about so many passes. Without a callback, join the one under way, if any."""
     if progress is None and _current.get() is not None:
-        yield
+        with stage(1, passes):
+            yield
         return
-    bar = ProgressBar(progress)
-    with _as_current(Run(checked_threads(threads), log, stage=_Stage(bar, passes))):
+    bar, forecast = ProgressBar(progress), forecast_for(log)
+    forecast.restart(0.0, 0.0, advice)
+    run = Run(checked_threads(threads), log, stage=_Stage(bar, passes))
+    run.forecast, run.advice = forecast, advice
+    with _as_current(run), blas.one_pool():
         yield
     bar.report(1)
+    forecast.watch(1)
+
+
+def expect(core_seconds: float, advice: str) -> None:
+    """What is left of the run is about so much work, of which the `advice` can spare some."""
+    run = current()
+    if not run.advice:
+        run.forecast.restart(run.stage.bar.done, core_seconds / run.threads, advice)
+    check_work(core_seconds)
+
+
+def check_work(core_seconds: float) -> None:
+    """Refuse what is hopeless. A cluster may take on as much more as it has threads."""
+    run = current()
+    run.forecast.check(core_seconds, run.cluster.threads if run.cluster else 1)
+
+
+def credit(passes: float) -> None:
+    """Count part of a job as done, from any thread."""
+    current().stage.passes += passes
+    check_cancelled()
 
 
 @contextmanager
@@ -165,7 +198,7 @@ def _keep_scratch_memory() -> None:
 def run_pass(
     work: Callable[[_Job], object], jobs: Sequence[_Job], size: float = 1, threaded: bool = True
 ) -> None:
-    """Do independent jobs, which together make a pass over the data, or that share of one."""
+    """Do independent jobs, which together count for so many passes, beside any `credit`."""
     run = current()
     _keep_scratch_memory()
     with blas.single_threaded():

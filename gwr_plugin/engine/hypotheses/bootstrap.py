@@ -82,8 +82,11 @@ def bootstrap_test(
     counts = [0, *map(len, index_blocks(replicates, fit.n * terms))]
     seeds = iter(np.random.SeedSequence(seed).spawn(len(tested) * len(counts)))
     jobs = [_Block(term, count, next(seeds)) for term in tested for count in counts]
-    with running(fit.threads, progress), on_cluster(client):
-        passes = _GRID_POINTS + (8 * terms if fit.per_term else 3)
+    with (
+        running(fit.threads, progress, advice="Try fewer replicates, or a Dask cluster."),
+        on_cluster(client),
+    ):
+        passes = (_GRID_POINTS + (8 * terms if fit.per_term else 1)) * (0.3 + counts[-1] / 100)
         blocks = dict(map_jobs(_RssReductions(fit, null), jobs, passes))
     statistics, p_values = np.full((2, terms), np.nan)
     for term in tested:

@@ -64,7 +64,7 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
     n, terms = fit.data.terms.shape
     count = USUAL_PROBES if n > _PROBED_ABOVE else n
     probes = probes_for(fit.smoother.windows.targets, fit.data, fit.data.terms, count, seed)
-    with running(fit.threads, progress):
+    with running(fit.threads, progress, advice="Try the test of variation."):
         residuals, coefficients = _responses_to(probes, fit)
     first, second = probes.sets[0], probes.sets[-1]
 

@@ -70,7 +70,7 @@ def monte_carlo_test(
         coefficients = smoother.of(data).solve(windows, Detail.PARAMETERS).parameters[:, 0, :, 0]
         return np.ma.filled(np.ma.masked_invalid(coefficients).std(axis=0), np.nan)
 
-    with running(fit.threads, progress):
+    with running(fit.threads, progress, advice="Try fewer replicates, or the test of variation."):
         turns = in_stages(range(replicates + 1), SEARCH_PASSES if by_bandwidth else 1)
         values = np.array(
             [measure(rng.permutation(fit.n) if k else np.arange(fit.n)) for k in turns]

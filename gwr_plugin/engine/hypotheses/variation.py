@@ -6,6 +6,8 @@ from ..base.messages import InputError
 from ..base.progress import Progress
 from ..base.running import running
 from ..base.validation import checked_count
+from ..model.advice import FEWER_PREDICTORS, advice
+from ..process.problem import process_work
 from ..process.variation import Variation, analyse
 from ..results.fit import Fit
 
@@ -48,7 +50,8 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     if fit.variation is not None and seed == 0:
         return fit.variation
     try:
-        with running(fit.threads, progress, passes=3 * len(fit.names)):
+        passes, cure = process_work(fit.data).passes, advice(fit.options, FEWER_PREDICTORS)
+        with running(fit.threads, progress, passes=passes, advice=cure):
             return analyse(fit.data, fit.settings, seed).variation
     except InputError as error:
         return Variation.untested(fit.names, error.note)

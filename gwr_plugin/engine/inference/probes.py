@@ -14,6 +14,7 @@ import numpy as np
 from ..base import polynomials
 from ..base.arrays import Array
 from ..base.polynomials import outer_rows
+from ..base.products import product
 from ..model.data import Data
 from ..spatial.space import Places
 
@@ -48,7 +49,7 @@ def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) 
         stretches = np.tile(np.arange(colours), (rows // colours + 1, 1))
         colour = rng.permuted(stretches, axis=1).ravel()[:rows]
         signs[order, first + colour] = rng.choice([-1.0, 1.0], rows)
-    rough = signs - smooth @ (smooth.T @ signs)
+    rough = signs - product(smooth, product(smooth.T, signs))
     shared = np.arange(smooth.shape[1])
     sets = (np.append(shared, len(shared) + first + np.arange(colours)) for first in (0, colours))
     responses = data.unwhitened(np.hstack([smooth, rough]))

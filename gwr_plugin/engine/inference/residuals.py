@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..spatial.space import Places
 
 NEIGHBOURS = 8
@@ -92,9 +93,9 @@ def _morans_i(residuals: Array, nearest: Array) -> Array:
 
 def _three_moments(index: float, operator: Array, nearest: Array) -> float:
     """The chance that εᵀNᵀ(W − index)Nε is positive, from a χ² with three of its moments."""
-    form = operator.T @ (_lagged(operator, nearest) - index * operator)
+    form = product(operator.T, _lagged(operator, nearest) - index * operator)
     form = (form + form.T) / 2
-    first, second, third = np.trace(form), np.sum(form**2), np.sum(form @ form * form)
+    first, second, third = np.trace(form), np.sum(form**2), np.sum(product(form, form) * form)
     if abs(third) <= 1e-4 * second**1.5:
         return float(special.ndtr(first / math.sqrt(2 * second or 1.0)))
     df, edge = second**3 / third**2, second**3 / third**2 - first * second / third

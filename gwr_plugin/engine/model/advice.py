@@ -7,6 +7,8 @@ from collections.abc import Collection
 from .term_spec import PUBLISHED
 
 WIDER = "a wider bandwidth"
+NARROWER = "a narrower bandwidth"
+SAMPLE = "a sample of the rows"
 BASIC = "the basic method"
 STABILISED = "the stabilised method"
 FEWER_PREDICTORS = "fewer predictors"

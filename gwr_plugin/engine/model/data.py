@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Data:
     def offsets(self) -> Array:
         return np.zeros(len(self.response)) if self.exposure is None else np.log(self.exposure)
 
-    @property
+    @cached_property
     def fit_weights(self) -> Array | None:
         """None if all rows count alike, which spares the solver a step."""
         factors = [factor for factor in (self.weights, self.robust_weights) if factor is not None]

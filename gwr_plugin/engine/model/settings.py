@@ -85,9 +85,13 @@ class Settings:
     def places(self, coords: Any) -> Places:
         return Places(self.space(coords.shape[1]), coords)
 
+    def parameters(self, terms: int, axes: int, degree: int | None = None) -> int:
+        """Of a local model, by default of the settings' degree."""
+        return terms * len(polynomials.monomials(axes, self.degree if degree is None else degree))
+
     def weighting(self, places: Places, terms: int, degree: int) -> Weighting:
         """A window needs one observation more than it has parameters."""
-        parameters = terms * len(polynomials.monomials(places.space.axes, degree))
+        parameters = self.parameters(terms, places.space.axes, degree)
         return Weighting(places, self.kernel_function, self.adaptive, parameters + 1)
 
     def within(self, bandwidth: float | None, rows: int) -> float | None:

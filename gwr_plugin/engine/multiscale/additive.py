@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from ..model.term_spec import TermSpec
 from ..smoothers.part import Metric, Part, TermTable
 from ..smoothers.profile import Profile, mixed_null_model
 from ..smoothers.protocol import NotConverged, NullModel
-from ..spatial.interpolation import INTERPOLATED_ABOVE
+from ..spatial.interpolation import INTERPOLATED_ABOVE, interpolates
 from .backfitting import Accuracy, Backfit, backfit
 from .local_scoring import locally_scored
+from .sweeps import Deflation
 
 _NULL_ACCURACY = Accuracy(1e-3, interpolate=True)
 
@@ -56,7 +58,9 @@ class AdditiveModel:
         if self.fit is None or self.fit.provisional:
             response, earlier = self.table.response, self.fit
             small = len(response) <= INTERPOLATED_ABOVE and self.degree < 2
-            accuracy = Accuracy(1e-10 if small else 1e-7, interpolate=False)
+            accuracy = Accuracy(
+                1e-10 if small else 1e-7, interpolate=False, deflation=self.deflation
+            )
             fit = self.decompose(response, accuracy, earlier.components if earlier else None)
             changes = (earlier.changes if earlier else ()) + fit.changes
             converged = fit.converged and self._scoring_converged
@@ -85,6 +89,7 @@ class AdditiveModel:
     def reweighted(self, weights: Array | None) -> AdditiveModel:
         """It keeps the table, so the terms stay centred as they were."""
         other = copy.copy(self)
+        vars(other).pop("deflation", None)
         other.parts = [part.reweighted(weights) for part in self.parts]
         return other
 
@@ -101,6 +106,15 @@ class AdditiveModel:
             return responses - fit.components.sum(axis=0)
 
         return residuals
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it is backfitted term by term, and its quick smoothers are approximate."""
+        return all(len(part.smoothed) == 1 and interpolates(part.weighting) for part in self.parts)
+
+    @cached_property
+    def deflation(self) -> Deflation | None:
+        return Deflation(self.parts) if self.is_rough and len(self.parts) > 1 else None
 
     @property
     def forms(self) -> tuple[str, ...]:
@@ -127,6 +141,10 @@ class AdditiveModel:
 
 class MixedModel(AdditiveModel):
     """One local part and one constant part, solved in two steps."""
+
+    @property
+    def is_rough(self) -> bool:
+        return False
 
     def _parts(self, terms: list[int]) -> list[Part]:
         local = [term for term in terms if term not in self.spec.constant]

@@ -1,8 +1,4 @@
-"""Solve the backfitting equations f_k = S_k·(y − Σ other f) at given bandwidths.
-
-A Gauss-Seidel sweep is then a linear map, so Anderson's method applies: the next guess is the
-mix of recent sweeps whose changes cancel best. That converges where plain sweeps crawl.
-"""
+"""Solve the backfitting equations f_k = S_k·(y − Σ other f) at given bandwidths."""
 
 from __future__ import annotations
 
@@ -12,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..smoothers.part import Part
+from ..smoothers.part import Part, Smooth
+from ..spatial.interpolation import interpolates
+from .sweeps import Anderson, Deflation, sweep
 
 MOST_SWEEPS = 500
-_HISTORY_BYTES = 2**28
-_DEPTHS = 3, 40
+_MENDED = 1e-3  # the share of a defect that quick sweeps may leave
 
 
 @dataclass(frozen=True)
@@ -24,6 +21,7 @@ class Accuracy:
     tolerance: float  # on a sweep's change, beside the spread of the responses
     interpolate: bool  # wide windows may be interpolated
     most_sweeps: int = MOST_SWEEPS
+    deflation: Deflation | None = None  # of the parts that are backfitted
 
 
 PROVISIONAL = Accuracy(1e-4, interpolate=True, most_sweeps=30)
@@ -52,49 +50,66 @@ class Backfit:
 def backfit(
     parts: Sequence[Part], responses: Array, accuracy: Accuracy, start: Array | None = None
 ) -> Backfit:
-    components = np.zeros((len(parts), *responses.shape)) if start is None else start
+    """In the precision of the `responses`."""
+    if start is None:
+        start = np.zeros((len(parts), *responses.shape), responses.dtype)
     weights = parts[0].design.weights
     # Changes are weighted, or rows that hardly count would decide when to stop.
-    roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
+    roots = np.ones((len(responses), 1)) if weights is None else np.sqrt(weights)[:, None]
     scale = np.linalg.norm(roots * (responses - np.average(responses, 0, weights))) or 1.0
-    mixer, partial_residuals = _Anderson(components.size), np.empty(components.shape)
-    changes: list[float] = []
+    scales = (roots / scale).astype(responses.dtype)
+    smoothers = [part.smoother(interpolate=accuracy.interpolate) for part in parts]
+    if accuracy.interpolate or len(parts) == 1 or not interpolates(parts[0].weighting):
+        return _swept(smoothers, responses, start, accuracy, scales)
+    quick = [part.smoother(interpolate=True) for part in parts]
+    return _refined(smoothers, quick, responses, start, accuracy, scales)
+
+
+def _swept(
+    smoothers: list[Smooth],
+    responses: Array,
+    components: Array,
+    accuracy: Accuracy,
+    scales: Array,
+    offsets: Array | None = None,
+) -> Backfit:
+    """`scales` (n, 1) make changes relative. `offsets` are added to what the smoothers give."""
+    mixer, changes = Anderson(components), []
     while True:
-        swept, residuals = np.empty(components.shape), responses - components.sum(axis=0)
-        for index, part in enumerate(parts):
-            partials = np.add(residuals, components[index], out=partial_residuals[index])
-            swept[index] = part.smooth(partials, interpolate=accuracy.interpolate).fitted
-            residuals = partials - swept[index]
+        partial_residuals, swept = sweep(smoothers, responses, components, offsets)
         change = swept - components
-        if weights is not None:
-            change *= roots
-        changes.append(float(np.linalg.norm(change) / scale))
-        converged = changes[-1] < accuracy.tolerance or len(parts) == 1
+        changes.append(float(np.linalg.norm(change * scales)))
+        converged = changes[-1] < accuracy.tolerance or len(smoothers) == 1
         if converged or len(changes) >= accuracy.most_sweeps:
             return Backfit(partial_residuals, swept, tuple(changes), converged)
+        if accuracy.deflation is not None:
+            swept += accuracy.deflation.correction(change)
+            np.subtract(swept, components, out=change)
+        change *= scales
         components = mixer.next_guess(swept.ravel(), change.ravel()).reshape(components.shape)
 
 
-class _Anderson:
-    def __init__(self, size: int) -> None:
-        depth = int(np.clip(_HISTORY_BYTES // (16 * size), *_DEPTHS))
-        self._guess_steps, self._change_steps = np.empty((2, depth, size))
-        self._gram = np.zeros((depth, depth))
-        self._last: tuple[Array, Array] | None = None
-        self._count = 0
-
-    def next_guess(self, guess: Array, change: Array) -> Array:
-        last, self._last = self._last, (guess, change)
-        if last is None:
-            return guess
-        slot = self._count % len(self._gram)
-        self._count += 1
-        used = min(self._count, len(self._gram))
-        step = change - last[1]
-        length = np.linalg.norm(step) or 1.0
-        self._guess_steps[slot] = (guess - last[0]) / length
-        self._change_steps[slot] = step / length
-        steps = self._change_steps[:used]
-        self._gram[slot, :used] = self._gram[:used, slot] = steps @ steps[slot]
-        mix = np.linalg.lstsq(self._gram[:used, :used], steps @ change, rcond=1e-13)[0]
-        return guess - mix @ self._guess_steps[:used]
+def _refined(
+    exact: list[Smooth],
+    quick: list[Smooth],
+    responses: Array,
+    components: Array,
+    accuracy: Accuracy,
+    scales: Array,
+) -> Backfit:
+    """Exact sweeps are dear, so they only measure what is amiss, and quick ones mend that."""
+    changes: list[float] = []
+    while True:
+        partials = responses - components.sum(axis=0) + components
+        smoothed = np.array([smooth(own).fitted for smooth, own in zip(exact, partials)])
+        defects = smoothed - components
+        changes.append(float(np.linalg.norm(defects * scales)))
+        if changes[-1] < accuracy.tolerance:
+            return Backfit(partials, smoothed, tuple(changes))
+        if len(changes) > 2 and not changes[-1] < changes[-2] / 2:
+            fit = _swept(exact, responses, components, accuracy, scales)
+            return replace(fit, changes=(*changes, *fit.changes))
+        inner = replace(accuracy, tolerance=max(_MENDED * changes[-1], accuracy.tolerance / 3))
+        components = (
+            components + _swept(quick, 0 * responses, defects, inner, scales, defects).components
+        )

@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..bandwidth.axis_scales import FOR_A_TERM, search_scales
-from ..bandwidth.candidates import Candidates
+from ..bandwidth.candidates import Candidates, is_coarse
 from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
 from ..model.settings import Settings
-from ..smoothers.part import Metric, TermTable
+from ..smoothers.part import Metric, Part, TermTable
 from ..spatial.windows import interpolated_windows
 
 
@@ -38,13 +38,23 @@ class Metrics:
 
     def candidates(self, metric: Metric) -> Candidates:
         if metric not in self._candidates:
-            settings, alike = (
-                self._table.settings,
-                len(FOR_A_TERM.multiples) if self.searched else 1,
+            settings = self._table.settings
+            weighting = settings.weighting(metric.places, self._terms, settings.degree)
+            self._candidates[metric] = Candidates(
+                Limits(weighting),
+                repeated=True,
+                alike=len(FOR_A_TERM.multiples) if self.searched else 1,
+                coarse=is_coarse(weighting, settings),
             )
-            limits = Limits(settings.weighting(metric.places, self._terms, settings.degree))
-            self._candidates[metric] = Candidates(limits, repeated=True, alike=alike)
         return self._candidates[metric]
+
+    def equipped(self, part: Part) -> Part:
+        """With the radii, or the very windows, that the searches have."""
+        candidates = self.candidates(part.metric)
+        candidates.give_radii(part.windows)
+        if candidates.can_hold:
+            part.share(candidates.held(part.bandwidth))
+        return part
 
     def charge(self, metric: Metric) -> float:
         """What the scales must gain over none."""

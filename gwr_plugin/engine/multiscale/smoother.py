@@ -17,10 +17,11 @@ from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
+from ..model.term_spec import TermSpec
 from ..model.working import Working
 from ..smoothers.protocol import LinearMap, NotConverged, NullModel, Smoothed, window_variances
 from ..solver.least_squares import Detail, Solution
-from ..solver.workload import core_seconds, expect_work
+from ..solver.workload import Work, exact_seconds
 from ..spatial.space import Places
 from ..spatial.windows import Windows
 from .additive import AdditiveModel, additive_model
@@ -28,7 +29,14 @@ from .backfitting import PROVISIONAL
 from .gaps import unbounded_places, unknown_terms
 from .variances import FOR_RANDOM_PROBES, Probed, backfitted
 
-_SWEEPS = 20  # the last sweeps and the standard errors cost about as much as this many plain ones
+_EXACT_SWEEPS, _PASSES_AT_A_PLACE = 5, 8
+
+
+def smoothing_passes(spec: TermSpec, terms: int) -> float:
+    """Most are sweeps of the probes, and more terms need more of those."""
+    if spec.scheme == "mixed":
+        return 25
+    return terms * (_EXACT_SWEEPS + _PASSES_AT_A_PLACE + (6 + terms / 2) * (0.3 + spec.probes / 70))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +78,9 @@ class MultiscaleSmoother:
 
     def smoothed(self) -> Smoothed:
         model, windows = self.model, [part.windows for part in self.model.parts]
-        if self.error_variances is None:
-            self._expect()
-        solution = self._values(windows, self.data.terms)
-        measured, fit = self._probed.measure(windows, model.table.terms), model.solved()
+        solution, alone = self._values(windows, self.data.terms)
+        quick = [part.quick_windows for part in model.parts]
+        measured, fit = self._probed.measure(quick, model.table.terms, alone), model.solved()
         precision = Precision(
             probe_error=measured.probe_error(model.spec.probes),
             changes=fit.changes,
@@ -82,32 +89,36 @@ class MultiscaleSmoother:
         term_enp = measured.term_leverage.mean(axis=0).sum(axis=0)
         return Smoothed(measured.added_to(solution), term_enp, precision)
 
-    def _expect(self) -> None:
-        parts, table, response = self.model.parts, self.model.table, self.model.table.response
-
-        def sweep(rows: Array) -> None:
-            for part in parts:
-                part.solve(part.windows.around(rows), table.terms[rows], response, Detail.FITTED)
-
-        seconds = sum(core_seconds(part.weighting, part.bandwidth, part.design) for part in parts)
-        expect_work(seconds, _SWEEPS, table.places, sweep)
+    def work(self, targets: int | None = None) -> Work:
+        rows, parts = len(self.data.response), self.model.parts
+        exact = sum(exact_seconds(p.weighting, p.bandwidth, targets or rows) for p in parts)
+        passes = smoothing_passes(self.model.spec, len(self.data.names))
+        passes *= float(np.mean([min(max(part.windows.cost, 0.3), 1) for part in parts]))
+        passes += _EXACT_SWEEPS * sum(max(part.windows.cost - 1, 0) for part in parts)
+        if targets is not None:
+            probing = 0 if "_probed" in vars(self) else passes * 0.6
+            passes = probing + _PASSES_AT_A_PLACE * len(parts) * targets / rows
+        quick = Work.typical(passes, rows, max(part.weighting.parameters for part in parts))
+        return Work(passes, quick.seconds + exact * (_EXACT_SWEEPS if targets is None else 1))
 
     def at(self, targets: Places, terms: Array) -> Solution:
         blocks = []
-        for rows in index_blocks(
-            len(targets), 6 * terms.shape[1] * len(self._probed.probes.sets[0])
-        ):
+        for rows in index_blocks(len(targets), 40 * terms.shape[1]):
             some = targets.subset(rows)
             windows = [part.at(some) for part in self.model.parts]
-            measured = self._probed.measure(windows, terms[rows] - self.model.table.means)
-            blocks.append(measured.added_to(self._values(windows, terms[rows])))
+            solution, alone = self._values(windows, terms[rows])
+            quick, centred = [own.quick() for own in windows], terms[rows] - self.model.table.means
+            blocks.append(self._probed.measure(quick, centred, alone).added_to(solution))
         return Solution(*map(np.concatenate, zip(*blocks)))
 
-    def _values(self, windows: list[Windows], terms: Array) -> Solution:
-        """Without variances or leverage. `terms` are the user's, at the windows' targets."""
+    def _values(self, windows: list[Windows], terms: Array) -> tuple[Solution, list[Solution]]:
+        """The model's, without variances or leverage, and each part's own.
+
+        `terms` are the user's, at the windows' targets.
+        """
         model, centred = self.model, terms - self.model.table.means
         solutions = [
-            part.solve(around, centred, partials, Detail.PARAMETERS)
+            part.solve(around, centred, partials, Detail.VARIANCES, self.error_variances)
             for part, around, partials in zip(
                 model.parts, windows, model.solved().partial_residuals
             )
@@ -122,22 +133,25 @@ class MultiscaleSmoother:
         known = np.all([solution.fitted_known for solution in solutions], axis=0) & ~unbounded
         # A term that its window has never seen at work can predict only its absence.
         known &= ~(unknown[:, 1:] & (terms[:, 1:] != 0) & ~unknown[:, :1]).any(axis=1)
-        return total._replace(parameters=parameters, fitted_known=known, unbounded=unbounded)
+        total = total._replace(parameters=parameters, fitted_known=known, unbounded=unbounded)
+        return total, solutions
 
     def new_variances(self, targets: Places, terms: Array, sigma2: float) -> Array | float:
         return window_variances(self, targets, sigma2)
 
     def linear_map(self, responses: Array) -> LinearMap:
         model, terms = self.model, self.model.table.terms
-        partials = backfitted(model, responses, FOR_RANDOM_PROBES, np.float32)[0]
+        partials = backfitted(model, responses, FOR_RANDOM_PROBES)[0]
 
         def at_rows(rows: Array, detail: Detail) -> Solution:
-            solutions = [
-                part.solve(part.around(rows), terms[rows], own, detail)
-                for part, own in zip(model.parts, partials)
-            ]
+            each = zip(model.parts, partials)
             if detail == Detail.FITTED:
-                return _summed(solutions)
+                fitted = _summed([part.smooth(own, interpolate=True) for part, own in each])
+                return fitted._replace(fitted=fitted.fitted[rows])
+            solutions = [
+                part.estimator(part.windows.around(rows).quick(), terms[rows])(own)
+                for part, own in each
+            ]
             parameters = model.reported([solution.parameters for solution in solutions])
             return _summed(solutions)._replace(parameters=parameters)
 
@@ -197,7 +211,7 @@ class MultiscaleSmoother:
         curved = self.quadratic()
         if not curved.model.solved().converged:
             raise NotConverged
-        solution = curved._values([part.windows for part in curved.model.parts], self.data.terms)
+        solution, _ = curved._values([part.windows for part in curved.model.parts], self.data.terms)
         return coefficients - solution.parameters[:, 0, :, 0]
 
     def null_model(self, term: int, surfaces: Array) -> NullModel:

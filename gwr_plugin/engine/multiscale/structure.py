@@ -11,22 +11,27 @@ from ..bandwidth.axis_scales import natural_scales
 from ..bandwidth.search import Bounds, Search, bound_notes
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
+from ..base.running import on_workers
 from ..base.validation import checked_count
+from ..model.advice import FEWER_PREDICTORS, SAMPLE, advice
 from ..model.data import Data
 from ..model.settings import Settings
 from ..model.term_spec import PUBLISHED, PerTerm, TermSpec
-from ..single.structure import OneBandwidth
-from ..smoothers.part import TermTable
+from ..single.structure import SEARCH_PASSES, OneBandwidth
+from ..smoothers.part import TERM_STRENGTHS, TermTable
 from ..smoothers.protocol import Selection
+from ..solver.workload import Work
+from ..spatial.interpolation import INTERPOLATED_ABOVE
 from .additive import AdditiveModel, additive_model
 from .leong_yue import Jacobi, coefficient_correlations, proposed_first_group, published_bounds
 from .local_scoring import BETWEEN_SEARCHES, from_ordinary_glm
 from .metrics import Metrics
 from .mixed import Shared, choose_shared
 from .rounds import USUAL_ROUNDS, Selected, select
-from .smoother import MultiscaleSmoother, middle_one
+from .smoother import MultiscaleSmoother, middle_one, smoothing_passes
 from .term_search import Choice, bandwidth_interval, term_searches
 
+_PASSES_FOR_SCALES = 100
 _SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the one before
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 
@@ -39,17 +44,33 @@ class Multiscale:
     bounds: Bounds
     rounds: int
 
-    def search_passes(self, data: Data, settings: Settings) -> float:
-        held = [
-            k in self.spec.constant or not math.isnan(b) for k, b in enumerate(self.spec.bandwidths)
-        ]
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        each = enumerate(self.spec.bandwidths)
+        searched: float = sum(k not in self.spec.constant and math.isnan(b) for k, b in each)
+        if settings.stabilised or not settings.family.least_squares:
+            searched = max(searched, len(data.names) / 3)
+        passes = self._passes_a_term(data, settings) * searched
         if settings.searches_scales:
-            return 250 * len(held)
-        once = all(held) and not settings.stabilised and settings.family.least_squares
-        return 0 if once else 80 * len(held)
+            passes += _PASSES_FOR_SCALES * len(data.names)
+        return self._typical(passes, data, settings)
 
-    def smoothing_passes(self, data: Data) -> float:
-        return 35 * len(data.names)
+    def _passes_a_term(self, data: Data, settings: Settings) -> float:
+        """With few rows the search is finer. More terms take more rounds to settle."""
+        fine = len(data.response) <= INTERPOLATED_ABOVE and not settings.stabilised
+        return (200 if fine else 45) * min(self.rounds, 2 + len(data.names) / 2) / 4
+
+    def _typical(self, passes: float, data: Data, settings: Settings) -> Work:
+        parameters = settings.parameters(1, data.coords.shape[1])
+        return Work.typical(passes, len(data.response), parameters)
+
+    def smoothing_work(self, data: Data, settings: Settings) -> Work:
+        return self._typical(smoothing_passes(self.spec, len(data.names)), data, settings)
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        if chosen:
+            return advice(settings.options, "fewer probes", "a Dask cluster", SAMPLE)
+        held = "a given time scale" if settings.searches_scales else "holding some terms constant"
+        return advice(settings.options, "fewer rounds", held, "one bandwidth", SAMPLE)
 
     def for_rows(self, rows: int, settings: Settings) -> Multiscale:
         low, high = (settings.within(bound, rows) for bound in self.bounds)
@@ -60,7 +81,8 @@ class Multiscale:
         if settings.searches_scales:
             first = replace(settings, scales=natural_scales(data, settings))
         table = TermTable(data, first, first.places(data.coords), self.spec.centre)
-        return self._select(from_ordinary_glm(table), settings)
+        with on_workers(None):  # its passes are too short to send anywhere
+            return self._select(from_ordinary_glm(table), settings)
 
     def _select(self, table: TermTable, asked: Settings) -> Selection:
         metrics = Metrics(table, asked)
@@ -72,6 +94,8 @@ class Multiscale:
         model.fit = found.fit
         for part, choice in zip(model.parts, found.choices):
             metrics.candidates(choice.part.metric).give_radii(part.windows)
+            if part.metric.places is choice.part.metric.places:
+                part.share(choice.part.quick_windows)
         curves = [choice.curve for choice in found.choices]
         return _selection(model.scored(), curves, self.bounds, list(found.notes))
 
@@ -79,8 +103,21 @@ class Multiscale:
 class Mixed(Multiscale):
     """One search, for the terms that vary."""
 
-    def smoothing_passes(self, data: Data) -> float:
-        return 8
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        passes = 2 * SEARCH_PASSES if np.isnan(self.spec.bandwidths).all() else 1
+        passes *= len(TERM_STRENGTHS) if settings.stabilised else 1
+        passes *= 1 if settings.family.least_squares else _SHARED_SEARCHES
+        passes += _PASSES_FOR_SCALES if settings.searches_scales else 0
+        return self._typical(passes, data, settings)
+
+    def _typical(self, passes: float, data: Data, settings: Settings) -> Work:
+        parameters = settings.parameters(
+            len(data.names) - len(self.spec.constant), data.coords.shape[1]
+        )
+        return Work.typical(passes, len(data.response), parameters)
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        return advice(settings.options, "a given bandwidth", FEWER_PREDICTORS, SAMPLE)
 
     def _select(self, table: TermTable, asked: Settings) -> Selection:
         spec, terms = self.spec, range(len(table.data.names))
@@ -127,8 +164,11 @@ class Published(Multiscale):
     damping: float
     propose_group: bool
 
-    def search_passes(self, data: Data, settings: Settings) -> float:
-        return 300 * len(data.names)
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        return self._typical(300 * len(data.names), data, settings)
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        return advice(settings.options, "the multiscale scheme", SAMPLE)
 
     def _bounds(self, table: TermTable) -> Bounds:
         usual = (None, None) if table.settings.adaptive else published_bounds(table.places)

@@ -54,15 +54,15 @@ class Term:
         self._unpredictable = squares >= FULL_LEVERAGE * squares.sum()
 
     def _constant(self) -> Part:
-        return Part(self.table, [self._index], 0, math.inf, metric=self._metrics.first)
+        part = Part(self.table, [self._index], 0, math.inf, metric=self._metrics.first)
+        return self._metrics.equipped(part)
 
     def _part(self, bandwidth: float, strength: float = 0.0, metric: Metric | None = None) -> Part:
         degree, strength = self.table.settings.degree, strength or self._strengths[0]
         part = Part(
             self.table, [self._index], degree, bandwidth, None, strength, metric or self._metric
         )
-        self._metrics.candidates(part.metric).give_radii(part.windows)
-        return part
+        return self._metrics.equipped(part)
 
     def _charge(self, part: Part) -> float:
         """What a form must gain because the choice of it would otherwise follow the noise."""
@@ -96,7 +96,7 @@ class Term:
             return scorer(self._part(math.inf, now.part.strength, metric))
 
         def score_of(part: Part) -> float:
-            scores = scorer(part).scores(part.windows)
+            scores = scorer(part).scores(part.quick_windows)
             return float(in_deviance_units(settings.search_criterion, scores, trial.rows)[0])
 
         if full_scan and self._scale_searches:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, index_blocks
+from ..base.running import map_jobs
 from ..inference.precision import ProbeError
 from ..inference.probes import probes_for
-from ..smoothers.part import Part
-from ..solver.least_squares import Detail, Solution
+from ..smoothers.part import Part, Smooth
+from ..solver.least_squares import Solution
 from ..spatial.windows import Windows
 from .additive import AdditiveModel
 from .backfitting import Accuracy
 
+_ROOM_FOR_HISTORY = 2
+_SWEEPS = 4
 _FOR_IDENTITY = Accuracy(1e-9, interpolate=False)
 FOR_RANDOM_PROBES = Accuracy(1e-3, interpolate=True)
 
@@ -47,18 +51,25 @@ class Measured(NamedTuple):
         return ProbeError(probes, float(typical), float(high), float(of_enp))
 
 
-def backfitted(
-    model: AdditiveModel, responses: Array, accuracy: Accuracy, kind: type
-) -> tuple[Array, bool]:
+def backfitted(model: AdditiveModel, responses: Array, accuracy: Accuracy) -> tuple[Array, bool]:
     """The partial residuals of many responses, and whether all converged."""
     parts, rows, count = shape = len(model.parts), *responses.shape
-    partial_residuals: Array = np.empty(shape, dtype=kind)
-    converged = True
-    for block in index_blocks(count, parts * rows):
-        fit = model.decompose(responses[:, block].astype(float), accuracy)
-        partial_residuals[:, :, block] = fit.partial_residuals
-        converged &= fit.converged
+    partial_residuals = np.empty(shape, np.float32 if accuracy.interpolate else float)
+    blocks, converged = index_blocks(count, _ROOM_FOR_HISTORY * parts * rows), True
+    accuracy = replace(accuracy, deflation=model.deflation)
+    work = partial(_block, model, responses, accuracy)
+    for index, (partials, done) in map_jobs(work, blocks, _SWEEPS * parts):
+        partial_residuals[:, :, blocks[index]] = partials
+        converged &= done
     return partial_residuals, converged
+
+
+def _block(
+    model: AdditiveModel, responses: Array, accuracy: Accuracy, columns: Array
+) -> tuple[Array, bool]:
+    rough = accuracy.interpolate and model.is_rough
+    fit = model.decompose(responses[:, columns].astype(np.float32 if rough else float), accuracy)
+    return fit.partial_residuals, fit.converged
 
 
 class Probed:
@@ -70,44 +81,83 @@ class Probed:
         if error_variances is not None:
             sizes = np.sqrt(error_variances)[:, None]
             probes = replace(probes, responses=probes.responses * sizes)
-        self._model, self._error_variances, self.probes = model, error_variances, probes
-        accuracy, kind = (_FOR_IDENTITY, float) if probes.exact else (FOR_RANDOM_PROBES, np.float32)
-        self._partial_residuals, self.converged = backfitted(
-            model, probes.responses, accuracy, kind
-        )
+        self._model, self.probes = model, probes
+        accuracy = _FOR_IDENTITY if probes.exact else FOR_RANDOM_PROBES
+        self._partial_residuals, self.converged = backfitted(model, probes.responses, accuracy)
 
-    def measure(self, windows: list[Windows], terms: Array) -> Measured:
-        """At the targets of each part's `windows`, where the table's terms are `terms`."""
-        by_set = [self._measure_set(windows, terms, columns) for columns in self.probes.sets]
+    def measure(self, windows: list[Windows], terms: Array, alone: list[Solution]) -> Measured:
+        """At the targets of each part's `windows`, where the table's terms are `terms`.
+
+        `alone` has each part's own leverage and variances there.
+        """
+        parts = self._model.parts
+        estimators = [part.estimator(around, terms) for part, around in zip(parts, windows)]
+        readers = self.probes.readers
+        if windows[0].rows is None:
+            readers = np.zeros((1, readers.shape[1]))
+        by_set = [
+            self._measure_set(estimators, terms, alone, readers, columns)
+            for columns in self.probes.sets
+        ]
         return Measured(*map(np.array, zip(*by_set)))
 
-    def _measure_set(self, windows: list[Windows], terms: Array, columns: Array) -> Measured:
-        probes, count = self.probes, len(columns)
-        readers = np.zeros((1, count)) if windows[0].rows is None else probes.readers[:, columns]
-        parameters, fitted, leverage = [], np.zeros((len(terms), count)), np.zeros(terms.shape)
-        for part, around, partials in zip(self._model.parts, windows, self._partial_residuals):
-            responses = partials[:, columns].astype(float)
-            if not probes.exact:
-                responses = np.hstack([responses, probes.responses[:, columns]])
-            solution = part.solve(around, terms, responses, Detail.VARIANCES, self._error_variances)
-            values, component = solution.parameters[..., :count], solution.fitted[:, :count]
-            leverage[:, part.kept] = _term_leverage(part, terms, values, component, readers)
-            if not probes.exact:
-                # The part alone has known variances. The probes misjudge those in nearly the
-                # same way, so most of their error can be divided out.
-                alone, fitted_alone = solution.parameters[..., count:], solution.fitted[:, count:]
-                values = values * _correction(solution.variances, alone)
-                component = component * _correction(solution.fitted_variance, fitted_alone)
-                if part.whole:
-                    missed = solution.leverage - (fitted_alone * readers).sum(axis=1)
-                    leverage[:, part.kept] += missed[:, None] / len(part.kept)
-            parameters.append(values)
-            fitted += component
-        variances, unit = (
-            _sum_squares(self._model.reported(parameters)),
-            self._model.table.working.variance,
+    def _measure_set(
+        self,
+        estimators: list[Smooth],
+        terms: Array,
+        alone: list[Solution],
+        readers: Array,
+        columns: Array,
+    ) -> Measured:
+        model, leverage = self._model, np.zeros(terms.shape)
+        entries = terms.size * alone[0].variances.shape[1]
+        blocks = [columns[block] for block in index_blocks(len(columns), entries // 2)]
+        corrections = [_Correction(1.0, 1.0, 0.0)] * len(alone)
+        if not self.probes.exact:
+            pairs = zip(estimators, alone)
+            corrections = [self._correction(*pair, readers, blocks) for pair in pairs]
+        variances = fitted_variance = np.zeros(1)
+        for block in blocks:
+            parameters, fitted, read = [], np.zeros((len(terms), len(block))), readers[:, block]
+            each = zip(model.parts, estimators, self._partial_residuals, corrections)
+            for part, estimator, partials, correction in each:
+                solution = estimator(partials[:, block].astype(float))
+                values, component = solution.parameters, solution.fitted
+                leverage[:, part.kept] += _term_leverage(part, terms, values, component, read)
+                parameters.append(values * correction.parameters)
+                fitted += component * correction.fitted
+            variances = variances + _sum_squares(model.reported(parameters))
+            fitted_variance = fitted_variance + _sum_squares(fitted)
+        for part, correction in zip(model.parts, corrections):
+            leverage[:, part.kept] += correction.leverage * part.whole / len(part.kept)
+        unit = model.table.working.variance
+        return Measured(unit * variances, unit * fitted_variance, leverage)
+
+    def _correction(
+        self, estimator: Smooth, exact: Solution, readers: Array, blocks: list[Array]
+    ) -> _Correction:
+        variances, fitted_variance = np.zeros_like(exact.variances), 0 * exact.fitted_variance
+        missed = exact.leverage.copy()
+        for block in blocks:
+            probed = estimator(self.probes.responses[:, block])
+            variances += _sum_squares(probed.parameters)
+            fitted_variance += _sum_squares(probed.fitted)
+            missed -= (probed.fitted * readers[:, block]).sum(axis=1)
+        return _Correction(
+            _root_ratio(exact.variances, variances),
+            _root_ratio(exact.fitted_variance, fitted_variance),
+            missed[:, None],
         )
-        return Measured(unit * variances, unit * _sum_squares(fitted), leverage)
+
+
+class _Correction(NamedTuple):
+    """A part alone has known variances. The probes misjudge those in nearly the same way as the
+    model's, so most of their error can be divided out.
+    """
+
+    parameters: Array | float  # factors
+    fitted: Array | float
+    leverage: Array | float  # to be added
 
 
 def _term_leverage(
@@ -125,5 +175,5 @@ def _sum_squares(values: Array) -> Array:
     return np.einsum("...r,...r->...", values, values)
 
 
-def _correction(exact: Array, probed: Array) -> Array:
-    return np.sqrt(exact / _sum_squares(probed).clip(min=1e-300))[..., None]
+def _root_ratio(exact: Array, probed: Array) -> Array:
+    return np.sqrt(exact / probed.clip(min=1e-300))[..., None]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import index_blocks
+from ..base.products import product
 from ..model.data import Data
 from ..model.families import Poisson
 from ..model.negative_binomial import NegativeBinomial
@@ -39,7 +40,7 @@ def linearised(
         whitened = (
             np.column_stack([columns, working.response]) * working.row_weights[:, None] ** 0.5
         )
-        gram = whitened.T @ whitened
+        gram = product(whitened.T, whitened)
         if step in _WITH_NEW_PRIORS:
             parameters = best_priors(gram, rows, priors, parameters, used, noise)
         deviations = priors.deviations(parameters)[used]

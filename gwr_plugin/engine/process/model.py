@@ -9,7 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from ..base.arrays import Array
-from ..base.running import current
+from ..base.products import product
+from ..base.running import credit
 from .basis import Basis, Block, LeftOut
 from .problem import Problem
 from .reml import Posterior, best_priors, picked
@@ -78,8 +79,8 @@ class ProcessModel:
 
     @cached_property
     def gram(self) -> Array:
-        current().advance(1)
-        return self.whitened.T @ self.whitened
+        credit(1)
+        return product(self.whitened.T, self.whitened)
 
     @property
     def used(self) -> Array:
@@ -112,7 +113,7 @@ class ProcessModel:
         """The whitened residuals, and the same enlarged to the size of the errors, as in HC2."""
         columns, posterior = self.whitened[:, self.busy], self.posterior
         residuals = self.whitened[:, -1] - columns @ posterior.coefficients
-        leverage = np.square(columns @ posterior.root).sum(axis=1)
+        leverage = np.square(product(columns, posterior.root)).sum(axis=1)
         return residuals, residuals / np.sqrt((1 - leverage).clip(min=0.02))
 
     def _keeping(self, *cached: str, **changes: object) -> ProcessModel:
@@ -146,10 +147,11 @@ class ProcessModel:
         return np.ascontiguousarray(self.columns[:, np.append(columns, -1)])
 
     def _deviance(self, errors: Array, values: Array, columns: Array) -> float:
+        credit(1)
         covariance = covariance_from(errors, self.problem.further_axes)
         whitener = self.problem.vecchia.whitener(covariance, self.spreads)
         whitened = whitener.matrix @ values
-        return self._posterior(whitened.T @ whitened, columns, whitener).deviance
+        return self._posterior(product(whitened.T, whitened), columns, whitener).deviance
 
     def _with_best_errors(self, columns: Array) -> ProcessModel:
         values, axes = self._picked(columns), self.problem.further_axes

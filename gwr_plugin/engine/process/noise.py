@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, index_blocks
+from ..base.products import product
 from ..base.running import check_cancelled
 from ..spatial.space import Places
 from .basis import CURVE, Block
@@ -51,7 +52,7 @@ def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
     for rows in index_blocks(len(problem), basis.size):
         check_cancelled()
         some = places.subset(rows)
-        values[rows] = basis.columns(some, terms[rows])[:, model.busy] @ mixes
+        values[rows] = product(basis.columns(some, terms[rows])[:, model.busy], mixes)
         spreads[rows] = model.spread.at(basis, some, terms[rows])
     whitener, innovations = model.whitener, model.innovations[1]
     if problem is not model.problem:
@@ -74,7 +75,7 @@ def _leak(model: ProcessModel, block: Block, draws: Array) -> Leak:
     places = Places(model.problem.places.space, model.problem.whole.coords)
     columns = model.busy[own] - block.columns.start
     slopes = [
-        basis.surfaces.at(places.subset(rows))[:, columns] @ draws[own]
+        product(basis.surfaces.at(places.subset(rows))[:, columns], draws[own])
         for rows in index_blocks(len(places), basis.size)
     ]
     return Leak(block.term, np.vstack(slopes) / basis.deviations[block.term])

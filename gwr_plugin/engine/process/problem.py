@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import InputError, Note
 from ..model.data import Data
+from ..solver.workload import Work
 from ..spatial.space import Places, Space
 from .basis import Basis
 from .curves import Curve
@@ -22,6 +23,13 @@ KNOTS = 50
 _LEAST_ROWS, _ROWS_A_TERM = 30, 5
 _MOST_TERMS = 30
 _CLUMP = 50  # neighbouring rows are sampled together, to keep what is correlated at short range
+
+
+def process_work(data: Data) -> Work:
+    """Of a fit and its tests. A pass is an evaluation of the likelihood, of a middling size."""
+    rows, terms = data.terms.shape
+    rows = min(rows, MOST_ROWS, 6 * MOST_ROWS // terms)
+    return Work(150 + 60 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
 
 
 def plain_places(coords: Array, great_circle: bool) -> Places:

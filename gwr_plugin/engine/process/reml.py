@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..base.arrays import Array
-from ..base.running import check_cancelled
+from ..base.running import credit
 
 _MOST_STEPS = 60
 _SETTLED = 2e-3  # a step's gain in −2 log likelihood
@@ -107,7 +107,7 @@ def best_priors(
     gram, priors = picked(gram, columns), priors._replace(features=priors.features[columns])
 
     def deviance_and_slope(parameters: Array) -> tuple[float, Array]:
-        check_cancelled()
+        credit(min(len(columns) / rows, 1.0))
         posterior = Posterior(gram, rows, priors.fixed, priors.deviations(parameters), known)
         used = np.square(posterior.coefficients / posterior.deviations) / posterior.sigma2
         away = priors.precision @ (parameters - priors.start)

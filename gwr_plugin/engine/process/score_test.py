@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..inference.estimates import misjudgements
 from ..inference.outcome import simulated_p
 from .basis import CURVE, Block
@@ -32,13 +33,15 @@ def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> f
     posterior, (residuals, errors) = null.posterior, null.innovations
     tested, root = null.whitened[:, block.columns], posterior.root
     # What the null model leaves of the tested columns: in the rows, and in its own priors.
-    absorbed = root @ (root.T @ null.gram[null.busy, block.columns])
-    left = (tested - null.whitened[:, null.busy] @ absorbed) * errors[:, None]
+    absorbed = product(root, product(root.T, null.gram[null.busy, block.columns]))
+    left = (tested - product(null.whitened[:, null.busy], absorbed)) * errors[:, None]
     of_priors = (
         posterior.coefficients / posterior.deviations**2 / np.sqrt(posterior.enp.clip(min=1e-6))
     )
     left = np.vstack([left, (absorbed * of_priors[:, None])[posterior.fixed :]])
-    drawn = signs(rng, REPLICATES, len(left)) @ (left / np.abs(left).max()).astype(np.float32)
+    drawn = product(
+        signs(rng, REPLICATES, len(left)), (left / np.abs(left).max()).astype(np.float32)
+    )
     drawn *= misjudgements(len(errors) / _ROWS_A_DEGREE, REPLICATES)[:, None]
     scores = np.vstack([residuals @ tested / np.abs(left).max(), drawn])
     statistics = np.square(scores) @ _weights(block)

@@ -12,7 +12,8 @@ from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, index_blocks
 from ..base.messages import InputError, Note
-from ..base.running import check_cancelled, current
+from ..base.products import product
+from ..base.running import check_cancelled, credit
 from ..inference.precision import Precision
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
@@ -20,6 +21,7 @@ from ..model.settings import Settings
 from ..model.working import Working
 from ..smoothers.protocol import Smoothed
 from ..solver.least_squares import Solution
+from ..solver.workload import Work
 from ..spatial.space import Places
 from ..spatial.windows import Windows
 from .basis import Basis
@@ -109,7 +111,7 @@ class ProcessSmoother:
     @cached_property
     def _posterior(self) -> Posterior:
         whitened = self._whitener.matrix @ self._values
-        gram, fixed = whitened.T @ whitened, len(self.data.names)
+        gram, fixed = product(whitened.T, whitened), len(self.data.names)
         return Posterior(gram, len(whitened), fixed, self.variances.deviations)
 
     @cached_property
@@ -132,7 +134,7 @@ class ProcessSmoother:
         values = np.empty((len(surfaces), len(basis.means), mixes.shape[1]))
         for term, block in enumerate(basis.blocks[: len(basis.means)]):
             own = block.has(busy)
-            varying = surfaces[:, busy[own] - block.columns.start] @ mixes[own]
+            varying = product(surfaces[:, busy[own] - block.columns.start], mixes[own])
             values[:, term] = (level * mixes[term] + varying) / basis.deviations[term]
         values[:, 0] -= np.einsum("p,mpr->mr", basis.means[1:], values[:, 1:])
         return values
@@ -150,7 +152,8 @@ class ProcessSmoother:
         kriging, left = self._kriging(targets, terms)
         kriged = kriging @ self._values
         columns = self._columns_at(targets, terms) - kriged[:, :-1]
-        means, count = columns @ mixes, len(targets)
+        means, count = product(columns, mixes), len(targets)
+        credit(count / len(self.data.response))
         return Solution(
             fitted=self._problem.level + means[:, :1] + kriged[:, -1:],
             leverage=np.zeros(count) if echoes is None else echoes.leverage(kriging, columns),
@@ -171,8 +174,11 @@ class ProcessSmoother:
         parts = []
         for rows in self._blocks(len(targets)):
             parts.append(self._block(targets.subset(rows), terms[rows], None))
-            current().advance(len(rows) / len(targets))
         return Solution(*map(np.concatenate, zip(*parts)))
+
+    def work(self, targets: int | None = None) -> Work:
+        rows, terms = self.data.terms.shape
+        return Work((targets or rows) / rows, 3e-5 * terms * (targets or rows))
 
     def smoothed(self) -> Smoothed:
         data, posterior, basis = self.data, self._posterior, self.variances.basis
@@ -180,7 +186,9 @@ class ProcessSmoother:
         precision, parts = (matrix.T @ matrix).tocsr(), []
         for rows in self._blocks(len(positions)):
             pulls = (precision[positions[rows]] @ self._values)[:, :-1]
-            echoes = Echoes(positions[rows], pulls @ posterior.root @ posterior.root.T)
+            echoes = Echoes(
+                positions[rows], product(product(pulls, posterior.root), posterior.root.T)
+            )
             parts.append(self._block(self.windows.targets.subset(rows), data.terms[rows], echoes))
         solution, term_enp = Solution(*map(np.concatenate, zip(*parts))), np.ones(len(data.names))
         for block in basis.blocks[: len(data.names)]:
@@ -193,7 +201,7 @@ class ProcessSmoother:
         """(count, p): the largest |t| over the map, in draws from the posterior."""
         posterior, places = self._posterior, self.windows.targets
         rng, root = np.random.default_rng(self.variances.seed), posterior.root
-        mixes = np.hstack([root @ rng.normal(size=(len(root), count)), root])
+        mixes = np.hstack([product(root, rng.normal(size=(len(root), count))), root])
         sample = places.subset(places.curve_order()[:: 1 + len(places) // 2000])
         values = self.mapped(self.variances.basis.surfaces.at(sample), mixes)
         sizes = np.linalg.norm(values[..., count:], axis=2, keepdims=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..spatial.space import Places
 from .basis import CURVE, SURFACE, Basis, Block, priors_for
 from .reml import Posterior, best_priors
@@ -40,7 +41,7 @@ class Spread:
         blocks = [Block(SURFACE, 0, slice(1, end), even.surfaces.planes)]
         priors = priors_for([*blocks, Block(CURVE, 0, slice(end, end + 2 * count), count)])
         priors.features[end:, -1] = 0.0  # the predictors have no order
-        gram, everything = columns.T @ columns, np.arange(end + 2 * count)
+        gram, everything = product(columns.T, columns), np.arange(end + 2 * count)
         found = best_priors(gram, len(logs), priors, priors.start, everything)
         posterior = Posterior(gram, len(logs), 1, priors.deviations(found))
         return cls(even.surfaces, posterior.coefficients[1:])

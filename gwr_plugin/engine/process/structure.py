@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.messages import InputError
+from ..model.advice import FEWER_PREDICTORS, SAMPLE, advice
 from ..model.data import Data
 from ..model.settings import Settings
 from ..smoothers.protocol import Selection
+from ..solver.workload import Work
 from .model import ProcessModel, fit_process
-from .problem import KNOTS, MOST_ROWS, Problem, basis_for
+from .problem import KNOTS, MOST_ROWS, Problem, basis_for, process_work
 from .smoother import ProcessSmoother, Variances
 from .surfaces import Surfaces
 
@@ -27,11 +29,14 @@ class Process:
     curves: bool
     seed: int
 
-    def search_passes(self, data: Data, settings: Settings) -> float:
-        return 9
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        return process_work(data).times(1.5)
 
-    def smoothing_passes(self, data: Data) -> float:
-        return 1
+    def smoothing_work(self, data: Data, settings: Settings) -> Work:
+        return Work(1, 3e-5 * data.terms.size)
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        return advice(settings.options, FEWER_PREDICTORS, SAMPLE)
 
     def for_rows(self, rows: int, settings: Settings) -> Process:
         return self

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..spatial.space import Places
 
 # Modes are carried from the knots by two kernels, with these ranges in widths of the map. The long
@@ -59,7 +60,9 @@ class Surfaces:
         """(m, planes + modes), each with a mean of about 0 and a variance of about 1."""
         points = (places.positions - self.centre) * self.factors
         distances = cdist(points, self.knots)
-        modes = self.mix[0] + np.hstack([_matern(distances / r) for r in _RANGES]) @ self.mix[1:]
+        modes = self.mix[0] + product(
+            np.hstack([_matern(distances / r) for r in _RANGES]), self.mix[1:]
+        )
         return np.hstack([np.sqrt(12) * points, modes])
 
     def gradients(self, places: Places) -> list[Array]:
@@ -72,7 +75,10 @@ class Surfaces:
             away = (steps * points).sum(axis=1, keepdims=True) - steps @ self.knots.T
             along.append(
                 np.hstack(
-                    [np.sqrt(12) * steps, np.hstack([own * away for own in radial]) @ self.mix[1:]]
+                    [
+                        np.sqrt(12) * steps,
+                        product(np.hstack([own * away for own in radial]), self.mix[1:]),
+                    ]
                 )
             )
         return along

@@ -23,6 +23,7 @@ from ..inference.flags import nearly_separated, remote_rows
 from ..inference.precision import Approximation, Precision
 from ..inference.residuals import ResidualChecks, check_residuals
 from ..inference.significance import Significance, significance
+from ..model.advice import FEWER_PREDICTORS, NARROWER, advice
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.settings import Settings
@@ -42,7 +43,6 @@ from .shrinkage import Shrinkage
 from .site_check import SiteCheck
 
 _Kept = TypeVar("_Kept")
-_PASSES_FOR_A_TERM = 30  # of a model with a bandwidth for each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -254,8 +254,9 @@ class Fit(Estimates, Goodness):
         return Hull(self.smoother.windows.targets)
 
     def _run(self, work: Callable[[], _Kept], progress: Progress | None, refits: bool) -> _Kept:
-        passes = _PASSES_FOR_A_TERM * len(self.names) if refits and self.per_term else 2
-        with running(self.threads, progress, passes=passes):
+        passes = self.smoother.work().passes if refits and self.per_term else 1.2
+        cure = advice(self.options, NARROWER, FEWER_PREDICTORS, "leaving out optional outputs")
+        with running(self.threads, progress, passes=passes, advice=cure):
             return work()
 
     def _once(
@@ -297,8 +298,7 @@ class Fit(Estimates, Goodness):
         >>> print(new.predicted.round(1), new.extrapolated)
         [3.] [False]
         """
-
-        def work() -> Prediction:
+        with running(self.threads, progress, advice="Try fewer places, or a narrower bandwidth."):
             return predict(
                 self.smoother,
                 coords,
@@ -311,8 +311,6 @@ class Fit(Estimates, Goodness):
                 inflation=self.inflation,
                 models_sites=self.process,
             )
-
-        return self._run(work, progress, refits=True)
 
     def significance(self, alpha: float = 0.05, correction: str = "da-silva") -> Significance:
         """Where each coefficient differs from zero. Each term's map is one family of tests.

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from ..base.arrays import Array, index_blocks
+from ..base.products import product
 from ..process.noise import PARTS_EACH, Noise
 from ..smoothers.protocol import LinearMap, Smoother
 from ..solver.least_squares import Detail
@@ -51,7 +52,8 @@ def noise_maps(smoother: Smoother, noise: Noise, reporting: Array) -> tuple[Arra
         _take_truth_off(parameters[..., draws:], noise, rows, reporting)
         for term, mix in enumerate(mixes):
             own = parameters[:, :, term]
-            squares = np.square(own[..., :draws] + own[..., draws:] @ mix)
+            leaked = product(own[..., draws:].reshape(own[..., 0].size, len(mix)), mix)
+            squares = np.square(own[..., :draws] + leaked.reshape(*own.shape[:2], draws))
             variances[rows, : own.shape[1], term] = squares.mean(axis=2)
             # Like the data, each draw is held against the spread of the others.
             others = (squares[:, 0].sum(axis=1, keepdims=True) - squares[:, 0]) / (draws - 1)

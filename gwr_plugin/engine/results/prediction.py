@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
+from ..base.running import check_work, stage
 from ..inference.estimates import Estimates, critical_t, estimates, two_sided_p
 from ..model.combinations import check_combination
 from ..model.data import Data, check_rows, checked_coords, column_labels, numbers, with_ones
@@ -120,7 +121,10 @@ def predict(
         x = _checked_predictors(predictors, data, len(coords))
     complete = np.asarray(np.isfinite(x).all(axis=1))
     terms = with_ones(np.where(complete[:, None], x, 0.0))
-    solution = smoother.at(places, terms)
+    work = smoother.work(len(places))
+    check_work(work.seconds)
+    with stage(0.95, work.passes):
+        solution = smoother.at(places, terms)
     extrapolated, factor = hull.outside(coords), settings.errors.variance_factor(sigma2)
     mean = errors = variance = linear = None
     interval_df, unproven = np.full(len(coords), test_df), np.zeros(len(coords), dtype=bool)

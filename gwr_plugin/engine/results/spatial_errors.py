@@ -11,20 +11,34 @@ from ..base.messages import InputError, Note
 from ..base.progress import Progress
 from ..base.running import running, stage
 from ..inference.estimates import misjudgements
+from ..model.advice import FEWER_PREDICTORS, SAMPLE, advice
+from ..model.data import Data
+from ..model.settings import Settings
 from ..process.noise import noise_like
+from ..process.problem import process_work
 from ..process.smoother import ProcessSmoother
 from ..process.variation import analyse
+from ..solver.workload import Work
 from .fit import Fit
 from .noise_maps import draws_for, noise_maps
 
 _ROWS_A_DEGREE = 4  # of freedom: correlated rows say about so much less of the errors' size
 
 
+def errors_work(data: Data, settings: Settings, smoothing: Work) -> tuple[Work, Work]:
+    """Of the process model, and of its draws through a smoother whose own work is given."""
+    rows, terms = data.terms.shape
+    if smoothing.passes > 2:  # it backfits them, as it did its probes
+        return process_work(data), smoothing
+    parameters = settings.parameters(terms, data.coords.shape[1])
+    return process_work(data), Work(1, 1.5e-7 * rows * parameters * draws_for(rows))
+
+
 def add_spatial_errors(fit: Fit, progress: Progress | None) -> Fit:
     """The fit as it would be had they been asked for."""
     if fit.settings.spatial:
         return fit
-    with running(fit.threads, progress):
+    with running(fit.threads, progress, advice=advice(fit.options, FEWER_PREDICTORS, SAMPLE)):
         return with_spatial_errors(fit)
 
 
@@ -34,8 +48,9 @@ def with_spatial_errors(fit: Fit) -> Fit:
         fit = replace(
             fit, largest_by_chance=cast(ProcessSmoother, fit.smoother).largest_errors(999)
         )
+    testing, drawing = errors_work(fit.data, fit.settings, fit.smoother.work())
     try:
-        with stage(0.5, 3 * len(fit.names)):
+        with stage(testing.seconds / (testing.seconds + drawing.seconds), testing.passes):
             variation, model, working = analyse(fit.data, fit.settings, seed=0)
     except InputError as error:
         text = (
@@ -47,7 +62,7 @@ def with_spatial_errors(fit: Fit) -> Fit:
     fit = replace(fit, variation=variation, warnings=warnings)
     if fit.process:
         return fit
-    with stage(1, 25 * len(fit.names) if fit.per_term else 1):
+    with stage(1, drawing.passes):
         noise = noise_like(model, draws_for(fit.n), seed=0)
         # The same errors of the response, on the scale of the fit's own working response.
         ratios = np.reshape(working.slopes / fit.smoother.working.slopes, (-1, 1))

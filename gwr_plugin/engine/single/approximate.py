@@ -31,18 +31,18 @@ def approximate(
     exact: Windows,
     solve: Callable[[Windows], Solution],
     variance_factor: Callable[[Solution], float],
-    expect: Callable[[int], None],
+    check: Callable[[int], None],
 ) -> tuple[Solution, Precision] | None:
     """Fit again, from ever smaller tiles, wherever a tile fails a check against exact fits.
 
-    `expect` hears beforehand how many rows will have to be fitted exactly. The result is None
+    `check` hears beforehand how many rows will have to be fitted exactly. The result is None
     if nothing can be interpolated, or not closely enough.
     """
     bandwidth, rows = exact.bandwidth, np.arange(len(exact.targets))
     first = windows = Windows(exact.weighting, [bandwidth], None, _interpolation(bandwidth, 0))
     if _exact_rows(first) == len(rows):
         return None
-    expect(_exact_rows(first))
+    check(_exact_rows(first))
     solution, stages = solve(first), [(rows, first)]
     factor = variance_factor(solution)
 
@@ -58,7 +58,7 @@ def approximate(
             break
         redone = np.hstack(failed)
         rows, windows = rows[redone], windows.around(redone, _interpolation(bandwidth, len(stages)))
-        expect(_exact_rows(windows))
+        check(_exact_rows(windows))
         scatter_rows(solution, solve(windows), first, rows)
         stages.append((rows, windows))
     errors = errors_at(_sample(solution, np.random.default_rng(0)))

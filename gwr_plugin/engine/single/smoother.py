@@ -14,6 +14,7 @@ from ..bandwidth.plug_in import leading_bias
 from ..bandwidth.scoring import Scorer
 from ..base.arrays import Array
 from ..base.messages import Note
+from ..base.running import check_work
 from ..inference.criteria import goodness_of
 from ..inference.precision import Precision
 from ..model.data import Data
@@ -27,7 +28,7 @@ from ..smoothers.protocol import LinearMap, NullModel, Smoothed, window_variance
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..solver.workload import core_seconds, expect_work
+from ..solver.workload import Work, dearness, exact_seconds
 from ..spatial.interpolation import INTERPOLATED_ABOVE
 from ..spatial.space import Places
 from ..spatial.windows import Windows, interpolated_windows
@@ -35,7 +36,18 @@ from .approximate import approximate, worth_approximating
 from .scoring import Scoring
 from .stabilising import at_strengths, design_for
 
-_IN_PART = "That is for the places that cannot be interpolated closely enough."
+_APPROXIMATE_PASSES = 15  # of a search's kind
+
+
+def work_of(windows: Windows, settings: Settings, exact: bool, targets: int) -> Work:
+    weighting = windows.weighting
+    seconds = exact_seconds(weighting, windows.bandwidth, targets)
+    seconds *= dearness(replace(settings, stabilised=False))
+    work = Work(targets / len(weighting.observations), seconds)
+    if exact or not worth_approximating(windows):
+        return work
+    typical = Work.typical(_APPROXIMATE_PASSES, targets, weighting.parameters)
+    return Work(2, min(seconds, typical.seconds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,29 +117,22 @@ class SingleSmoother:
         )
 
     def smoothed(self) -> Smoothed:
-        large, result = worth_approximating(self.windows), None
-        if large and not self.exact:
-            expect = partial(self._expect, advice=_IN_PART)
-            result = approximate(self.windows, self.solve, self._variance_factor, expect)
+        result = None
+        if not self.exact and worth_approximating(self.windows):
+            result = approximate(self.windows, self.solve, self._variance_factor, self._check)
         if result is None:
-            advice = "Allowing an approximate fit may be much quicker."
-            self._expect(len(self.data.response), advice if large and self.exact else "")
+            self._check(len(self.data.response))
             result = self.solve(self.windows), Precision()
         solution, terms = result[0], len(self.data.names)
         return Smoothed(solution, np.full(terms, solution.leverage.sum() / terms), result[1])
 
-    def _expect(self, rows: int, advice: str) -> None:
-        """Refuse or announce the exact fitting of so many rows."""
-        if self.error_variances is not None:
-            return  # the first pass has spoken for this one too
-        windows, passes = self.windows, 2 if self.settings.errors.heteroscedastic else 1
-        expect_work(
-            core_seconds(windows.weighting, windows.bandwidth, self.design),
-            passes * rows / len(self.data.response),
-            windows.targets,
-            lambda some: self.solve(windows.around(some)),
-            advice,
-        )
+    def work(self, targets: int | None = None) -> Work:
+        exact = self.exact or targets is not None
+        return work_of(self.windows, self.settings, exact, targets or len(self.data.response))
+
+    def _check(self, rows: int) -> None:
+        """Refuse the exact fitting of so many rows, if that is hopeless."""
+        check_work(self.work(rows).seconds)
 
     def _variance_factor(self, solution: Solution) -> float:
         self.check_windows(solution.starved)

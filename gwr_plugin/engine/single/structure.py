@@ -9,25 +9,28 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..bandwidth.axis_scales import FINE, search_scales
+from ..bandwidth.axis_scales import FINE, THRIFTY, WORTH_FEWER_SCALES, search_scales
+from ..bandwidth.candidates import is_dear
 from ..bandwidth.limits import Limits
 from ..bandwidth.plug_in import plug_in_bandwidth
 from ..bandwidth.search import Bounds, NoBandwidth, Search, bound_notes, search
 from ..base.messages import Note
 from ..inference.criteria import WORTHWHILE, gain, sample_size
+from ..model.advice import FEWER_PREDICTORS, NARROWER, SAMPLE, advice
 from ..model.data import Data
 from ..model.negative_binomial import variance_change
 from ..model.settings import Settings
 from ..smoothers.protocol import Selection
 from ..solver.equations import Design
 from ..solver.ordinary import with_ordinary_overdispersion
-from ..solver.workload import check_work, core_seconds
+from ..solver.workload import Work, dearness
 from ..spatial.windows import Windows, interpolated_windows
 from .scoring import Scoring, limits_for
-from .smoother import SingleSmoother
+from .smoother import SingleSmoother, work_of
 from .stabilising import at_strengths
 
-SEARCH_PASSES, _PASSES_FOR_A_SCALE, _PLUG_IN_PASSES = 12, 70, 7
+SEARCH_PASSES, _PLUG_IN_PASSES = 13, 7
+_PASSES_FOR_A_SCALE = {False: 90, True: 35}  # by whether scores are dear
 _WORTH_A_SEARCH = 0.2  # a change in the log of the variances
 _LINEAR_TREND = Note(
     "The best bandwidth is infinite: no local model beats a linear trend, in which each "
@@ -52,14 +55,30 @@ class OneBandwidth:
     bounds: Bounds = (None, None)
     exact: bool = True
 
-    def search_passes(self, data: Data, settings: Settings) -> float:
-        for_scales = _PASSES_FOR_A_SCALE * int(np.isnan(settings.scales or ()).sum()) ** 2
-        if self.plug_in:
-            return _PLUG_IN_PASSES
-        return for_scales + (SEARCH_PASSES if self.bandwidth is None else int(settings.stabilised))
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        (rows, terms), axes = data.terms.shape, data.coords.shape[1]
+        parameters, free = settings.parameters(terms, axes), np.isnan(settings.scales or ()).sum()
+        for_a_scale = _PASSES_FOR_A_SCALE[is_dear(rows, parameters, WORTH_FEWER_SCALES)]
+        passes: float = SEARCH_PASSES if self.bandwidth is None else int(settings.stabilised)
+        passes = _PLUG_IN_PASSES if self.plug_in else passes + for_a_scale * int(free) ** 2
+        if settings.family.overdispersion is not None:
+            passes = 1.5 * passes + 3
+        work = Work.typical(passes, rows, parameters)
+        return work._replace(seconds=work.seconds * dearness(settings))
 
-    def smoothing_passes(self, data: Data) -> float:
-        return 1 if self.exact else 2
+    def smoothing_work(self, data: Data, settings: Settings) -> Work:
+        (rows, terms), axes = data.terms.shape, data.coords.shape[1]
+        if self.bandwidth is None or settings.searches_scales:
+            return Work(1, Work.typical(3, rows, settings.parameters(terms, axes)).seconds)
+        windows = Windows(limits_for(data, settings).weighting, [self.bandwidth])
+        return work_of(windows, settings, self.exact, rows)
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        if self.bandwidth is None and not chosen:
+            held = "a given scale" if settings.searches_scales else "a given bandwidth"
+            return advice(settings.options, held, FEWER_PREDICTORS, SAMPLE)
+        close = ["an approximate fit"] if self.exact else []
+        return advice(settings.options, *close, NARROWER, FEWER_PREDICTORS, SAMPLE)
 
     def for_rows(self, rows: int, settings: Settings) -> OneBandwidth:
         held, low, high = (settings.within(b, rows) for b in (self.bandwidth, *self.bounds))
@@ -69,8 +88,9 @@ class OneBandwidth:
         if settings.family.overdispersion is None:
             return self._select(data, settings)
         # Each score has its own best overdispersion, so the one assumed only sets the weights.
+        held = self.bandwidth is not None and not (settings.stabilised or settings.searches_scales)
         assumed = with_ordinary_overdispersion(data, settings)
-        for _ in range(2 if self.search_passes(data, settings) else 1):
+        for _ in range(1 if held else 2):
             selection = self._select(data, assumed)
             smoother = cast(SingleSmoother, selection.smoother).with_own_overdispersion()
             found = smoother.settings.family
@@ -108,12 +128,10 @@ class OneBandwidth:
             plain = replace(design, stabiliser=None)
             bandwidth = min(max(plug_in_bandwidth(limits, plain, data), low), high)
         elif bandwidth is None:
-            check_work(30 * core_seconds(limits.weighting, math.inf, design))
             curve = search(scoring.scorer(limits), self.bounds)
             bandwidth = curve.best
         if design.stabiliser is None:
             return _Choice(bandwidth, None, curve, curve.scores.min() if curve else math.nan)
-        check_work(core_seconds(limits.weighting, bandwidth, design) if self.exact else 0.0)
         windows = interpolated_windows(limits.weighting, bandwidth)
         (scores,) = scoring.scorer(limits, scoring.strengths).by_strength(windows)
         # In a tie, as when no score is defined, the strongest.
@@ -147,12 +165,16 @@ class OneBandwidth:
             return tuple(np.nan_to_num(wanted).tolist())
         bounds = self.bounds if self.bandwidth is None else (self.bandwidth, self.bandwidth)
 
+        parameters = settings.parameters(len(data.names), data.coords.shape[1])
+        dear = is_dear(len(data.response), parameters, WORTH_FEWER_SCALES)
+        strengths = scoring.strengths[-9:-4:4] if dear else None
+
         def search_at(scales: tuple[float, ...], start: float | None) -> Search:
             limits = limits_for(data, replace(settings, scales=scales))
-            return search(scoring.scorer(limits), bounds, start)
+            return search(scoring.scorer(limits, strengths), bounds, start, refined=not dear)
 
         size = sample_size(settings.search_criterion, data)
-        return search_scales(data, settings, search_at, FINE, size)
+        return search_scales(data, settings, search_at, THRIFTY if dear else FINE, size)
 
 
 def single_smoother(

@@ -7,10 +7,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ..bandwidth.limits import check_quadratic
+from ..base import polynomials
 from ..base.arrays import Array
 from ..base.messages import InputError
+from ..base.running import check_work
 from ..inference.criteria import Goodness, goodness_of
 from ..solver.least_squares import Solution
+from ..solver.workload import pass_seconds
 from .protocol import NotConverged, Smoother, as_kernel
 
 
@@ -26,6 +30,7 @@ def refusing_divergence() -> Iterator[None]:
 
 
 def _converged_solution(smoother: Smoother) -> Solution:
+    check_work(smoother.work().seconds)
     solution, _, precision = smoother.smoothed()
     with refusing_divergence():
         if not precision.converged:
@@ -49,3 +54,11 @@ def quadratic_estimates(
         )
     variances = settings.errors.variance_factor(scores.sigma2) * solution.variances[:, 0]
     return solution.parameters[:, 0, :, 0], np.sqrt(variances), scores.residual_df
+
+
+def quadratic_seconds(rows: int, terms: int, axes: int, neighbours: float | None) -> float:
+    """Before any fit: refuse a local quadratic one that is too large, and reckon its time."""
+    parameters = terms * len(polynomials.monomials(axes, 2))
+    check_quadratic(parameters)
+    # Its sums have far fewer distinct entries than its matrices.
+    return pass_seconds(rows, min(neighbours or 10 * rows**0.5, rows), parameters * 2 // 3)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,13 +18,20 @@ from ..model.working import Working, working_problem
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
+from ..solver.operator import Operator, held_operator
 from ..solver.shrinkage import Stabiliser
+from ..spatial.held import Store
 from ..spatial.interpolation import interpolates
 from ..spatial.space import Places
-from ..spatial.windows import Windows, interpolated_windows
+from ..spatial.windows import Windows
 
 TERM_STRENGTHS = 0.1, 0.003, 1.0
 """Those that a stabilised term tries. It starts with the first."""
+
+_AS_DEAR_AS_QUICK = 1500  # neighbours, in an exact window
+
+Smooth = Callable[[Array], Solution]
+"""A part's work on (n, r) responses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +73,28 @@ class TermTable:
     def terms(self) -> Array:
         return self.data.terms - self.means
 
-    def stabiliser(self, smoothed: list[int], strength: float, places: Places) -> Stabiliser | None:
+    def design(
+        self, smoothed: list[int], degree: int, whole: bool, strength: float, places: Places
+    ) -> Design:
+        """The same object each time, so that what was solved for it is found again."""
+        key = *smoothed, degree, whole, strength, places
+        if key not in self._designs:
+            self._designs[key] = Design(
+                self.terms[:, smoothed],
+                degree,
+                intercept=whole and smoothed[0] == 0,
+                weights=self.working.data.fit_weights,
+                stabiliser=self._stabiliser(smoothed, strength, places),
+            )
+        return self._designs[key]
+
+    @cached_property
+    def _designs(self) -> dict[tuple[object, ...], Design]:
+        return {}
+
+    def _stabiliser(
+        self, smoothed: list[int], strength: float, places: Places
+    ) -> Stabiliser | None:
         """For gradients alone: a term's own bandwidth does the work of shrinking its slope."""
         if not strength:
             return None
@@ -124,17 +152,15 @@ class Part:
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
         self.bandwidth, self.strength = bandwidth, strength if degree == 1 else 0.0
-        self.design = Design(
-            table.terms[:, self.smoothed],
-            degree,
-            intercept=self.whole and self.smoothed[0] == 0,
-            weights=table.working.data.fit_weights,
-            stabiliser=table.stabiliser(self.smoothed, self.strength, self.metric.places),
+        self.design = table.design(
+            self.smoothed, degree, self.whole, self.strength, self.metric.places
         )
         self.weighting = table.settings.weighting(self.metric.places, len(self.smoothed), degree)
         self.windows = Windows(self.weighting, [bandwidth])
+        if self.weighting.adaptive and interpolates(self.weighting) and math.isfinite(bandwidth):
+            self.windows.cost = max(bandwidth / _AS_DEAR_AS_QUICK, 1.0)
         self._terms = table.terms
-        self._interpolated: list[Windows] = []  # a cache that reweighted copies share
+        self._quick: list[Windows] = []  # a cache that reweighted copies share
 
     @property
     def form(self) -> str:
@@ -144,25 +170,28 @@ class Part:
 
     def reweighted(self, weights: Array | None) -> Part:
         """It shares the windows, and so their caches."""
+        if weights is self.design.weights:
+            return self
         other = copy.copy(self)
         other.design = replace(self.design, weights=weights)
         return other
 
     @property
-    def _interpolated_windows(self) -> Windows:
-        if not interpolates(self.weighting):
-            return self.windows
-        if not self._interpolated:
-            self._interpolated.append(interpolated_windows(self.weighting, self.bandwidth))
-            self._interpolated[0].adopt_radii(self.windows.squared_radii)
-        return self._interpolated[0]
+    def quick_windows(self) -> Windows:
+        """For a step that can bear a small error."""
+        if not self._quick:
+            self._quick.append(self.windows.quick())
+        return self._quick[0]
+
+    def share(self, quick_windows: Windows) -> None:
+        """Take these, whose weights may be known already."""
+        self._quick[:] = [quick_windows]
 
     def at(self, targets: Places) -> Windows:
         return self.windows.at(self.metric.of(targets))
 
-    def around(self, rows: Array) -> Windows:
-        """For a step that can bear a small error."""
-        return self._interpolated_windows.around(rows, self._interpolated_windows.interpolation)
+    def _entering(self, terms: Array) -> Array:
+        return terms[:, self.smoothed] * [term in self.kept for term in self.smoothed]
 
     def solve(
         self,
@@ -173,13 +202,12 @@ class Part:
         error_variances: Array | None = None,
     ) -> Solution:
         """`terms` (m, p) are all the table's terms at the windows' targets."""
-        entering = terms[:, self.smoothed] * np.isin(self.smoothed, self.kept)
         solution = solve(
             windows,
             self.design,
             responses,
             detail,
-            target_terms=entering,
+            target_terms=self._entering(terms),
             error_variances=error_variances,
         )
         return solution._replace(
@@ -187,7 +215,23 @@ class Part:
             variances=self.metric.on_all_axes(solution.variances),
         )
 
+    def estimator(self, windows: Windows, terms: Array) -> Smooth:
+        """What `solve` gives but for the variances, for any number of responses."""
+        weighed, _ = Store.of_run().held(windows)
+        operator = Operator(windows, weighed, self.design, self._entering(terms), Detail.PARAMETERS)
+
+        def estimates(responses: Array) -> Solution:
+            solution = operator(responses)
+            return solution._replace(parameters=self.metric.on_all_axes(solution.parameters))
+
+        return estimates
+
+    def smoother(self, *, interpolate: bool) -> Smooth:
+        """For this part's component of the fitted values, at the observations."""
+        windows = self.quick_windows if interpolate else self.windows
+        if len(self.smoothed) == 1 and (interpolate or not interpolates(self.weighting)):
+            return held_operator(self.quick_windows, self.design, self.design.terms)
+        return partial(self.solve, windows, self._terms, detail=Detail.FITTED)
+
     def smooth(self, responses: Array, *, interpolate: bool) -> Solution:
-        """This part's component of the fitted values, at the observations."""
-        windows = self._interpolated_windows if interpolate else self.windows
-        return self.solve(windows, self._terms, responses, Detail.FITTED)
+        return self.smoother(interpolate=interpolate)(responses)

@@ -15,6 +15,7 @@ from ..model.settings import Settings
 from ..model.term_spec import PerTerm
 from ..model.working import Working
 from ..solver.least_squares import Detail, Solution
+from ..solver.workload import Work
 from ..spatial.moments import local_moments
 from ..spatial.space import Places
 from ..spatial.windows import Windows
@@ -61,7 +62,10 @@ class Smoother(Protocol):
         """The least squares problem that the fit is, to first order."""
 
     def smoothed(self) -> Smoothed:
-        """The estimates and their variances. Long work is announced first."""
+        """The estimates and their variances."""
+
+    def work(self, targets: int | None = None) -> Work:
+        """About what `at` takes for so many places, or else `smoothed`."""
 
     def at(self, targets: Places, terms: Array) -> Solution:
         """The same at other places, where the model's terms are `terms` (m, p)."""
@@ -134,11 +138,14 @@ class Selection:
 class Structure(Protocol):
     """A kind of model, with the bandwidths that are held and the bounds for the others."""
 
-    def search_passes(self, data: Data, settings: Settings) -> float:
-        """About how many passes over the data `select` takes: 0 if nothing is left to choose."""
+    def search_work(self, data: Data, settings: Settings) -> Work:
+        """About what `select` takes: no passes if nothing is left to choose."""
 
-    def smoothing_passes(self, data: Data) -> float:
-        """The same for the chosen smoother's `smoothed`."""
+    def smoothing_work(self, data: Data, settings: Settings) -> Work:
+        """The same for the chosen smoother's `smoothed`, as far as it can be foreseen."""
+
+    def advice(self, settings: Settings, chosen: bool = False) -> str:
+        """How to make it quicker: the whole, or what is left once the smoother is `chosen`."""
 
     def select(self, data: Data, settings: Settings) -> Selection: ...
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import stacked_products
 
 _LEAST_PIVOT = 1e-10
 _ESTIMABLE = 1e-4
@@ -20,7 +21,7 @@ def products(left: Array, right: Array) -> Array:
     if min(left.shape[0], left.shape[1], right.shape[1]) < _WORTH_BLAS:
         return np.einsum("abm,bcm->acm", left, right)
     stacked = [np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right)]
-    return np.matmul(*stacked).transpose(1, 2, 0)
+    return stacked_products(*stacked).transpose(1, 2, 0)
 
 
 def quadratic_forms(matrices: Array, vectors: Array) -> Array:

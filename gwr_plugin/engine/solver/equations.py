@@ -22,7 +22,7 @@ from .shrinkage import Anchor, Pull, Stabiliser
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """The local model: each of the `terms` (n, p) times a polynomial in the offsets."""
 

@@ -19,7 +19,7 @@ from ..base.polynomials import outer_rows, term_pairs
 from ..base.running import check_cancelled
 from ..spatial.dispatch import slots_of
 from ..spatial.patches import Patch, Sums
-from ..spatial.windows import Rows, Windows
+from ..spatial.windows import LIGHT_ROWS, Rows, Windows
 from .anchored import Anchored
 from .cholesky import products, quadratic_forms
 from .collinearity import Penalty
@@ -27,7 +27,7 @@ from .equations import Design, Equations, Origin, offsets_from
 from .shrinkage import Pull
 
 _BATCH_ENTRIES = 2**19
-_LIGHT_ROWS, _LIGHT_COLUMNS = 3000, 12  # up to here, threads would mostly wait for each other
+_LIGHT_COLUMNS = 16
 _VARIANCE_ROUNDING = 1e-13  # a variance is trusted when 1,000 times its own rounding error
 
 
@@ -126,11 +126,14 @@ class Solver:
         )
 
     def run(self) -> Solution:
-        light = len(self.design.terms) <= _LIGHT_ROWS and sum(self.widths) <= _LIGHT_COLUMNS
-        self.windows.visit(self._work, threaded=not light)
+        light = len(self.design.terms) <= LIGHT_ROWS and sum(self.widths) <= _LIGHT_COLUMNS
+        self.visit(threaded=not light)
         if self.windows.rows is not None:
             self._weigh_leverage(self.windows.rows)
         return self.solution
+
+    def visit(self, threaded: bool) -> None:
+        self.windows.visit(self._work, threaded)
 
     def _weigh_leverage(self, rows: Rows) -> None:
         """xᵀ(DᵀWD)⁻¹x becomes the hat matrix's diagonal once it has the row's own weight."""
@@ -145,12 +148,14 @@ class Solver:
 
     def _work(self, patches: Iterator[Patch]) -> None:
         waiting: list[_Piece] = []
+        count = 0
         for patch in patches:
             for piece in self._pieces(patch):
                 waiting.append(piece)
-                if sum(len(held.slots) for held in waiting) > 0.75 * self.batch_size:
+                count += len(piece.slots)
+                if count > 0.75 * self.batch_size:
                     self._solve(waiting)
-                    waiting = []
+                    waiting, count = [], 0
         if waiting:
             self._solve(waiting)
 

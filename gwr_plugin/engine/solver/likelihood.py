@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..base.running import check_cancelled
 from ..spatial.patches import Patch, Sums
 from .equations import Equations, Origin, offsets_from
@@ -70,8 +71,8 @@ class _IRLS:
         totals = np.zeros((4 + self._size, len(self._patch.nodes)))
         for near, _, design, weights in self._blocks():
             exposures = np.exp(self._offsets(near))
-            totals[1:] += (
-                np.vstack([design[0], self._response[near], exposures, design**2]) @ weights.T
+            totals[1:] += product(
+                np.vstack([design[0], self._response[near], exposures, design**2]), weights.T
             )
             totals[0] += self._patch.count(weights)
         count, mass, events, exposure = totals[:4]
@@ -88,21 +89,21 @@ class _IRLS:
         sums = [np.zeros((size, len(nodes))) for size in sizes]
         for near, moments, design, all_weights in self._blocks():
             weights = all_weights if len(nodes) == len(all_weights) else all_weights[nodes]
-            linear, response = theta.T @ design, self._response[near]
+            linear, response = product(theta.T, design), self._response[near]
             eta = linear + self._offsets(near)
             mean = family.mean(eta)
             likelihood, score, curvature = family.newton_terms(response, eta, mean)
             information = weights * (family.information(mean) if final else curvature)
             sums[0] += np.einsum("mc,mc->m", weights, likelihood)
-            sums[1] += design @ (weights * score).T
-            sums[2] += moments @ information.T
+            sums[1] += product(design, (weights * score).T)
+            sums[2] += product(moments, information.T)
             if final:
                 by_response = sums[3].reshape(self._size, -1, len(nodes))
-                by_response[:, 0] += design @ (information * linear).T
+                by_response[:, 0] += product(design, (information * linear).T)
                 for index, column in enumerate(solver.responses[near, 1:].T, start=1):
-                    by_response[:, index] += design * column @ information.T
+                    by_response[:, index] += product(design * column, information.T)
             if len(sums[4]):
-                sums[4] += moments @ (weights * information).T
+                sums[4] += product(moments, (weights * information).T)
         return sums
 
     def _penalty(self, nodes: Array, own: Array) -> tuple[Pull | None, Array, Array]:

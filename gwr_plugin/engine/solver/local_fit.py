@@ -33,13 +33,9 @@ def solve(
     at_targets = design.terms[windows.rows] if target_terms is None else target_terms
     work = partial(_solved, Task(design, responses, detail, at_targets, error_variances))
     solution = Solution(*over_targets(windows, work))
-    if windows.interpolated:
-        least_shrunk = solution.leverage.reshape(len(windows.bandwidths), len(at_targets), -1)[
-            ..., 0
-        ]
-        rows = _least_steady(least_shrunk)
-        if len(rows):
-            scatter_rows(solution, work(windows.around(rows), rows), windows, rows)
+    rows = least_steady(windows, solution)
+    if len(rows):
+        scatter_rows(solution, work(windows.around(rows), rows), windows, rows)
     return solution
 
 
@@ -48,8 +44,11 @@ def _solved(task: Task, windows: Windows, rows: Rows) -> Solution:
     return solver(windows, task._replace(target_terms=task.target_terms[rows])).run()
 
 
-def _least_steady(leverage: Array) -> Array:
-    """The targets where a small error in the sums would count most: those that extrapolate."""
+def least_steady(windows: Windows, solution: Solution) -> Array:
+    """The targets where an error of interpolation would count most: those that extrapolate."""
+    if not windows.interpolated:
+        return np.arange(0)
+    leverage = solution.leverage.reshape(*windows.squared_radii.shape, -1)[..., 0]  # least shrunk
     excess = (np.abs(leverage) / np.abs(leverage).mean(axis=1, keepdims=True)).max(axis=0)
     rows = np.argpartition(excess, -_MOST_REDONE)[-_MOST_REDONE:]
     return rows[excess[rows] > 10]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import product
 from .patches import Patch, Weighting
 from .tiles import Tile
 
@@ -39,7 +40,7 @@ class Interpolation:
         if weighting.adaptive:
             if len(tile) > radius * (self.span * width) ** 2:
                 return False
-            radius = weighting.observations.tree.query(tile.centre, [int(radius)])[0][0]
+            radius = weighting.observations.reach(tile.centre, int(radius))
             width = min(width, 1.4)  # the radius itself varies on the scale of one radius
         return bool(tile.diameter <= self.span * width * radius)
 
@@ -49,7 +50,7 @@ class Interpolation:
             return True
         weights = next(trial.weights(trial.near[:: 1 + len(trial.near) // 1000]))
         at_nodes, exact = np.split(weights, [len(interpolator)])
-        errors = np.abs(interpolator.T @ at_nodes - exact).sum(axis=1)
+        errors = np.abs(product(interpolator.T, at_nodes) - exact).sum(axis=1)
         return bool((errors <= trial.weighting.kernel.tolerance * exact.sum(axis=1)).all())
 
 

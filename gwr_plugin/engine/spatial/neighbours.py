@@ -14,8 +14,8 @@ from .tiles import Tile
 BLOCK = 2**19
 """Entries of a distance or weight matrix held at once."""
 
-RANKED_UP_TO = 3000
-"""A search of so few observations ranks all their distances at once, in 72 MB."""
+RANKED_UP_TO = 3500
+"""A search of so few observations ranks all their distances at once, in 98 MB."""
 
 _SLACK = 1 + 1e-6  # rounding must never lose a point on the window's edge
 _HEADROOM = 1.3  # a wider margin is often wanted next
@@ -74,9 +74,7 @@ class Surroundings:
 
     def guessed_margin(self, rank: int) -> float:
         if rank not in self._guesses:
-            self._guesses[rank] = (
-                1.1 * self._observations.tree.query(self._tile.centre, [rank])[0][0]
-            )
+            self._guesses[rank] = 1.1 * self._observations.reach(self._tile.centre, rank)
         return self._guesses[rank]
 
     def sampled_squared_radii(self, rows: Array, ranks: Array) -> Array:
@@ -102,6 +100,9 @@ class Surroundings:
         squared, unsure = np.empty((len(ranks), len(rows))), np.arange(len(rows))
         while len(unsure):
             near = self.within(margin)
+            if len(near) < min(ranks.max(), len(whole)):  # the guess fell short of a gap
+                margin = 1.3 * margin + 1e-3 * whole.diameter
+                continue
             some = near[stride // 2 :: stride]
             among = np.minimum((ranks + stride // 2) // stride, len(some))
             squared[:, unsure] = found = self._ranked(rows[unsure], some, among)

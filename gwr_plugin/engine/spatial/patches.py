@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.products import product
 from ..base.running import check_cancelled
 from .kernels import FAINT, Kernel
-from .neighbours import BLOCK
 from .space import Places
 
-_COLUMN_BLOCK = 2**21
+_WEIGHT_BLOCK, _COLUMN_BLOCK = 2**17, 2**18  # entries at once, which then stay in the cache
 _PAST_THE_EDGE = 1 + 1e-12  # so that rounding leaves the k-th neighbour no trace of weight
 
 
@@ -26,6 +26,11 @@ class Weighting:
     kernel: Kernel
     adaptive: bool
     min_neighbours: int  # a window with fewer observations than this is starved
+
+    @property
+    def parameters(self) -> int:
+        """Of the local model that it is for."""
+        return self.min_neighbours - 1
 
 
 class Sums(NamedTuple):
@@ -80,17 +85,19 @@ class Patch:
             factors = [targets.squared_distances(self.nodes, others)]
         else:
             left, right = targets.distance_factors(self.nodes, others)
-            return ([(left * inverse) @ right] for inverse in inverses)
+            return ([product(left * inverse, right)] for inverse in inverses)
         return ([factor * inverse for factor in factors] for inverse in inverses)
 
     def blocks(self, columns: int) -> Iterator[Array]:
         """The observations in reach, in blocks that bound the memory."""
-        step = max(64, min(BLOCK // len(self.nodes), _COLUMN_BLOCK // columns))
+        step = min(_WEIGHT_BLOCK // len(self.nodes), _COLUMN_BLOCK // columns)
+        # With many columns, adding up short blocks' sums would cost more than the cache saves.
+        step = max(step, 64, min(2 * columns, 8 * _COLUMN_BLOCK // columns))
         return (self.near[start : start + step] for start in range(0, len(self.near), step))
 
     def count(self, weights: Array) -> Array:
         """The weighted observations in each window, counted only as far as it needs them."""
-        counts = weights @ np.ones(weights.shape[1])  # no weight exceeds 1
+        counts = product(weights, np.ones((weights.shape[1], 1)))[:, 0]  # no weight exceeds 1
         light = counts < self.weighting.min_neighbours
         if light.any():
             counts[light] = np.count_nonzero(weights[light] > FAINT, axis=1)
@@ -104,11 +111,11 @@ class Patch:
         for near in self.blocks(sum(widths)):
             first, second = columns(near)
             for index, weights in enumerate(self.weights(near)):
-                weighted[:, index] += first @ weights.T
+                weighted[:, index] += product(first, weights.T)
                 if not counted and counts[index].min() < min_neighbours:
                     counts[index] += self.count(weights)
                 if widths[1]:
-                    square_weighted[:, index] += second @ np.square(weights, out=weights).T
+                    square_weighted[:, index] += product(second, np.square(weights, out=weights).T)
         self.counts[:] = [counts]
         return Sums(weighted, square_weighted, counts < min_neighbours, np.zeros(shape, dtype=bool))
 
@@ -127,5 +134,5 @@ class Patch:
         interpolator = self.interpolator[:, part]
         if values.dtype == bool:
             return np.repeat(values.any(axis=-1, keepdims=True), interpolator.shape[1], axis=-1)
-        flat = values.reshape(-1, len(interpolator)) @ interpolator
+        flat = product(values.reshape(-1, len(interpolator)), interpolator)
         return flat.reshape(*values.shape[:-1], interpolator.shape[1])

@@ -17,6 +17,7 @@ from .tiles import Tile
 
 EARTH_RADIUS = 6_371_000.0
 _THREADS_KEYWORD = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
+_ROUGH_RANK = 128
 _QUERY_ROWS = 50_000  # between chances to cancel
 
 
@@ -63,6 +64,7 @@ class Places:
             self.positions = np.column_stack([EARTH_RADIUS * up.T, coords[:, 2:]])
             scales = (scales[0], *scales)
         self.points = np.ascontiguousarray(self.positions * np.array(scales))
+        self._thinned: dict[int, cKDTree] = {}
 
     def __len__(self) -> int:
         return len(self.coords)
@@ -73,6 +75,17 @@ class Places:
     @cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.points, balanced_tree=False)
+
+    def reach(self, point: Array, rank: int) -> float:
+        """About the straight line from a point to its k-th nearest place.
+
+        A tree is slow to find a large rank, so that is looked up among a share of the places.
+        """
+        stride = 2 ** max((int(rank) // _ROUGH_RANK).bit_length() - 1, 0)
+        if stride not in self._thinned:
+            some = self.points[self.tree.indices[::stride]]
+            self._thinned[stride] = self.tree if stride == 1 else cKDTree(some, balanced_tree=False)
+        return float(self._thinned[stride].query(point, [rank // stride])[0][0])
 
     @cached_property
     def root(self) -> Tile:

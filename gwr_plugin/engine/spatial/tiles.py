@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from ..base import polynomials
 from ..base.arrays import Array
+from ..base.products import product
 
 TILE_SIZE = 224
 """Smaller tiles do less arithmetic, but their short steps keep threads waiting for each other."""
@@ -73,14 +74,14 @@ class Tile:
         offsets /= np.abs(offsets).max(axis=1, keepdims=True).clip(min=1e-300)
         degree = _INTERPOLATION_DEGREE - max(0, len(offsets) - 2)
         basis = polynomials.evaluate(offsets, max(degree, 2))
-        sizes, mixes = np.linalg.eigh(basis @ basis.T)
+        sizes, mixes = np.linalg.eigh(product(basis, basis.T))
         kept = sizes > 1e-13 * sizes[-1]
-        basis = (mixes[:, kept] / np.sqrt(sizes[kept])).T[::-1] @ basis
+        basis = product((mixes[:, kept] / np.sqrt(sizes[kept]))[:, ::-1].T.copy(), basis)
         order = np.arange(len(self))
         for row, pivot in enumerate(lapack.dgetrf(basis.T)[1]):
             order[row], order[pivot] = order[pivot], order[row]
         nodes = order[: len(basis)]
-        interpolator = np.linalg.inv(basis[:, nodes]) @ basis
+        interpolator = product(np.linalg.inv(basis[:, nodes]), basis)
         magnified = np.argpartition(np.abs(interpolator).sum(axis=0), -_CHECKS)[-_CHECKS:]
         checks = np.union1d(magnified, np.arange(0, len(self), len(self) // _CHECKS))
         return self.rows[nodes], interpolator, checks

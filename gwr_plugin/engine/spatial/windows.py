@@ -7,20 +7,23 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Union
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.running import check_cancelled, current, run_pass
+from ..base.running import check_cancelled, credit, current, run_pass
 from .interpolation import Interpolation, interpolates, with_own_radii
 from .kernels import TIE
 from .neighbours import Surroundings
 from .patches import Columns, Patch, Weighting
 from .space import Places
 from .tiles import TILE_SIZE, Tile
+
+LIGHT_ROWS = 4000
+"""With up to so many targets and little to sum, threads would mostly wait for each other."""
 
 _JOB_SIZES = 2 * TILE_SIZE, 12 * TILE_SIZE
 _MOST_INTERPOLATED = 2**16
@@ -59,9 +62,11 @@ class Windows:
         self.targets = weighting.observations if targets is None else targets
         self.rows: Rows | None = slice(None) if targets is None else None
         self.interpolation = interpolation
+        self.repeated = False  # whether one design will be applied to them again and again
         self.interpolated = False  # whether the passes made so far were approximate
         infinite = math.isinf(self.bandwidths[0])
         self._all_alike = infinite and not self.targets.space.past_only
+        self.cost = 0.1 if self._all_alike else 1.0  # of a pass, on the bar
         # Kept, since finding neighbours is the dearest part of a second pass.
         self.squared_radii = np.full((len(self.bandwidths), len(self.targets)), np.nan)
         if infinite or not weighting.adaptive:
@@ -72,7 +77,7 @@ class Windows:
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the caches."""
         arguments = self.weighting, self.bandwidths.tolist(), self.targets, self.interpolation
-        return Windows, arguments, {"rows": self.rows}
+        return Windows, arguments, {"rows": self.rows, "repeated": self.repeated}
 
     @property
     def bandwidth(self) -> float:
@@ -86,6 +91,17 @@ class Windows:
     def at(self, targets: Places) -> Windows:
         """The same bandwidths, exact, around other targets."""
         return Windows(self.weighting, self.bandwidths.tolist(), targets)
+
+    def quick(self) -> Windows:
+        """These, or others like them for a step that can bear a small error."""
+        if not interpolates(self.weighting):
+            return self
+        other = Windows(
+            self.weighting, [self.bandwidth], self.targets, Interpolation(self.bandwidth)
+        )
+        other.rows = self.rows
+        other.adopt_radii(self.squared_radii)
+        return other
 
     def around(self, rows: Array, interpolation: Interpolation | None = None) -> Windows:
         """The same bandwidths around some of the targets; exact, by default."""
@@ -109,8 +125,13 @@ class Windows:
         observations, threads = self.weighting.observations, current().threads if threaded else 1
         observations.root, observations.tree  # noqa: B018 (built once, before the threads start)
         jobs = self.jobs(np.clip(len(self.targets) / (3.5 * threads - 2.5), *_JOB_SIZES))
-        size = min(len(self.targets) / len(observations), 1.0)
-        run_pass(lambda job: work(self._job_patches(job)), jobs, size, threaded)
+        run_pass(lambda job: work(self.credited(self._job_patches(job))), jobs, 0, threaded)
+
+    def credited(self, patches: Iterable[Patch]) -> Iterator[Patch]:
+        """Each moves the bar once it is done."""
+        for patch in patches:
+            yield patch
+            credit(self.cost * len(patch.rows) / len(self.weighting.observations))
 
     def reduce(
         self,
@@ -169,11 +190,18 @@ class Windows:
 
     def _planned(self, tile: Tile, wider: Surroundings) -> Iterator[Patch]:
         interpolated = self._can_interpolate(tile)
-        if interpolated or len(tile) <= TILE_SIZE:
+        if interpolated or (len(tile) <= TILE_SIZE and not self._halves_interpolate(tile)):
             yield from self._patches(tile, interpolated, wider)
         else:
             for half in tile.halves():
                 yield from self._planned(half, wider)
+
+    def _halves_interpolate(self, tile: Tile) -> bool:
+        """Such small tiles take long to set up, which pays only if they are used again."""
+        if not self.repeated or self.interpolation is None:
+            return False
+        large = len(tile) >= 2 * self.interpolation.least_rows
+        return large and all(map(self._can_interpolate, tile.halves()))
 
     def _can_interpolate(self, tile: Tile) -> bool:
         if len(tile) > _MOST_INTERPOLATED or self.targets.space.past_only:

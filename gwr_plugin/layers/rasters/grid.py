@@ -16,6 +16,7 @@ from ..common.gdal_calls import dataset_from
 BLOCK = 256
 MOST_CELLS = 100_000_000
 _USUAL_CELLS_ACROSS = 250
+_GOLDEN = (5**0.5 - 1) / 2
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 
@@ -57,6 +58,14 @@ class Grid:
                         rows=min(BLOCK, self.rows - row),
                     ),
                 )
+
+    def scattered_blocks(self) -> list[tuple[int, int, Grid]]:
+        """In an order in which the first are as much work as the rest, for a true estimate."""
+        blocks = list(self.blocks())
+        return [
+            blocks[k]
+            for k in np.argsort(((np.arange(len(blocks)) - len(blocks) // 2) * _GOLDEN) % 1)
+        ]
 
     def create(
         self, driver: str, path: str, bands: int, kind: int, options: list[str]

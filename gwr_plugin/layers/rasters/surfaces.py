@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal
 
 from ...engine import InputError, Prediction
-from ...engine.for_plugin import Array, ProgressBar, quoted
+from ...engine.for_plugin import Array, ProgressBar, in_stages, quoted, running
 from ...schema import Axis
 from ..common.gdal_calls import close, dataset_from, gdal_checked
 from ..saved_model import SavedModel
@@ -18,6 +18,7 @@ from .grid import BLOCK, Box, Grid, data_box, grid_over
 from .inputs import Mask, PredictorRaster
 
 _ROLES = ("b", "se", "t", "predicted", "pred_se", "pred_lower", "pred_upper")
+_ADVICE = "Try larger cells, or a smaller extent."
 _OPTIONS = [
     *("COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"),
     *("TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}"),
@@ -69,7 +70,7 @@ def write_surfaces(
     bar: ProgressBar,
 ) -> list[str]:
     """Returns the bands' names."""
-    fit, blocks = model.fit, list(grid.blocks())
+    fit, blocks = model.fit, grid.scattered_blocks()
     unplaced = [axis.field for axis in model.schema.axes if axis not in positions]
     if unplaced:
         raise InputError(
@@ -77,7 +78,7 @@ def write_surfaces(
         )
     along = [positions[axis] for axis in model.schema.axes]
     example = fit.data.terms[:1, 1:] if rasters else None
-    first = fit.predict(fit.data.coords[:1], example, progress=bar.part(0, 0.1).report)
+    first = fit.predict(fit.data.coords[:1], example, progress=bar.part(0, 0.03).report)
     names = list(_bands(first, model))
     raster = grid.create("GTiff", str(path), len(names), gdal.GDT_Float32, _OPTIONS)
     filled = np.zeros(len(names), dtype=int)
@@ -85,26 +86,27 @@ def write_surfaces(
         for number, name in enumerate(names, 1):
             raster.GetRasterBand(number).SetDescription(name)
             raster.GetRasterBand(number).SetNoDataValue(np.nan)
-        for index, (column, row, block) in enumerate(blocks):
-            step = bar.part(0.1, 0.95).step(index, len(blocks))
-            step.report(0)
-            coords = np.column_stack(
-                [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
-            )
-            inside = np.ones(len(coords), dtype=bool) if mask is None else mask.covers(block)
-            if fit.settings.great_circle:
-                inside &= np.abs(coords[:, 1]) <= 90
-            if within_hull:
-                inside &= ~fit.hull.off_map(coords)
-            values = np.full((len(names), len(coords)), np.nan, dtype=np.float32)
-            if inside.any():
-                given = np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None
-                found = fit.predict(coords[inside], given, progress=step.report)
-                values[:, inside] = list(_bands(found, model).values())
-            filled += np.isfinite(values).sum(axis=1)
-            with gdal_checked():
-                raster.WriteRaster(column, row, block.columns, block.rows, values.tobytes())
-                raster.FlushCache()
+        with running(None, bar.part(0.03, 0.95).report, advice=_ADVICE):
+            for column, row, block in in_stages(blocks, 1):
+                coords = np.column_stack(
+                    [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
+                )
+                inside = np.ones(len(coords), dtype=bool) if mask is None else mask.covers(block)
+                if fit.settings.great_circle:
+                    inside &= np.abs(coords[:, 1]) <= 90
+                if within_hull:
+                    inside &= ~fit.hull.off_map(coords)
+                values = np.full((len(names), len(coords)), np.nan, dtype=np.float32)
+                if inside.any():
+                    given = (
+                        np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None
+                    )
+                    found = fit.predict(coords[inside], given)
+                    values[:, inside] = list(_bands(found, model).values())
+                filled += np.isfinite(values).sum(axis=1)
+                with gdal_checked():
+                    raster.WriteRaster(column, row, block.columns, block.rows, values.tobytes())
+                    raster.FlushCache()
     finally:
         close(raster)
     if not filled.any():

@@ -10,6 +10,7 @@ import pytest
 from dask_cluster import jobs_done, local_cluster
 from dense import close
 from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine.multiscale import variances
 from gwr_toolbox.gwr_plugin.engine.single import approximate
 from gwr_toolbox.gwr_plugin.engine.spatial import dask_cluster
 
@@ -102,3 +103,12 @@ def test_an_empty_or_closed_cluster_is_refused():
             engine.fit(*DATA, client=empty)
     with pytest.raises(engine.InputError, match="must be a dask"):
         engine.fit(*DATA, client="tcp://127.0.0.1:1")
+
+
+def test_a_multiscale_fits_probes_go_to_the_cluster(client, monkeypatch):
+    monkeypatch.setattr(variances, "_ROOM_FOR_HISTORY", 50)
+    data, before = dense.simulated(1600), jobs_done(client)
+    model = {"bandwidths": [100, 600, None], "constant": [2], "degree": 0, "probes": 16}
+    there = engine.fit_multiscale(*data, **model, client=client)
+    dense.assert_same(there, engine.fit_multiscale(*data, **model), 1e-5)
+    assert sum(jobs_done(client)) > sum(before) + 2 and not leftovers(client)

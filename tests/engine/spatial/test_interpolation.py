@@ -7,7 +7,6 @@ from dense import close
 from gwr_toolbox import engine
 from gwr_toolbox.gwr_plugin.engine.bandwidth.minimise import refine_smooth
 from gwr_toolbox.gwr_plugin.engine.single import approximate
-from gwr_toolbox.gwr_plugin.engine.solver import workload
 from gwr_toolbox.gwr_plugin.engine.spatial import neighbours
 from hypothesis import given
 from hypothesis import strategies as st
@@ -91,16 +90,13 @@ def test_tests_and_diagnostics_after_an_approximate_fit_are_those_of_an_exact_on
     assert quick.condition_numbers == pytest.approx(exact.condition_numbers, rel=0.02)
 
 
-def test_where_nothing_can_be_interpolated_the_fit_is_exact_and_announced(
-    small_work_counts, monkeypatch
-):
+def test_where_nothing_can_be_interpolated_the_fit_is_exact(small_work_counts):
     coords, x, y = wide_data()
-    data, said = (coords, np.column_stack([x, coords[:, 0] < 1]), y), []
+    data = coords, np.column_stack([x, coords[:, 0] < 1]), y
     options = {"kernel": "gaussian", "bandwidth": 12, "degree": 0}
-    monkeypatch.setattr(workload, "_WORTH_TELLING", 0)
-    quick = engine.fit(*data, **options, exact=False, log=said.append)
+    quick = engine.fit(*data, **options, exact=False)
     dense.assert_same(quick, engine.fit(*data, **options), 1e-12, gaps=True)
-    assert quick.approximation is None and len(said) == 1
+    assert quick.approximation is None
 
 
 def test_refining_ends_when_only_rounding_is_left(small_work_counts):
@@ -144,18 +140,6 @@ def test_a_panels_steps_are_searched():
 
 def test_little_work_is_exact_anyway():
     assert engine.fit(*wide_data(), **WIDE, exact=False).approximation is None
-
-
-@pytest.mark.parametrize("fit", [engine.fit, engine.fit_multiscale])
-def test_long_exact_work_is_announced_before_it_starts(monkeypatch, fit):
-    said = []
-    fit(*dense.simulated(), bandwidth=60, log=said.append)
-    assert not said
-    monkeypatch.setattr(workload, "_WORTH_TELLING", 0)
-    fit(*dense.simulated(), bandwidth=60, log=said.append, progress=lambda f: said.append(f))
-    (told,) = [index for index, entry in enumerate(said) if isinstance(entry, str)]
-    assert said[told].startswith("The exact fit will take about")
-    assert not any(said[:told])
 
 
 @given(st.integers(0, 99), st.integers(30, 400), st.booleans(), st.booleans())

@@ -101,7 +101,7 @@ def test_searches_with_the_past_only(settings):
 def test_the_scale_search_passes_on_what_is_not_about_the_bandwidth(monkeypatch):
     calls = []
 
-    def failing(*_):
+    def failing(*_, **__):
         calls.append(1)
         raise engine.InputError("Something else.")
 

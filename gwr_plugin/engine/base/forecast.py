@@ -1,0 +1,94 @@
+"""How long a run will take: to announce the long, and to refuse the hopeless.
+
+The time comes from how fast the bar moves, so it fits the machine and the data. A driver's own
+reckoning only stands in while the bar has not moved, and refuses what is plainly too much.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from time import monotonic, process_time
+
+from .messages import InputError
+
+Log = Callable[[str], object]
+MOST_CORE_HOURS = 24
+_WORTH_TELLING = 20  # seconds: an estimate may be short, and 30 must be told
+_FIRST_LOOK, _PATIENCE = 3.0, 6.0  # seconds of a step, before it is judged by its bar; without it
+_SECOND_LOOK = 20.0  # the same, before what was told is doubted
+_BEYOND = 2.0  # times what was told, a run is announced again
+
+
+class Forecast:
+    """For one step after another. `later` are the seconds of those that are still to begin."""
+
+    def __init__(self, log: Log | None) -> None:
+        self._log, self.later = log, 0.0
+        self._began, self._told = monotonic(), 0.0
+        self.restart(0.0, 0.0, "")
+
+    def restart(self, fraction: float, seconds: float, advice: str) -> None:
+        """From this `fraction` of the bar on, work is of another kind, and takes about so long."""
+        self._from, self._since, self._used = fraction, monotonic(), process_time()
+        self._reckoned, self._advice = seconds, advice
+
+    def check(self, core_seconds: float, cores: int = 1) -> None:
+        hours = MOST_CORE_HOURS * cores
+        if core_seconds > 3600 * hours:
+            raise InputError(
+                f"This would take about {core_seconds / 3600:,.0f} hours of processor time; the "
+                f"limit is {hours}. {self._advice}".strip()
+            )
+
+    def watch(self, fraction: float) -> None:
+        now, done = monotonic(), fraction - self._from
+        spent = now - self._since
+        if fraction >= 1:
+            self._tell(self.later)
+        elif done > 0 and spent >= _FIRST_LOOK:
+            if spent >= _PATIENCE:  # by the processor's clock, which stops with a laptop's lid
+                self.check((process_time() - self._used) * (1 - fraction) / done)
+            if spent >= min(self._told / 4, _SECOND_LOOK):
+                self._tell(spent * (1 - fraction) / done + self.later)
+        elif spent >= _PATIENCE:
+            self._tell(self._reckoned + self.later)
+
+    def _tell(self, left: float) -> None:
+        total = monotonic() - self._began + left
+        if self._log is None or total < max(_WORTH_TELLING, _BEYOND * self._told):
+            return
+        if left > _WORTH_TELLING / 2:
+            text = (
+                "It takes longer than it seemed: about {} more."
+                if self._told
+                else "This will take about {}."
+            )
+            self._log(
+                f"{text.format(_duration(left if self._told else total))} {self._advice}".strip()
+            )
+            self._told = total
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{round(seconds / 5) * 5} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
+
+
+_shared: ContextVar[Forecast | None] = ContextVar("forecast", default=None)
+
+
+def forecast_for(log: Log | None) -> Forecast:
+    return _shared.get() or Forecast(log)
+
+
+@contextmanager
+def sharing(forecast: Forecast | None) -> Iterator[None]:
+    """Within this, all runs are steps of one whole."""
+    token = _shared.set(forecast)
+    try:
+        yield
+    finally:
+        _shared.reset(token)
