@@ -7,11 +7,17 @@ import peers
 from common import CORES, DATA, engine, header, row, simulated, standardised, timed, verdict
 from spglm.family import Poisson
 
-# The work: its rows, the peers' options, and how many times the fastest peer we aim to be.
+# The work: its rows, the peers' options, how many times the fastest peer we aim to be, and the data.
+# On the Lucas sales FastGWR's Gaussian search fails, and its multiscale one does not finish.
 SEARCHES = {
-    "AICc search and fit, n = 10,000": (10_000, {}, 30),
-    "Fixed Gaussian search and fit, n = 10,000": (10_000, {"gaussian": True}, 10),
-    "Multiscale search and fit, n = 2,000": (2000, {"multiscale": True}, 15),
+    "AICc search and fit, n = 10,000": (10_000, {}, 35, list(DATA)),
+    "Fixed Gaussian search and fit, n = 10,000": (10_000, {"gaussian": True}, 10, ["uniform"]),
+    "Multiscale search and fit, n = 2,000": (
+        2000,
+        {"multiscale": True},
+        30,
+        ["uniform", "clustered"],
+    ),
 }
 
 
@@ -44,17 +50,14 @@ def basic(name, data):
     report("The same, against mgwr alone", name, seconds, None, mgwr[0], 30, "")
 
 
-def search(work, name, data, options, target, with_mgwr):
+def search(work, name, data, options, target):
+    """Beside FastGWR alone: mgwr's searches are slower still."""
     data = standardised(*data) if "multiscale" in options else data
     fastgwr = peers.fastgwr(*data, **options)
     seconds, fit = ours(data, np.mean, **options)
-    if fastgwr is None:
-        row(work, name, f"{seconds:.2f}", "fails", "", "", "", "")
-        return
-    mgwr = peers.mgwr(*data, **options) if with_mgwr else (None, np.inf)
-    gap = fit.aicc - min(fastgwr[1], mgwr[1])
+    gap = fit.aicc - fastgwr[1]
     agreement = f"AICc {gap:+.1f}" + ("" if gap < 2 else ": **worse**")
-    report(work, name, seconds, fastgwr[0], mgwr[0], target, agreement)
+    report(work, name, seconds, fastgwr[0], None, target, agreement)
 
 
 def poisson():
@@ -74,6 +77,7 @@ if __name__ == "__main__":
     for name, make in DATA.items():
         if len(sys.argv) == 1 or name in sys.argv:
             basic(name, make(10_000))
-            for work, (rows, options, target) in SEARCHES.items():
-                search(work, name, make(rows), options, target, with_mgwr=name == "uniform")
+            for work, (rows, options, target, names) in SEARCHES.items():
+                if name in names:
+                    search(work, name, make(rows), options, target)
     poisson()

@@ -1,14 +1,18 @@
 """What the benchmarks share: the engine, simulated data, timing and tables."""
 
 import functools
+import os
+import re
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "scripts"))
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(Path(os.environ.get("GWR_CHECKOUT", ROOT)) / "scripts"))
 import checkout
 
 engine = checkout.load().engine
@@ -68,6 +72,34 @@ def timed(work, repeats=1):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+class Timing(NamedTuple):
+    seconds: float
+    told: float | None  # the first estimate in the log
+    told_after: float | None
+
+
+def watched(work, log=None):
+    """One run. `log` is what the work calls with each line, if it has a log of its own."""
+    from gwr_toolbox.gwr_plugin.engine.for_plugin import Forecast, sharing
+
+    log = log or Log()
+    with sharing(Forecast(log)):
+        start = time.perf_counter()
+        work()
+    told, when = log.estimates[0] if log.estimates else (None, start)
+    return Timing(time.perf_counter() - start, told, when - start)
+
+
+class Log:
+    def __init__(self):
+        self.estimates = []
+
+    def __call__(self, line):
+        if found := re.match(r"This will take about ([\d.]+) (\w+)", line):
+            unit = {"seconds": 1, "minutes": 60, "hours": 3600}[found[2]]
+            self.estimates.append((float(found[1]) * unit, time.perf_counter()))
 
 
 def header(*cells):

@@ -1,4 +1,4 @@
-"""Counts and yes/no outcomes: accuracy, error rates and time. Name any of those three to run."""
+"""Counts and yes/no outcomes: accuracy and error rates. Name either to run it alone."""
 
 import multiprocessing
 import sys
@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import CORES, engine, header, row, simulated, timed, verdict
+from common import CORES, engine, header, row, verdict
 from null_cases import dome, patterned
 from scipy import special
 
@@ -92,18 +92,9 @@ def rates(pool, runs):
             row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))
 
 
-def time(pool, runs):
-    coords, x, linear = simulated(3000, terms=5, noise=0)
-    counts = outcomes(linear / 5, "negative-binomial", np.random.default_rng(0))
-    header("n = 3,000, 5 terms, stabilised, spatial errors", "Seconds", "A minute")
-    for fit in (engine.fit, engine.fit_multiscale):
-        seconds, _ = timed(partial(fit, coords, x, **counts, stabilised=True, errors="spatial"))
-        row(fit.__name__, f"{seconds:.0f}", verdict(seconds <= 60))
-
-
 if __name__ == "__main__":
     count = next((int(word) for word in sys.argv[1:] if word.isdigit()), 200)
-    parts = [part for part in (accuracy, rates, time) if part.__name__ in sys.argv[1:]]
+    parts = [part for part in (accuracy, rates) if part.__name__ in sys.argv[1:]]
     with multiprocessing.Pool(CORES) as workers:
-        for part in parts or (accuracy, rates, time):
+        for part in parts or (accuracy, rates):
             part(workers, count)

@@ -33,7 +33,7 @@ def mgwr(coords, x, y, bandwidth=None, gaussian=False, multiscale=False, cores=C
 
 
 def fastgwr(coords, x, y, bandwidth=None, gaussian=False, multiscale=False):
-    """The time is its own figure, which leaves out starting MPI and Python. None if it fails."""
+    """The time is its own figure, which leaves out starting MPI and Python."""
     script = Path(importlib.util.find_spec("fastgwr").origin).with_name("fastgwr_mpi.py")
     command = ["mpiexec", "-np", str(CORES), *["--allow-run-as-root"] * (os.geteuid() == 0)]
     command += [sys.executable, "-m", "mpi4py", script, "-data", "in.csv", "-out", "out.csv", "-c"]
@@ -44,10 +44,8 @@ def fastgwr(coords, x, y, bandwidth=None, gaussian=False, multiscale=False):
         table = np.column_stack([coords, y, x])
         np.savetxt(f"{folder}/in.csv", table, delimiter=",", header=names, comments="")
         one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(script.parent)}
-        try:  # under mpi4py an error ends every process, instead of leaving one to wait
-            said = subprocess.check_output(command, cwd=folder, env=one_thread, text=True)
-        except subprocess.CalledProcessError:
-            return None
+        # Under mpi4py an error ends every process, instead of leaving one to wait.
+        said = subprocess.check_output(command, cwd=folder, env=one_thread, text=True)
         results = np.loadtxt(f"{folder}/out.csv", delimiter=",", skiprows=1)
     seconds, aicc = (
         float(re.findall(rf"^{label}: (\S+)", said, re.MULTILINE)[-1])

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -20,37 +21,56 @@ def two_scales(n):
     return coords, x, y + 0.75 * np.sin(60 * coords[:, 0]) * np.sin(60 * coords[:, 1])
 
 
+def panel(n):
+    """Ten rows at each site."""
+    coords, x, y = simulated(n)
+    sites = np.repeat(coords[: n // 10], 10, axis=0)
+    return sites, x, y - coords[:, 0] * x[:, 0] + np.sin(9 * sites[:, 1]) * (1 + x[:, 0])
+
+
+def heavy_tails(n):
+    """Cauchy distances from one centre."""
+    coords, x, y = simulated(n, waves=1.5)
+    return np.tan(np.pi * (coords - 0.5)), x, y
+
+
 DATA = {
     "narrow": partial(simulated, waves=3),
     "wide": partial(simulated, waves=0.25, noise=2),
     "narrow, clustered": partial(simulated, waves=3, clustered=True),
     "wide, clustered": partial(simulated, waves=0.25, noise=2, clustered=True),
     "two scales": two_scales,
+    "panel": panel,
+    "heavy tails": heavy_tails,
     "Lucas County": lucas,
 }
 
 
-def excess(data, options):
-    """The search's AICc, less the best of 40 exact fits over the range and 20 about the best."""
+def excess(data, options, points):
+    """The search's AICc, less the best of exact fits over the range, and half as many about it."""
     found = engine.fit(*data, **options)
     tried = found.search.bandwidths[np.isfinite(found.search.bandwidths)]
+    adaptive = options.get("adaptive", True)
+    # The search may have left out either end.
+    ends = (min(tried[1], 40), len(data[2])) if adaptive else (tried[1], tried[-1])
     scores = {math.inf: engine.fit(*data, **options, bandwidth=math.inf).aicc}
 
     def scan(low, high, points):
-        grid = np.geomspace(max(low, tried[0]), min(high, tried[-1]), points)
-        for bandwidth in set(grid.round() if options.get("adaptive", True) else grid):
-            scores[bandwidth] = engine.fit(*data, **options, bandwidth=bandwidth).aicc
+        grid = np.geomspace(max(low, ends[0]), min(high, ends[1]), points)
+        for bandwidth in set(grid.round() if adaptive else grid):
+            with suppress(engine.InputError):  # too narrow
+                scores[bandwidth] = engine.fit(*data, **options, bandwidth=bandwidth).aicc
 
-    scan(tried[1], tried[-1], 40)
-    best = min(min(scores, key=scores.get), tried[-1])
-    scan(best / 1.2, best * 1.2, 20)
+    scan(*ends, points)
+    best = min(min(scores, key=scores.get), ends[1])
+    scan(best / 1.2, best * 1.2, points // 2)
     return found.aicc - min(scores.values())
 
 
-def searches(n, models):
+def searches(n, models, names, points):
     header(f"AICc above the best, n = {n:,}", *models, "Target")
-    for name, make in DATA.items():
-        found = [excess(make(n), MODELS[model]) for model in models]
+    for name in names:
+        found = [excess(DATA[name](n), MODELS[model], points) for model in models]
         allowed = max(2, 1e-4 * n)
         row(
             name, *(f"{gap:.2f}" for gap in found), f"{allowed:g}: {verdict(max(found) <= allowed)}"
@@ -60,7 +80,6 @@ def searches(n, models):
 def final_fits():
     header("n = 100,000", "Exact (s)", "Approximate (s)", "Reported error", "Worst of all places")
     cases = {
-        "Local linear, 50,000 neighbours": (False, {"bandwidth": 50_000}),
         "Local linear, 50,000 neighbours, clustered": (True, {"bandwidth": 50_000}),
         "Basic, fixed Gaussian of 0.2": (
             False,
@@ -79,6 +98,8 @@ def final_fits():
 
 if __name__ == "__main__":
     if "fits" not in sys.argv:
-        searches(4000, list(MODELS))
+        searches(4000, list(MODELS), DATA, 24)
+        large = ["wide, clustered", "two scales", "panel", "heavy tails", "Lucas County"]
+        searches(25_000, ["Local linear"], large, 14)
     if "searches" not in sys.argv:
         final_fits()

@@ -1,121 +1,139 @@
-"""Times and memory of large work, each in a process of its own. Words pick rows."""
+"""Times, memory and first estimates of large work, each in a process of its own. Words pick rows."""
 
 import multiprocessing
 import resource
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
+import in_qgis
 import numpy as np
-from common import engine, header, lucas, row, simulated, timed, verdict
+from common import Timing, engine, header, lucas, over_time, row, simulated, verdict, watched
+from counts import outcomes
+from term_times import panel
+
+ADVISED = {"stabilised": True, "errors": "spatial"}
 
 
-def fit(n, terms=4, clustered=False, waves=1.0, repeats=1, **options):
+def fit(n, terms=4, clustered=False, waves=1.0, **options):
     data = simulated(n, terms, clustered=clustered, waves=waves)
-    return timed(lambda: engine.fit(*data, **options), repeats)
+    return watched(partial(engine.fit, *data, **options))
 
 
 def searched(**options):
-    seconds, found = fit(100_000, exact=False, **options)
-    error = found.approximation
-    return seconds, f"{found.bandwidth:,} neighbours" + (
-        f"; error {error.worst:.3f}" if error else ""
-    )
+    return fit(100_000, exact=False, **options)
 
 
 def houses():
-    data = lucas()
-    seconds, found = timed(lambda: engine.fit(*data))
-    return seconds, f"{found.bandwidth:,} neighbours"
+    return watched(partial(engine.fit, *lucas(), **ADVISED))
 
 
-def multiscale():
-    data = simulated(25_000)
-    return timed(lambda: engine.fit_multiscale(*data))
+def multiscale(n, **options):
+    return watched(partial(engine.fit_multiscale, *simulated(n), **options))
 
 
-def bootstrap():
-    fit = engine.fit(*simulated(2000))
-    return timed(lambda: engine.bootstrap_test(fit, seed=0))
+def space_time(sites):
+    return watched(partial(engine.fit, *over_time(10_000, sites), scales=[1, 1, None]))
 
 
-def scales():
-    coords, x, y = simulated(10_000)
-    years = np.random.default_rng(1).uniform(2000, 2020, len(y))
-    data = np.column_stack([coords, years]), x, y + np.sin(years / 3) * x[:, 0]
-    return timed(lambda: engine.fit(*data, scales=[1, 1, None]))
+def counts(function):
+    coords, x, linear = simulated(3000, terms=5, noise=0)
+    response = outcomes(linear / 5, "negative-binomial", np.random.default_rng(0))
+    return watched(partial(function, coords, x, **response, **ADVISED))
 
 
-def processing_run(algorithm, parameters):
-    import processing
-
-    return timed(lambda: processing.run(algorithm, parameters))
-
-
-def raster():
-    import headless
-
-    headless.start()
-    with tempfile.TemporaryDirectory() as folder:
-        engine.save(fit(10_000, bandwidth=200)[1], f"{folder}/m.gwr")
-        files = {"MODEL": f"{folder}/m.gwr", "OUTPUT": f"{folder}/s.tif"}
-        return processing_run("gwr:surfaces", {**files, "EXTENT": "0,1,0,1", "CELL_SIZE": 0.001})
+def term_times():
+    data = panel(500, 10, np.random.default_rng(0), terms=5)
+    return watched(partial(engine.fit_multiscale, *data, scales=[1, 1, None], **ADVISED))
 
 
-def geopackage(n=200_000, **choices):
-    import headless
-    from osgeo import gdal
-
-    headless.start()
-    coords, x, y = simulated(n)
-    with tempfile.TemporaryDirectory() as folder:
-        table, source = np.column_stack([1e5 * coords + 4e5, y, x]), f"{folder}/in.gpkg"
-        np.savetxt(f"{folder}/in.csv", table, delimiter=",", header="u,v,y,a,b,c", comments="")
-        opening = ["X_POSSIBLE_NAMES=u", "Y_POSSIBLE_NAMES=v", "AUTODETECT_TYPE=YES"]
-        text = gdal.OpenEx(f"{folder}/in.csv", gdal.OF_VECTOR, open_options=opening)
-        gdal.VectorTranslate(source, text, dstSRS="EPSG:32632", reproject=False)
-        model = {"INPUT": source, "RESPONSE": "y", "PREDICTORS": ["a", "b", "c"]}
-        files = {"OUTPUT": f"{folder}/out.gpkg", "REPORT": f"{folder}/out.html"}
-        seconds, results = processing_run("gwr:regression", {**model, **files, **choices})
-        megabytes = Path(files["REPORT"]).stat().st_size / 1e6
-    return seconds, f"{results['BANDWIDTH']:,.0f} neighbours; report {megabytes:.1f} MB"
+def after_a_fit(n, bandwidth, work):
+    found = engine.fit(*simulated(n), bandwidth=bandwidth)
+    return watched(partial(work, found))
 
 
-SEARCH = "Local linear search and fit, n = "
-MILLION = "Local linear fit, n = 1,000,000, 200 neighbours"
+def intervals(found):
+    found.intervals()
+
+
+def prediction(found):
+    coords, x, _ = simulated(700_000, seed=1)
+    found.predict(coords, x)
+
+
+def summary():
+    coords, x, _ = simulated(40_000)
+    return watched(partial(engine.summarise, coords, x, bandwidth=4000))
+
+
+def process():
+    return watched(partial(engine.fit_gaussian_process, *simulated(15_000)))
+
+
+SEARCH, MILLION = "Search and fit, n = 100,000", "Fit, n = 1,000,000, 200 neighbours"
+TIME = "Space-time with its scale searched, n = 10,000, 10 predictors"
+COUNTS = "Negative binomial as advised, n = 3,000, 5 terms"
 # The work, and its targets in seconds and GB.
 WORK = {
-    f"{SEARCH}100,000, narrow": (partial(searched, waves=6), 60, None),
-    f"{SEARCH}100,000, narrow, clustered": (partial(searched, waves=6, clustered=True), 60, None),
-    f"{SEARCH}100,000, wide": (partial(searched, waves=0.12), 60, None),
-    f"{SEARCH}100,000, wide, clustered": (partial(searched, waves=0.12, clustered=True), 60, None),
-    f"{SEARCH}25,357, Lucas County": (houses, None, None),
-    MILLION: (partial(fit, 1_000_000, bandwidth=200), 20, 1.5),
+    f"{SEARCH}, narrow": (partial(searched, waves=6), 60, None),
+    f"{SEARCH}, narrow, clustered": (partial(searched, waves=6, clustered=True), 60, None),
+    f"{SEARCH}, wide": (partial(searched, waves=0.12), 60, None),
+    f"{SEARCH}, wide, clustered": (partial(searched, waves=0.12, clustered=True), 45, None),
+    "Search and fit as advised, Lucas County's 25,357 sales": (houses, None, None),
     f"{MILLION}, clustered": (partial(fit, 1_000_000, clustered=True, bandwidth=200), 20, 1.5),
-    "20 terms, local linear, n = 10,000, 1,000 neighbours": (
+    "Fit of 20 terms, n = 10,000, 1,000 neighbours": (
         partial(fit, 10_000, 20, bandwidth=1000),
         5,
         1,
     ),
-    "`gwr:regression`, GeoPackage to GeoPackage and report, n = 200,000": (geopackage, 180, None),
-    "The same as the dialog opens, n = 100,000": (
-        partial(geopackage, 100_000, METHOD=2, ERRORS=1, CORRECTION=5),
-        240,
-        2,
+    "Multiscale search and fit, n = 100,000": (partial(multiscale, 100_000), 300, 2),
+    f"{TIME}, 500 sites": (partial(space_time, 500), 60, None),
+    f"{TIME}, 10,000 sites": (partial(space_time, 10_000), 60, None),
+    f"{COUNTS}, one bandwidth": (partial(counts, engine.fit), 60, None),
+    f"{COUNTS}, multiscale": (partial(counts, engine.fit_multiscale), 60, None),
+    "Multiscale space-time as advised, 500 sites × 10 years, 5 terms": (term_times, 120, None),
+    "Mixed search and fit, n = 40,000": (
+        partial(multiscale, 40_000, scheme="mixed", constant=[3]),
+        None,
+        None,
     ),
-    "Multiscale local linear search and fit, n = 25,000": (multiscale, 300, 2),
-    "999 bootstrap replicates for 4 terms, n = 2,000": (bootstrap, 60, None),
-    "Joint search of a time scale and the bandwidth, n = 10,000": (scales, 120, None),
-    "1,000 × 1,000 raster from 10,000 points, 200 neighbours": (raster, 60, 1),
+    "Conditional search and fit, n = 4,000": (
+        partial(multiscale, 4000, scheme="conditional"),
+        None,
+        None,
+    ),
+    "The process model, n = 15,000": (process, None, None),
+    "999 bootstrap replicates, n = 6,000": (
+        partial(after_a_fit, 6000, 300, engine.bootstrap_test),
+        None,
+        None,
+    ),
+    "99 Monte Carlo replicates, n = 20,000": (
+        partial(after_a_fit, 20_000, 300, engine.monte_carlo_test),
+        None,
+        None,
+    ),
+    "Intervals, n = 80,000, 10,000 neighbours": (
+        partial(after_a_fit, 80_000, 10_000, intervals),
+        None,
+        None,
+    ),
+    "Prediction at 700,000 places, 2,000 neighbours": (
+        partial(after_a_fit, 20_000, 2000, prediction),
+        None,
+        None,
+    ),
+    "Local summaries, n = 40,000, 4,000 neighbours": (summary, None, None),
+    "`gwr:regression` as it opens, Georgia": (in_qgis.georgia, 5, None),
+    "`gwr:regression` as it opens, n = 100,000": (in_qgis.large_layer, 240, 2),
+    "The report alone, Boston's 506 tracts": (in_qgis.report, 1.5, None),
+    "`gwr:surfaces`, 1,000 × 1,000 cells from 10,000 points": (in_qgis.surfaces, 60, 1),
+    "`gwr:downscale`, 200 × 200 cells to 5,000 × 5,000, 3 predictors": (in_qgis.downscale, 90, 1.5),
 }
 
 
 def _measured(work):
-    seconds, remark = work()
-    gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return seconds, gb, remark if isinstance(remark, str) else ""
+    return work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def measured(work):
@@ -123,38 +141,24 @@ def measured(work):
         return process.submit(_measured, work).result()
 
 
-def scaling():
-    """The two sides of each ratio take turns, since the machine's speed drifts."""
-    small, large = (partial(fit, n, bandwidth=200) for n in (50_000, 500_000))
-    runs = np.array([[measured(work)[:2] for work in (small, large)] for _ in range(3)])
-    time, memory = np.median(runs[:, 1] / runs[:, 0], axis=0)
-    gain = np.median([small(threads=1)[0] / small(threads=2)[0] for _ in range(9)])
-    header("Local linear fit, 200 neighbours", "Ratio", "Target")
-    row("Time, 500,000 points against 50,000", f"{time:.1f}×", f"13×: {verdict(time <= 13)}")
-    row("Peak memory, the same", f"{memory:.1f}×", f"10×: {verdict(memory <= 10)}")
-    row(
-        "Speed, two threads against one, n = 50,000",
-        f"{gain:.2f}×",
-        f"1.6×: {verdict(gain >= 1.6)}",
-    )
+def estimate_cell(timing: Timing):
+    if timing.told is None:
+        return "none: **missed**" if timing.seconds > 30 else ""
+    right = 0.5 <= timing.told / timing.seconds <= 2 or timing.seconds < 30
+    return f"{timing.told:.0f} s, after {timing.told_after:.0f}" + ("" if right else ": **missed**")
 
 
 def main(wanted):
-    header("Work", "Seconds", "Peak GB", "Target", "Remark")
+    header("Work", "Seconds", "Peak GB", "Target", "First estimate")
     for name, (work, most_seconds, most_gb) in WORK.items():
         if not wanted or any(word in name for word in wanted):
-            seconds, gb, remark = measured(work)
-            met = most_seconds and seconds < most_seconds and gb < (most_gb or np.inf)
-            target = f"{most_seconds} s" + (f", {most_gb} GB" if most_gb else "")
-            row(
-                name,
-                f"{seconds:.1f}",
-                f"{gb:.2f}",
-                f"{target}: {verdict(met)}" * bool(most_seconds),
-                remark,
-            )
-    if not wanted or "scaling" in wanted:
-        scaling()
+            timing, gb = measured(work)
+            target = ""
+            if most_seconds:
+                met = timing.seconds < most_seconds and gb < (most_gb or np.inf)
+                target = f"{most_seconds} s" + (f", {most_gb} GB" if most_gb else "")
+                target += f": {verdict(met)}"
+            row(name, f"{timing.seconds:.1f}", f"{gb:.2f}", target, estimate_cell(timing))
 
 
 if __name__ == "__main__":

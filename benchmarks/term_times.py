@@ -1,14 +1,11 @@
-"""A time scale for each term: how often steady and changing terms are told apart, and the time.
-
-A number sets the draws of each design. With none, only the time is measured.
-"""
+"""A time scale for each term: how often steady and changing terms are told apart, in N draws."""
 
 import multiprocessing
 import sys
 from functools import partial
 
 import numpy as np
-from common import CORES, engine, header, row, timed, verdict
+from common import CORES, engine, header, row
 from null_cases import dome
 
 MODEL = {"scales": [1, 1, None], "stabilised": True}
@@ -35,17 +32,12 @@ def told_apart(sites, years, repeated, seed):
 
 
 def main(draws):
-    if draws:
-        header("Design", "Steady term found steady", "Changing term found changing", "Both")
-        with multiprocessing.Pool(CORES) as pool:
-            for name, repeated in (("60 sites × 8 years", True), ("The same, jittered", False)):
-                found = pool.map(partial(told_apart, 60, 8, repeated), range(draws))
-                row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))
-        return
-    data = panel(500, 10, np.random.default_rng(0), terms=5)
-    seconds, _ = timed(partial(engine.fit_multiscale, *data, **MODEL, errors="spatial"))
-    print(f"500 sites × 10 years, 5 terms: {seconds:.0f} s, {verdict(seconds <= 120)}")
+    header("Design", "Steady term found steady", "Changing term found changing", "Both")
+    with multiprocessing.Pool(CORES) as pool:
+        for name, repeated in (("60 sites × 8 years", True), ("The same, jittered", False)):
+            found = pool.map(partial(told_apart, 60, 8, repeated), range(draws))
+            row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 0)
+    main(int(sys.argv[1]) if sys.argv[1:] else 50)

@@ -22,6 +22,8 @@ need_venv() {
     cmp -s "$2" "$1/requirements.txt" && return 0
     # Only the system's Python can import qgis.
     "${VENV_PYTHON:-/usr/bin/python3}" -m venv "${@:3}" "$1"
+    # Debian 12's pip cannot read build settings from such a file.
+    ! grep -q config-settings "$2" || "$1/bin/python" -m pip install --quiet --upgrade pip >&2
     "$1/bin/python" -m pip install --quiet -r "$2" >&2
     cp "$2" "$1/requirements.txt"
 }

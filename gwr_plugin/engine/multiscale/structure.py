@@ -165,7 +165,7 @@ class Published(Multiscale):
     propose_group: bool
 
     def search_work(self, data: Data, settings: Settings) -> Work:
-        return self._typical(300 * len(data.names), data, settings)
+        return self._typical(70 * len(data.names), data, settings)
 
     def advice(self, settings: Settings, chosen: bool = False) -> str:
         return advice(settings.options, "the multiscale scheme", SAMPLE)

@@ -29,7 +29,7 @@ def process_work(data: Data) -> Work:
     """Of a fit and its tests. A pass is an evaluation of the likelihood, of a middling size."""
     rows, terms = data.terms.shape
     rows = min(rows, MOST_ROWS, 6 * MOST_ROWS // terms)
-    return Work(150 + 60 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
+    return Work(60 + 22 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
 
 
 def plain_places(coords: Array, great_circle: bool) -> Places:
