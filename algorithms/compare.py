@@ -39,10 +39,10 @@ class Compare(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         labels = [
             tr("Ordinary regression (OLS)"),
-            tr("Expansion model (planes)"),
+            tr("Linear trends (expansion method)"),
             tr("Basic GWR"),
             tr("Local linear GWR"),
-            tr("Conditional (multiscale basic) GWR"),
+            tr("Multiscale basic GWR (MGWR)"),
             tr("Multiscale local linear GWR"),
             tr("Stabilised local linear GWR"),
             tr("Gaussian process"),

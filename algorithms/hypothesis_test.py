@@ -41,7 +41,7 @@ class HypothesisTest(Algorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         tests = [
             tr("Bootstrap: is it constant?"),
-            tr("Bootstrap: is it a plane?"),
+            tr("Bootstrap: is it a linear trend?"),
             tr("Bootstrap: is it the same along x?"),
             tr("Bootstrap: is it the same along y?"),
             tr("Leung's F1, F2 and F3"),

@@ -41,24 +41,25 @@ class Multiscale(Algorithm):
         return tr(
             "Like geographically weighted regression, but each predictor finds its own scale. One "
             "relationship may change from street to street, another across the region, and a third "
-            "not at all. The report says which are local, which a plane, and which constant.\n"
+            "not at all. The report says which are local, which a linear trend, and which "
+            "constant.\n"
             "The output has the same fields and map as the ordinary regression.\n"
             "For counts, yes/no outcomes or several years, open the advanced parameters. With a "
             "time field, the report also says which effects are steady over the years.\n"
             "A <b>mixed</b> model holds the predictors that you choose constant, and gives the "
             "rest one bandwidth.\n"
-            "The three <b>conditional</b> schemes follow Leong and Yue (2017) to the letter: "
+            "The three kinds of <b>Leong and Yue</b> (2017) follow that paper to the letter: "
             "basic method, fixed Gaussian kernel, uncentred variables, and CV unless you choose "
             "AIC. They are slower and may not converge; use them to repeat published work."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         schemes = [
-            tr("Multiscale"),
-            tr("Mixed (some constant, the rest share a bandwidth)"),
-            tr("Conditional, as published"),
-            tr("Conditional, in two stages"),
-            tr("Conditional, by double iteration"),
+            tr("Multiscale (MGWR)"),
+            tr("Mixed (some terms constant)"),
+            tr("Leong and Yue's, as published"),
+            tr("Leong and Yue's, in two stages"),
+            tr("Leong and Yue's, by double iteration"),
         ]
         self.add(
             *parameters.variables(),
@@ -114,22 +115,22 @@ class Multiscale(Algorithm):
                 ),
                 parameter_types.field(
                     "FIRST_GROUP",
-                    tr("Predictors of the first group (two stages or double iteration)"),
-                    tr("If empty, the correlations between local coefficients propose them."),
+                    tr("Leong and Yue's first group of predictors"),
+                    tr("For two stages or double iteration. If empty, they are proposed for you."),
                     many=True,
                 ),
                 parameter_types.number(
                     "DAMPING",
-                    tr("Damping (conditional schemes)"),
-                    tr("The share of the old estimate kept in a sweep. Try 0.5 if a fit diverges."),
+                    tr("Leong and Yue's: share of the last estimate to keep"),
+                    tr("It slows each iteration down. Try 0.5 if a fit does not converge."),
                     0.0,
                     minValue=0,
                     maxValue=0.95,
                 ),
                 parameter_types.number(
                     "PROBES",
-                    tr("Random probes for standard errors"),
-                    tr("By default exact up to 500 features, and 128 probes above that."),
+                    tr("Simulations for the standard errors"),
+                    tr("By default exact up to 500 features, and 128 simulations above that."),
                     whole=True,
                     minValue=8,
                 ),
@@ -140,7 +141,7 @@ class Multiscale(Algorithm):
         )
         self.add_fit_outputs(tr("Multiscale GWR results"))
         self.addOutput(QgsProcessingOutputBoolean("CONVERGED", tr("Converged")))
-        self.addOutput(QgsProcessingOutputNumber("SWEEPS", tr("Sweeps")))
+        self.addOutput(QgsProcessingOutputNumber("SWEEPS", tr("Iterations")))
         self.addOutput(QgsProcessingOutputString("TERM_BANDWIDTHS", tr("Each term's bandwidth")))
         self.addOutput(QgsProcessingOutputString("TERM_TIME_SCALES", tr("Each term's time scale")))
         for output in parameters.family_values():

@@ -30,7 +30,7 @@ class Predict(Algorithm):
             "<b>extrapolated</b> is 1 where a feature lies outside the model's data, or a "
             "predictor outside the range seen. Distrust those: local slopes run away beyond the "
             "data.\n"
-            "To get a model, fill in “Model file” in any of the fitting algorithms."
+            "Every fit leaves a model file, and this dialog opens with the latest."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
@@ -44,6 +44,12 @@ class Predict(Algorithm):
                     [tr("In the model"), tr("In this layer")],
                     tr("Fields are matched by name. List only those that differ."),
                 ),
+                parameter_types.rasters(
+                    "RASTERS",
+                    tr("Predictor rasters"),
+                    tr("For predictors that are not fields. Each must have its predictor's name."),
+                ),
+                parameters.bands(),
                 parameters.level(),
                 *parameters.positions(),
                 *parameters.location_fields(),
@@ -52,22 +58,30 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin.layers.rasters.predictors import named_rasters
+        from ..gwr_plugin.layers.rasters.sampling import Sampler
         from ..gwr_plugin.layers.reading.targets import read_targets
         from ..gwr_plugin.layers.writing.columns import (
+            position_columns,
             prediction_columns,
             prediction_gaps,
             time_columns,
         )
         from ..gwr_plugin.layers.writing.legend_notes import with_notes
+        from ..gwr_plugin.report.naming import about
 
         model, reading = job.model(), job.progress_bar(tr("Reading the layer"), 0, 15)
+        bands = [band for band, _ in job.bands("RASTERS", reading.part(0, 0.2))]
+        named = named_rasters(bands, model.schema.variables)
+        coded = [(own.band, own.variable.reference is not None) for own in named]
         targets = read_targets(
             job.source(),
             job.locator(),
             model,
             job.pairs("FIELD_MAP"),
             job.positions(model),
-            reading,
+            reading.part(0.2, 1),
+            ([own.variable for own in named], Sampler(coded, job.context.transformContext())),
         )
         job.use(targets.rows, 8 * len(model.fit.names) + 6)
         job.warn(*targets.warnings)
@@ -82,6 +96,7 @@ class Predict(Algorithm):
             model.fit.chance_maxima(progress)
         levels = model.fit.significance(model.alpha, model.correction).levels
         columns = prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
+        job.about = about(model.fit, model.schema, model.alpha, "Predictions", targets.coords)
         job.write_layer(
             targets.rows,
             with_notes(columns, model.fit, model.alpha)
@@ -89,5 +104,6 @@ class Predict(Algorithm):
             prediction_gaps(found, model.schema, targets.gaps),
             dict(zip(found.names, levels.tolist())),
             (80, 100),
+            position_columns(targets.coords, model.schema),
         )
         return {}

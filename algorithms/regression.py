@@ -17,7 +17,7 @@ class Regression(Algorithm):
     GROUP = "fit"
 
     def displayName(self) -> str:
-        return tr("Geographically weighted regression")
+        return tr("Geographically weighted regression (start here)")
 
     def tags(self) -> list[str]:
         return tr("gwr,regression,local,linear,spatial,varying,coefficient,gradient").split(",")
@@ -27,14 +27,16 @@ class Regression(Algorithm):
             "Maps how the relationship between a response and its predictors changes from place "
             "to place. At every feature a regression is fitted in which near features count more "
             "than far ones.\n"
-            "Choose a layer, a response and predictors; the rest can stay as it is. The window "
+            "Choose a layer, a response (the dependent variable) and predictors (the "
+            "explanatory variables); the rest can stay as it is. The window "
             "size (bandwidth) that suits the data best is found for you.\n"
             "The output is your layer with new fields for each predictor: <b>b_</b> is its local "
             "coefficient, <b>se_</b>, <b>t_</b> and <b>p_</b> say how sure that is, and <b>dx_</b> "
             "and <b>dy_</b> how fast it changes per km along x and y. Features with "
             "missing values are kept, and <b>status</b> says why they have no results.\n"
-            "The map shows the first coefficient that varies, faded where it is not significant. "
-            "For the other maps, right-click the layer and open <i>Styles</i>.\n"
+            "The map shows the first coefficient that varies, in colour where it is significant. "
+            "For the other maps, right-click the layer and open <i>Styles</i>. <i>Make a "
+            "figure</i> puts them on one page.\n"
             "Read the report before you trust the map: it opens with a verdict on whether each "
             "predictor's effect really varies."
         )
@@ -45,7 +47,6 @@ class Regression(Algorithm):
             parameters.method(),
             parameters.bandwidth_type(),
             parameters.bandwidth(),
-            parameters.precision(),
             *parameter_types.advanced(
                 parameters.kernel(),
                 *parameters.search(),
@@ -60,6 +61,7 @@ class Regression(Algorithm):
                     minValue=2,
                 ),
                 *parameters.inference_and_input(),
+                parameters.precision(),
                 parameters.scheduler(),
             ),
         )

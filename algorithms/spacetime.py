@@ -33,8 +33,9 @@ class Spacetime(Algorithm):
             "Each extra axis needs a scale, such as “one year counts as 5 km”. Leave it empty to "
             "have it found with the bandwidth. A scale of zero means that the axis does not "
             "matter.\n"
-            "The output adds <b>dt_</b>, each coefficient's change per year, and can be played in "
-            "the temporal controller. The report plots each coefficient over time."
+            "The output adds <b>dt_</b>, each coefficient's change per year, and its map shows the "
+            "latest time. To see the others, play it in the temporal controller, or give a time to "
+            "<i>Map a result</i>. The report maps a few times, and plots each coefficient's course."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
@@ -59,8 +60,8 @@ class Spacetime(Algorithm):
                 ),
                 parameter_types.switch(
                     "ANISOTROPIC",
-                    tr("Search a scale for y against x"),
-                    tr("For windows that are longer in one direction. Needs a projected CRS."),
+                    tr("Let windows be oval, along x or y"),
+                    tr("How much longer they are is searched. Needs a projected CRS."),
                 ),
                 parameter_types.switch(
                     "PAST_ONLY",
@@ -79,7 +80,7 @@ class Spacetime(Algorithm):
                 *parameters.search(),
                 parameter_types.switch(
                     "PLUG_IN",
-                    tr("Plug-in bandwidth instead of a search"),
+                    tr("Bandwidth from a formula (plug-in)"),
                     tr("From estimates of bias and variance. Needs given scales."),
                 ),
                 parameter_types.switch(

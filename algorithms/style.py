@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 class Style(Algorithm):
     ID = "style"
-    GROUP = "explore"
+    GROUP = "map"
 
     def displayName(self) -> str:
         return tr("Map a result")
@@ -34,8 +35,9 @@ class Style(Algorithm):
         return tr(
             "Shows one of an earlier result's maps, and gives the layer its named styles again if "
             "it has lost them.\n"
-            "Choose <b>b_</b> for a coefficient with its significance, <b>dx_</b> or <b>dy_</b> "
-            "for its gradient as arrows, or any other field of numbers.\n"
+            "Choose a <i>Coefficient</i> (<b>b_</b>) to see it where it is significant, a "
+            "<i>Change</i> along x or y (<b>dx_</b>, <b>dy_</b>) for its gradient as arrows, or "
+            "any other field of numbers.\n"
             "A new result does not need this: right-click the layer and open <i>Styles</i>."
         )
 
@@ -54,10 +56,15 @@ class Style(Algorithm):
             ),
             parameter_types.number(
                 "LEVEL",
-                tr("Fade a coefficient where p is above"),
-                tr("Empty keeps the fit's corrected level. It is in the fit's report."),
+                tr("Colour a coefficient where p is at most"),
+                tr("Empty keeps the fit's own level, and 1 colours every place."),
                 minValue=1e-300,
                 maxValue=1,
+            ),
+            parameter_types.text(
+                "TIME",
+                tr("Time to show"),
+                tr("For a space-time result: a date, a year or a number."),
             ),
             parameter_types.switch(
                 "SAVE",
@@ -72,23 +79,21 @@ class Style(Algorithm):
         self.addOutput(QgsProcessingOutputString("STYLE", tr("Name of the style")))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.engine import InputError
         from ..gwr_plugin.layers.common.sources import Source
         from ..gwr_plugin.layers.reading.table import field_named
         from ..gwr_plugin.maps import style_files, styling
-        from ..gwr_plugin.maps.recognition import look_for
+        from ..gwr_plugin.maps.recognition import at_time, look_for
 
-        layer = self.parameterAsVectorLayer(job.parameters, "INPUT", job.context)
-        if layer is None or not layer.isSpatial():
-            raise InputError(
-                tr("The result layer has no geometry. Choose a layer that can be drawn.")
-            )
+        layer = job.drawn_layer()
         if job.switch("SAVE"):
             style_files.check_can_save(layer)
         look, theme, notes = look_for(
             layer, field_named(layer, job.text("FIELD")), job.optional_number("LEVEL")
         )
         job.warn(*notes)
+        if job.text("TIME"):
+            theme = at_time(look, theme, job.text("TIME").strip(), layer)
+            theme = replace(theme, title=f"{theme.title}, {job.text('TIME').strip()}")
         styling.show(look, theme, layer)
         if job.switch("SAVE"):
             style_files.save(layer)

@@ -8,7 +8,6 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterDestination,
 )
 
@@ -32,16 +31,17 @@ class Surfaces(Algorithm):
         return tr("Coefficient surfaces as a raster")
 
     def tags(self) -> list[str]:
-        return tr("gwr,mgwr,raster,surface,grid,geotiff,downscale,predict").split(",")
+        return tr("gwr,mgwr,raster,surface,grid,geotiff,interpolate,predict").split(",")
 
     def shortHelpString(self) -> str:
         return tr(
             "Draws a saved model's coefficients as continuous surfaces, in a GeoTIFF in the "
             "model's CRS. Each term has bands for its coefficient, standard error and t value. A "
             "local linear model adds its change along x and y, and the slope and direction of "
-            "that.\n"
-            "Give a raster for each predictor to get the predicted response too, for example to "
-            "downscale coarse climate or satellite data."
+            "that. Each band has a style: right-click the layer and open <i>Styles</i>. Places "
+            "that are not significant are left blank.\n"
+            "Give a raster for each predictor to get the predicted response too. So weather "
+            "stations and a terrain model become a map of temperature."
         )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
@@ -49,22 +49,22 @@ class Surfaces(Algorithm):
         mask = QgsProcessingParameterFeatureSource(
             "MASK", tr("Only inside these polygons"), [types.TypeVectorPolygon], optional=True
         )
-        rasters = QgsProcessingParameterMultipleLayers(
-            "RASTERS", tr("Predictor rasters"), types.TypeRaster, optional=True
-        )
         self.add(
             parameters.model_input(),
             parameter_types.number(
                 "CELL_SIZE",
-                tr("Cell size"),
+                tr("Cell size, in map units"),
                 tr("In the unit of the model's CRS. By default about 250 cells across."),
                 minValue=0,
             ),
-            parameter_types.explained(mask, tr("It takes the place of the data's hull.")),
-            parameter_types.explained(
-                rasters, tr("One for each predictor, named after it or in the model's order.")
+            parameter_types.explained(mask, tr("By default, the outline around the data.")),
+            parameter_types.rasters(
+                "RASTERS",
+                tr("Predictor rasters"),
+                tr("One for each predictor, named after it or in the model's order."),
             ),
             *parameter_types.advanced(
+                parameters.bands(),
                 *parameters.positions(),
                 parameter_types.explained(
                     QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
@@ -72,7 +72,7 @@ class Surfaces(Algorithm):
                 ),
                 parameter_types.switch(
                     "EXTRAPOLATE",
-                    tr("Fill cells outside the data's hull too"),
+                    tr("Fill cells outside the data's outline too"),
                     tr("Values there can be far off."),
                 ),
             ),
@@ -80,29 +80,37 @@ class Surfaces(Algorithm):
         )
 
     def work(self, job: Job) -> dict[str, Any]:
-        from ..gwr_plugin.layers.rasters.inputs import Mask, predictor_rasters
-        from ..gwr_plugin.layers.rasters.surfaces import surface_grid, write_surfaces
-        from ..gwr_plugin.maps.raster_look import surface_look
+        from ..gwr_plugin.engine import InputError
+        from ..gwr_plugin.layers.rasters import surfaces
+        from ..gwr_plugin.layers.rasters.polygons import Polygons, shapes_in
+        from ..gwr_plugin.layers.rasters.predictors import predictor_rasters
+        from ..gwr_plugin.maps.raster_look import raster_look
+        from ..gwr_plugin.report.naming import about
         from ..gwr_plugin.verdicts import caveat
 
         model, mask, rasters = job.model(), None, []
         if job.given("MASK"):
             reading = job.progress_bar(tr("Reading the mask"), 0, 2)
-            mask = Mask(job.source("MASK"), model.crs, job.context.transformContext(), reading)
+            context = job.context.transformContext()
+            mask = Polygons(shapes_in(job.source("MASK"), model.crs, context, reading))
+            if not mask:
+                raise InputError(tr("The mask layer has no polygons. Choose another, or none."))
         if job.given("RASTERS"):
-            reading = job.progress_bar(tr("Reading the rasters"), 2, 4)
-            rasters = predictor_rasters(job.layers("RASTERS"), model.schema.variables, reading)
-            job.tell(*(f"“{r.variable.field}” is read from {r.source}" for r in rasters))
+            bands = job.bands("RASTERS", job.progress_bar(tr("Reading the rasters"), 2, 4))
+            rasters = predictor_rasters([band for band, _ in bands], model.schema.variables)
+            job.tell(*(f"“{r.variable.field}” is read from {r.band.source}" for r in rasters))
         box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
-        grid = surface_grid(model, box, cell, mask, rasters)
-        job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_width:.6g}.")
+        grid = surfaces.surface_grid(model, box, cell, mask, rasters)
+        size = f"{grid.cell_width:.6g} {model.schema.ground.cell_unit}"
+        job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {size}.")
         job.warn(*filter(None, [caveat(model.fit)]))
         within_hull = mask is None and not job.switch("EXTRAPOLATE")
-        positions = job.positions(model)
+        made = surfaces.Surfaces(model, grid, job.positions(model), mask, within_hull, rasters)
+        when = f" in {job.text('TIME')}" if job.text("TIME") else ""
+        words = about(model.fit, model.schema, model.alpha, f"Surfaces{when}")
 
         def write(path: Path, bar: ProgressBar) -> RasterLook:
-            bands = write_surfaces(path, model, grid, positions, mask, within_hull, rasters, bar)
-            return surface_look(model.fit, bands, model.alpha)
+            return raster_look(made.write(path, bar), words.title, words.abstract)
 
         job.write_file("OUTPUT", write, tr("Writing the surfaces"), (4, 100))
         return {}

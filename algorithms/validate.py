@@ -69,6 +69,7 @@ class Validate(Algorithm):
         from ..gwr_plugin.layers.reading.locations import Locations
         from ..gwr_plugin.layers.simulated import rows_at
         from ..gwr_plugin.layers.writing.validation_columns import validation_columns
+        from ..gwr_plugin.report.naming import about
         from ..gwr_plugin.report.validation_report import validation_findings, validation_page
 
         model, scheme, level = job.model(), job.choice("HOLD_OUT", SCHEMES), job.number("LEVEL")
@@ -85,6 +86,7 @@ class Validate(Algorithm):
         job.warn(*held_out.warnings)
         gaps = {"the other folds have none like it in reach": np.isnan(held_out.predicted)}
         columns = validation_columns(held_out, fit, model.schema, level)
+        job.about = about(fit, model.schema, model.alpha, "Held-out errors")
         job.write_layer(rows, columns, gaps, {}, (90, 97))
         job.write_report(lambda _: validation_page(held_out, fit, scheme, level, job.record()))
         return {

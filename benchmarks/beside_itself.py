@@ -1,6 +1,6 @@
 """Times beside the first release, and with a NumPy that has no BLAS. Run by scripts/bench.
 
-The argument is a CSV file of Fotheringham and Li's 3,108 counties: u, v, the vote and 14 predictors.
+The argument is a CSV file of Fotheringham and Li's 3,108 counties: u, v, the vote, 14 predictors.
 """
 
 import os
@@ -38,7 +38,8 @@ def here(name, counties=None):
 def elsewhere(python, checkout, *arguments):
     """The seconds and the AICc."""
     command = [python, __file__, "--here", *arguments]
-    said = subprocess.check_output(command, env={**os.environ, "GWR_CHECKOUT": str(checkout)})
+    environment = {**os.environ, "GWR_SCRIPTS": str(checkout / "scripts")}
+    said = subprocess.check_output(command, env=environment)
     return tuple(map(float, said.split()))
 
 

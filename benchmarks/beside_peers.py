@@ -7,7 +7,7 @@ import peers
 from common import CORES, DATA, engine, header, row, simulated, standardised, timed, verdict
 from spglm.family import Poisson
 
-# The work: its rows, the peers' options, how many times the fastest peer we aim to be, and the data.
+# The work: its rows, the peers' options, how many times as fast we aim to be, and the data.
 # On the Lucas sales FastGWR's Gaussian search fails, and its multiscale one does not finish.
 SEARCHES = {
     "AICc search and fit, n = 10,000": (10_000, {}, 35, list(DATA)),

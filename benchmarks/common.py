@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(Path(os.environ.get("GWR_CHECKOUT", ROOT)) / "scripts"))
+sys.path.insert(0, os.environ.get("GWR_SCRIPTS", str(Path(__file__).parents[1] / "scripts")))
 import checkout
 
 engine = checkout.load().engine
-CORES = 2
+CORES, ROOT = 2, Path(__file__).resolve().parents[1]
 
 
 def simulated(n, terms=4, seed=0, clustered=False, noise=1.0, waves=1.0):

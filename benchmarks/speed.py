@@ -1,4 +1,4 @@
-"""Times, memory and first estimates of large work, each in a process of its own. Words pick rows."""
+"""Time, memory and first estimate of large work, each in a process of its own. Words pick rows."""
 
 import multiprocessing
 import resource

@@ -3,29 +3,48 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.shared.translation import tr
-from .resources import ICON, SAMPLES
+from .layers.common.files import exists
+from .manual import manual_url
+from .resources import ICON, MODEL_PROPERTY, SAMPLES
 
 _TITLE = "&GWR Toolbox"
+_NEED_A_MODEL = ("validate", "test", "predict", "surfaces")
+_MAIN_TOOLS = (
+    "regression",
+    "multiscale",
+    "generalised",
+    "spacetime",
+    "downscale",
+    "figure",
+    *_NEED_A_MODEL,
+)
 
 
 class Menu:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
-        entries = {
-            tr("Geographically Weighted Regression…"): _open_regression,
-            tr("Load the Sample (Georgia's Counties)"): load_sample,
-            tr("Load the Sample of Counts (North Carolina)"): partial(
+        registry = QgsApplication.processingRegistry()
+        entries: dict[str, Callable[[], object]] = {
+            f"{registry.algorithmById(f'gwr:{name}').displayName()}…": partial(self._open, name)
+            for name in _MAIN_TOOLS
+        }
+        entries |= {
+            tr("Load the sample (Georgia's counties)"): load_sample,
+            tr("Load the sample of counts (North Carolina)"): partial(
                 load_sample, "North Carolina"
             ),
+            tr("Manual"): lambda: QDesktopServices.openUrl(QUrl(manual_url())),
         }
         self._actions = [QAction(QIcon(str(ICON)), text) for text in entries]
         for action, work in zip(self._actions, entries.values()):
@@ -36,11 +55,14 @@ class Menu:
         for action in self._actions:
             self._iface.removePluginMenu(_TITLE, action)
 
+    def _open(self, name: str) -> None:
+        """A dialog that needs a model opens with the active layer's, if that is still there."""
+        from qgis import processing
 
-def _open_regression() -> None:
-    from qgis import processing
-
-    processing.execAlgorithmDialog("gwr:regression")
+        layer = self._iface.activeLayer()
+        model = layer and layer.customProperty(MODEL_PROPERTY)
+        given = {"MODEL": model} if name in _NEED_A_MODEL and model and exists(model) else {}
+        processing.execAlgorithmDialog(f"gwr:{name}", given)
 
 
 def load_sample(name: str = "Georgia") -> None:

@@ -8,6 +8,8 @@ from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.compare import Compare
+from ..algorithms.downscale import Downscale
+from ..algorithms.figure import Figure
 from ..algorithms.gaussian_process import GaussianProcess
 from ..algorithms.generalised import Generalised
 from ..algorithms.hypothesis_test import HypothesisTest
@@ -31,11 +33,13 @@ ALGORITHMS = (
     Generalised,
     GaussianProcess,
     Compare,
+    Downscale,
     Predict,
     Surfaces,
     HypothesisTest,
     Validate,
     Style,
+    Figure,
     Summary,
     Weights,
     Simulate,

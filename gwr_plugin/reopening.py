@@ -7,7 +7,7 @@ from contextlib import suppress
 from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
 
-from .resources import LOOK_PROPERTY, NAMED_PROPERTY
+from .resources import LOOK_PROPERTY, NAMED_PROPERTY, RASTER_LOOK_PROPERTY
 
 
 class StyleRestorer(QObject):
@@ -65,3 +65,9 @@ def _restore(layer: QgsMapLayer) -> None:
             from .maps import styling
 
             styling.restore(layer)
+    elif fresh and layer.customProperty(RASTER_LOOK_PROPERTY):
+        with suppress(ImportError):
+            from .maps.raster_look import stored_raster_look
+
+            if look := stored_raster_look(layer):
+                look.name_styles(layer)

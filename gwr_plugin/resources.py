@@ -3,12 +3,17 @@
 from pathlib import Path
 
 RESOURCES = Path(__file__).resolve().parents[1] / "resources"
+MANUAL = RESOURCES.parent / "docs"
 ICON = RESOURCES / "icon.svg"
 SAMPLES = RESOURCES / "sample"
 TRANSLATIONS = RESOURCES / "i18n"
 LOOK_PROPERTY = "gwr/look"
+RASTER_LOOK_PROPERTY = "gwr/raster_look"
+FIGURE_PROPERTY = "gwr/figure"  # of a print layout: the id of the layer that it shows
+MODEL_PROPERTY = "gwr/model"  # the path of a result's model file
 NAMED_PROPERTY = "gwr/named"  # kept in a project, but not in a file: the menu has been filled
 # Other formats that QGIS writes drop features, reorder them or rename the file.
 LAYER_EXTENSIONS = ("gpkg", "shp", "geojson", "csv", "xlsx")
 RASTER_EXTENSIONS = ("tif", "tiff")
+TABLE_EXTENSIONS, FIGURE_EXTENSIONS = ("csv", "xlsx"), ("pdf", "svg", "png")
 TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS = ("csv", "tsv", "txt", "psv"), ("xlsx", "ods", "xls")

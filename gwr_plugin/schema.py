@@ -26,6 +26,10 @@ class Ground:
     units_per_km: float | None  # None when unknown
 
     @property
+    def cell_unit(self) -> str:
+        return "degrees" if self.great_circle else self.unit
+
+    @property
     def rate_unit(self) -> str:
         return "map unit" if self.units_per_km is None else "km"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 
 from .engine import Fit, Variation
@@ -34,6 +35,23 @@ def verdict(variation: Variation, term: int, alpha: float, rows: int) -> Verdict
 def verdict_of(fit: Fit, term: int, alpha: float) -> Verdict | None:
     """None for the intercept, and for a fit that was not tested."""
     return verdict(fit.variation, term, alpha, fit.n) if fit.variation and term else None
+
+
+def forms_of(fit: Fit) -> list[str]:
+    """Each term's. A process model has none."""
+    return [
+        "local" if math.isfinite(windows.bandwidth) else "linear trend" if degree else "constant"
+        for windows, degree in fit.smoother.term_windows()
+    ]
+
+
+def slopes_first(fit: Fit) -> list[int]:
+    return [*range(1, len(fit.names)), 0]
+
+
+def changed(fit: Fit) -> str:
+    """What a coefficient is the change in."""
+    return f"the log {fit.settings.family.scale}" if fit.glm else "the response"
 
 
 def lost(fit: Fit) -> bool:

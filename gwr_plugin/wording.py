@@ -56,6 +56,16 @@ def p_words(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {number(p_value, 2)}"
 
 
+def p_cell(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else fixed(p_value, 3)
+
+
+def plus_minus(value: float, error: float) -> str:
+    """Both to the decimal of the error's second digit."""
+    decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 3
+    return " ± ".join(fixed(own, max(decimals, 0)) for own in (value, error))
+
+
 def percent(share: float) -> str:
     """Never rounded to 0% or 100% unless it is that."""
     if 0 < share < 0.005:

@@ -17,14 +17,16 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 
 from ...gwr_plugin.engine import InputError
-from ...gwr_plugin.engine.for_plugin import dask_support
+from ...gwr_plugin.engine.for_plugin import ProgressBar, dask_support
 from ...gwr_plugin.layers.common.files import exists
 from ...gwr_plugin.layers.common.qt import plain
 from ...gwr_plugin.layers.common.sources import Source, sources_behind
+from ...gwr_plugin.layers.rasters.bands import Band, open_bands
 from ...gwr_plugin.layers.rasters.grid import Box
 from ...gwr_plugin.layers.reading.axes import given_positions
 from ...gwr_plugin.layers.reading.locations import Locator
@@ -79,7 +81,29 @@ class Arguments:
     def input_layers(self) -> list[QgsMapLayer]:
         layers = [self.vector_layer(name) for name in self._of_type("source")]
         layers += [layer for name in self._of_type("multilayer") for layer in self.layers(name)]
+        layers += [self.raster(name) for name in self._of_type("raster")]
+        layers += [self.vector_layer(name) for name in self._of_type("vector")]
         return [layer for layer in layers if layer is not None]
+
+    def drawn_layer(self) -> QgsVectorLayer:
+        layer = self.algorithm.parameterAsVectorLayer(self.parameters, "INPUT", self.context)
+        if layer is None or not layer.isSpatial():
+            raise InputError("The result layer has no geometry. Choose a layer that can be drawn.")
+        return layer
+
+    def raster(self, name: str) -> QgsRasterLayer:
+        layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
+        if layer is None:
+            raise InputError(self.algorithm.invalidRasterError(self.parameters, name))
+        return layer
+
+    def bands(self, name: str, bar: ProgressBar) -> list[tuple[Band, bool]]:
+        """Those of the predictor rasters, each with whether it is listed as one of classes."""
+        classes = self.layers("CLASS_RASTERS") if self.offers("CLASS_RASTERS") else []
+        layers = {own.source(): own for own in [*self.layers(name), *classes]}
+        coded = {own.source() for own in classes}
+        opened = open_bands(list(layers.values()), self.pairs("BANDS"), bar)
+        return [(band, source in coded) for source, own in zip(layers, opened) for band in own]
 
     def sources(self) -> list[Source]:
         """Everything that the run reads."""

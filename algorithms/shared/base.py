@@ -19,7 +19,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ...gwr_plugin.desktop import name_report
 from ...gwr_plugin.layers.common.files import exists
+from ...gwr_plugin.manual import manual_url
 from ...gwr_plugin.resources import ICON, TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS
 from ...gwr_plugin.wording import without_passwords
 from . import parameters as shared
@@ -56,6 +58,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID = ""
     GROUP = ""
+    report: tuple[str, str] | None = None  # its path and title, once it is written
 
     def work(self, job: Job) -> dict[str, Any]:
         """Do the run, and return its values. The job adds the files and layers."""
@@ -68,9 +71,16 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def group(self) -> str:
-        return {"fit": tr("Fit a model"), "use": tr("Use a saved model"), "explore": tr("Explore")}[
-            self.GROUP
-        ]
+        """Numbered, since the toolbox sorts them."""
+        return {
+            "fit": tr("1. Fit a model"),
+            "map": tr("2. Make maps and figures"),
+            "use": tr("3. Check or apply a fitted model"),
+            "explore": tr("4. Explore and learn"),
+        }[self.GROUP]
+
+    def helpUrl(self) -> str:
+        return manual_url("algorithms", f"gwr:{self.ID}")
 
     def icon(self) -> QIcon:
         return QIcon(str(ICON))
@@ -83,7 +93,9 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter)
 
     def add_fit_outputs(self, label: str, optional: bool = False) -> None:
-        self.add(shared.sink(label, optional), shared.report(), shared.model_output())
+        self.add(
+            shared.sink(label, optional), shared.report(), shared.model_output(), shared.table()
+        )
         for output in shared.fit_values():
             self.addOutput(output)
 
@@ -111,3 +123,10 @@ class Algorithm(QgsProcessingAlgorithm):
         from .job import Job
 
         return Job(self, parameters, context, feedback).run()
+
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        if self.report is not None:
+            name_report(*self.report)
+        return {}

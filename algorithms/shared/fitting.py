@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...gwr_plugin import engine
+from ...gwr_plugin.desktop import remember_model
+from ...gwr_plugin.destinations.layers import table_for
 from ...gwr_plugin.engine import Fit
 from ...gwr_plugin.engine.for_plugin import Array, ProgressBar, quadratic_seconds
+from ...gwr_plugin.layers.rasters.sampling import Sampler
 from ...gwr_plugin.layers.reading.outlines import outlines
 from ...gwr_plugin.layers.reading.sample import Roles, Sample, read_sample, reference_levels
 from ...gwr_plugin.layers.saved_model import SavedModel
@@ -21,13 +26,18 @@ from ...gwr_plugin.layers.writing.columns import (
     fit_columns,
     fit_gaps,
     interval_columns,
+    position_columns,
+    raster_columns,
     sign_columns,
     time_columns,
     vif_columns,
 )
+from ...gwr_plugin.layers.writing.formats import XLSX
 from ...gwr_plugin.layers.writing.legend_notes import with_notes
+from ...gwr_plugin.layers.writing.term_table import term_rows, write_table
 from ...gwr_plugin.report.findings import overall_findings
 from ...gwr_plugin.report.fit_report import fit_page
+from ...gwr_plugin.report.naming import about
 from ...gwr_plugin.report.page import Page
 from ...gwr_plugin.report.run import Run
 from ...gwr_plugin.report.scales import Beside
@@ -47,14 +57,18 @@ def sample_of(job: Job, **roles: Any) -> Sample:
     if job.offers("FAMILY"):
         event = job.text("EVENT") if _family(job) == "logistic" else None
         roles.update(exposure=job.text("EXPOSURE"), event=event)
+    reading = job.progress_bar(tr("Reading the layer"), 0, 5)
+    if bands := job.bands("RASTERS", reading.part(0, 0.2)):
+        roles["rasters"] = Sampler(bands, job.context.transformContext())
+        job.facts += [("Raster", f"{band.name}, from {band.source}") for band, _ in bands]
     sample = read_sample(
         source,
         job.locator(),
         Roles(job.text("RESPONSE"), job.fields("PREDICTORS"), job.fields("CATEGORICAL"), **roles),
-        job.progress_bar(tr("Reading the layer"), 0, 5),
+        reading.part(0.2, 1),
     )
     schema, fields_each = sample.schema, 5 + 2 * len(sample.schema.rates) * _degree(job)
-    job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8)
+    job.use(sample.rows, fields_each * (len(schema.terms) + 1) + 8 + len(sample.from_rasters))
     job.expect_later(_extras_seconds(job, sample))
     job.tell(*reference_levels(schema))
     job.warn(*sample.warnings)
@@ -108,8 +122,7 @@ def keywords(job: Job, sample: Sample) -> dict[str, Any]:
         **of_family,
         "names": sample.schema.terms,
         "response_name": sample.schema.response,
-        "degree": _degree(job),
-        "stabilised": _method(job) == parameters.STABILISED,
+        **method_keywords(job),
         "by_site": job.switch("BY_SITE") if job.given("BY_SITE") else None,
         "criterion": job.choice("CRITERION", parameters.CRITERIA),
         "bounds": (job.optional_number("BANDWIDTH_MIN"), job.optional_number("BANDWIDTH_MAX")),
@@ -127,6 +140,10 @@ def _family(job: Job) -> str:
 def _method(job: Job) -> int:
     offered = job.offers("METHOD")
     return job.choice("METHOD", parameters.METHODS) if offered else parameters.LOCAL_LINEAR
+
+
+def method_keywords(job: Job) -> dict[str, Any]:
+    return {"degree": _degree(job), "stabilised": _method(job) == parameters.STABILISED}
 
 
 def _degree(job: Job) -> int:
@@ -158,7 +175,7 @@ def fit_one_bandwidth(job: Job, sample: Sample, **options: Any) -> Fit:
 
 def _backdrop(sample: Sample, bar: ProgressBar) -> Backdrop:
     shapes = outlines(sample.rows, bar.part(0, 0.3))
-    return Backdrop(sample.coords, sample.schema.ground.great_circle, shapes)
+    return Backdrop.of(sample.coords, sample.schema.ground.great_circle, shapes)
 
 
 def _or_nulls(job: Job, work: Callable[[], _Values], nulls: _Values) -> _Values:
@@ -205,16 +222,29 @@ def finish(
     significance = fit.significance(alpha, correction)
     levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
     extras += time_columns(sample.coords, schema)
+    saved = job.outputs.path("MODEL")
+    job.about = replace(about(fit, schema, alpha, coords=sample.coords), model_file=saved)
     job.write_layer(
         sample.rows,
         with_notes(fit_columns(fit, schema), fit, alpha) + extras,
         fit_gaps(fit, schema, extras),
         levels,
         (85, 96),
-        sign_columns(fit, significance),
+        [
+            *sign_columns(fit, significance),
+            *position_columns(sample.coords, schema),
+            *raster_columns(sample.from_rasters),
+        ],
     )
     model = SavedModel(fit, schema, significance.alpha, significance.correction)
     job.write_file("MODEL", lambda path, _: model.save(path), tr("Writing the model"), (96, 97))
+    if saved:
+        job.afterwards.append(partial(remember_model, saved))
+
+    def table(path: Path, _: ProgressBar) -> None:
+        write_table(path, term_rows(fit, significance, schema), table_for(path, XLSX))
+
+    job.write_file("TABLE", table, tr("Writing the table"), (97, 97))
     if job.outputs.wanted("REPORT"):
         fit.residual_checks(progress)  # here, where it can be cancelled
     make_page = page or partial(fit_page, fit, significance, schema, beside)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,10 @@ from qgis.core import (
 from ...gwr_plugin.destinations.files import FileWriter
 from ...gwr_plugin.engine import Cancelled, InputError, Note
 from ...gwr_plugin.engine.for_plugin import Array, Forecast, Progress, ProgressBar, sharing
+from ...gwr_plugin.layers.common.files import write_checked
 from ...gwr_plugin.layers.common.sources import Source
 from ...gwr_plugin.layers.reading.sample import Rows
+from ...gwr_plugin.layers.writing.about import About
 from ...gwr_plugin.layers.writing.columns import Column
 from ...gwr_plugin.layers.writing.result_layer import ResultLayer
 from ...gwr_plugin.report.page import Page
@@ -47,6 +50,9 @@ class Job(Arguments):
         self.rows: Rows | None = None  # once known, messages name features instead of rows
         self.warnings: list[str] = []
         self.facts: list[tuple[str, str]] = []
+        self.about = About()  # of OUTPUT
+        self.closing = ExitStack()  # for what the outputs need until they are written
+        self.afterwards: list[Callable[[], object]] = []  # once they are in place
         self._call, self._writing = "", 0.0
         self.forecast = Forecast(feedback.pushInfo)
 
@@ -55,12 +61,15 @@ class Job(Arguments):
             self.outputs.reserve()
             self._call = self._python_call()
             self.tell(*filter(None, [self.tidy_input()]))
-            with sharing(self.forecast):
+            with sharing(self.forecast), self.closing:
                 values = self.algorithm.work(self)
                 if self.feedback.isCanceled():
                     raise Cancelled
                 self.forecast.later = 0.0
-                return {**values, **self.outputs.deliver()}
+                values |= self.outputs.deliver()
+                for step in self.afterwards:
+                    step()
+                return values
         except Cancelled:
             self.tell(tr("Cancelled. Nothing was written."))
             return {}
@@ -77,7 +86,10 @@ class Job(Arguments):
             raise QgsProcessingException(self.worded(text)) from None
         finally:
             self.outputs.clean_up()
-            del self.outputs  # it refers back, and such a cycle would keep the input's file open
+            del (
+                self.afterwards,
+                self.outputs,
+            )  # it refers back, and such a cycle would keep the input's file open
 
     def progress(self, text: str, start: float, end: float) -> Progress:
         """Announce a step that takes the bar from `start` to `end` percent."""
@@ -135,7 +147,9 @@ class Job(Arguments):
         bar = partial(self.progress_bar, tr("Writing the layer"), *percents)
         self.outputs.add(
             "OUTPUT",
-            ResultLayer(rows, [*columns, *after_status], gaps, levels, len(after_status)),
+            ResultLayer(
+                rows, [*columns, *after_status], gaps, levels, len(after_status), self.about
+            ),
             bar,
         )
 
@@ -146,10 +160,9 @@ class Job(Arguments):
 
     def write_report(self, page: Callable[[ProgressBar], Page]) -> None:
         def write(path: Path, bar: ProgressBar) -> None:
-            content = page(bar).html().encode()
-            path.write_bytes(content)
-            if path.read_bytes() != content:
-                raise OSError("it was cut short")
+            made = page(bar)
+            write_checked(path, made.html().encode())
+            self.algorithm.report = self.outputs.path("REPORT"), made.title
 
         self.write_file("REPORT", write, tr("Writing the report"), (97, 100))
 

@@ -27,6 +27,7 @@ from ...gwr_plugin.maps import styling
 from ...gwr_plugin.maps.look import Look
 from ...gwr_plugin.maps.raster_look import RasterLook
 from ...gwr_plugin.reopening import unfold_legend
+from ...gwr_plugin.resources import RASTER_EXTENSIONS
 from .arguments import Arguments
 
 _stylers: list[_Styler] = []  # QGIS does not keep them alive
@@ -68,6 +69,10 @@ class Outputs:
     def wanted(self, name: str) -> bool:
         return name in self._destinations
 
+    def path(self, name: str) -> str:
+        """Where a file will be; empty if it is not wanted."""
+        return self._destinations[name].name if self.wanted(name) else ""
+
     def reserve(self) -> None:
         arguments = self._arguments
         for definition in arguments.algorithm.destinationParameterDefinitions():
@@ -94,17 +99,15 @@ class Outputs:
                     arguments.parameters, name, arguments.context, *layout
                 )
 
-            if text == QgsProcessing.TEMPORARY_OUTPUT:  # named as by Processing's own sinks
-                text = f"memory:{parameter.description()}"
             appending = self._definition(name).useRemapping()
             return choosing.layer_destination(
                 text, appending, make_sink, arguments.context, self._warn
             )
         if text == QgsProcessing.TEMPORARY_OUTPUT:
             text = parameter.generateTemporaryDestination()
-        if parameter.type() == "rasterDestination":
-            return choosing.raster_destination(text, self._warn)
-        return choosing.file_destination(text, parameter.defaultFileExtension(), self._warn)
+        is_raster = parameter.type() == "rasterDestination"
+        usual = RASTER_EXTENSIONS[0] if is_raster else parameter.defaultFileExtension()
+        return choosing.file_destination(text, usual, self._warn)
 
     def add(self, name: str, content: Any, bar: Callable[[], ProgressBar]) -> None:
         """Have the output written once the work is done, if it is wanted. OUTPUT comes first."""
@@ -122,23 +125,31 @@ class Outputs:
                 self._tell(f"Written: {destination.name}")
         for old, new in self.layer.renamed if self.layer else ():
             self._tell(f"The field “{old}” is written as “{new}”.")
-        for name in showing:
-            self._tell(f"The layer “{name}” now shows the new result.")
-        if "OUTPUT" in self._products and not showing:
-            self._load_on_completion(self._destinations["OUTPUT"])
+        for (name, product), layers in zip(self._products.items(), showing):
+            for layer in layers:
+                self._tell(f"The layer “{layer}” now shows the new result.")
+            if not layers:
+                self._load_on_completion(name, product.destination)
         return {name: product.destination.address for name, product in self._products.items()}
 
-    def _load_on_completion(self, destination: Destination[Any]) -> None:
-        definition, context = self._definition("OUTPUT"), self._arguments.context
-        if definition.destinationProject is not None:
-            label = self._arguments.algorithm.parameterDefinition("OUTPUT").description()
-            details = QgsProcessingContext.LayerDetails(
-                definition.destinationName or label, definition.destinationProject, "OUTPUT"
-            )
-            context.addLayerToLoadOnCompletion(destination.address, details)
-            if destination.look is not None:
-                styler = _Styler(destination.look)
-                context.layerToLoadOnCompletionDetails(destination.address).setPostProcessor(styler)
+    def _load_on_completion(self, name: str, destination: Destination[Any]) -> None:
+        definition, context = self._definition(name), self._arguments.context
+        parameter = self._arguments.algorithm.parameterDefinition(name)
+        if definition.destinationProject is None or parameter.type() == "fileDestination":
+            return
+        title = destination.look and destination.look.title
+        details = QgsProcessingContext.LayerDetails(
+            definition.destinationName or title or parameter.description(),
+            definition.destinationProject,
+            name,
+        )
+        details.forceName = (
+            bool(title) and Path(destination.address).stem == name
+        )  # a temporary file
+        context.addLayerToLoadOnCompletion(destination.address, details)
+        if destination.look is not None:
+            styler = _Styler(destination.look)
+            context.layerToLoadOnCompletionDetails(destination.address).setPostProcessor(styler)
 
     def clean_up(self) -> None:
         for destination in self._destinations.values():

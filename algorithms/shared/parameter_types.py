@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterField,
     QgsProcessingParameterMatrix,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
@@ -41,6 +43,11 @@ def field(
         name, label, parentLayerParameterName="INPUT", allowMultiple=many, optional=optional
     )
     return explained(made, text)
+
+
+def rasters(name: str, label: str, text: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return explained(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), text)
 
 
 def choice(name: str, label: str, options: Sequence[str], text: str, default: int = 0) -> Parameter:

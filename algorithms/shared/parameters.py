@@ -17,7 +17,18 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-from .parameter_types import choice, explained, field, number, opening_with, pairs, switch, text
+from ...gwr_plugin.desktop import latest_model
+from .parameter_types import (
+    choice,
+    explained,
+    field,
+    number,
+    opening_with,
+    pairs,
+    rasters,
+    switch,
+    text,
+)
 from .translation import tr
 
 LOCAL_LINEAR, BASIC, STABILISED = METHODS = range(3)
@@ -53,19 +64,21 @@ def variables() -> Sequence[Parameter]:
     return [
         source(),
         field(
-            "RESPONSE", tr("Response (what to explain)"), tr("A field of numbers."), optional=False
+            "RESPONSE",
+            tr("Response (dependent variable)"),
+            tr("What to explain: a field of numbers."),
+            optional=False,
         ),
         field(
             "PREDICTORS",
-            tr("Predictors (what explains it)"),
+            tr("Predictors (explanatory variables)"),
             tr("Numbers, categories or yes/no fields. The first whose effect varies is mapped."),
             many=True,
-            optional=False,
         ),
     ]
 
 
-def method() -> Parameter:
+def method(default: int = LOCAL_LINEAR) -> Parameter:
     labels = [
         tr("Local linear (with rates of change)"),
         tr("Basic (as in mgwr, GWmodel and ArcGIS)"),
@@ -75,12 +88,12 @@ def method() -> Parameter:
         "Local linear lets each coefficient slope within a window, but runs wild in gaps and at "
         "islands. Stabilised shrinks those slopes as far as the data call for, and predicts best."
     )
-    return opening_with(STABILISED, choice("METHOD", tr("Method"), labels, why))
+    return opening_with(STABILISED, choice("METHOD", tr("Method"), labels, why, default))
 
 
 def family(optional: bool = False) -> Parameter:
     labels = [
-        tr("A count that is not overdispersed (Poisson)"),
+        tr("A count (Poisson, if not overdispersed)"),
         tr("Yes or no (logistic)"),
         tr("A count (negative binomial, recommended)"),
     ]
@@ -104,8 +117,8 @@ def family_details() -> Sequence[Parameter]:
     return [
         switch(
             "QUASI",
-            tr("Give a Poisson model a dispersion (quasi-Poisson)"),
-            tr("For repeating published work. The negative binomial model does this job better."),
+            tr("Quasi-Poisson"),
+            tr("Gives a Poisson model a dispersion. The negative binomial model does that better."),
         ),
         text(
             "EVENT", tr("The label that means yes"), tr("For two labels. By default the rarer one.")
@@ -134,22 +147,25 @@ def bandwidth_type(with_infinite: bool = True) -> Parameter:
     kinds = [
         tr("A number of neighbours (adaptive)"),
         tr("A distance (fixed)"),
-        tr("Infinite (a linear trend; with the basic method, one regression)"),
+        tr("Infinite (a linear trend across the map)"),
     ]
     return choice(
         "BANDWIDTH_TYPE",
         tr("Window size (bandwidth) is"),
         kinds if with_infinite else kinds[:INFINITE],
-        tr("Adaptive windows widen where data are sparse, which suits most layers."),
+        tr(
+            "Adaptive windows widen where data are sparse, which suits most layers. With the basic "
+            "method, an infinite one is one ordinary regression."
+        ),
     )
 
 
 def bandwidth(searched: bool = True) -> Parameter:
     return number(
         "BANDWIDTH",
-        tr("Bandwidth (empty finds the best)")
+        tr("Bandwidth, in neighbours or map units (empty finds the best)")
         if searched
-        else tr("Bandwidth (empty picks a usual size)"),
+        else tr("Bandwidth, in neighbours or map units"),
         tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude)."),
         minValue=0,
     )
@@ -174,11 +190,12 @@ def kernel() -> Parameter:
 def search() -> Sequence[Parameter]:
     bound = tr("In the bandwidth's unit. The search needs no bounds.")
     by_site = QgsProcessingParameterBoolean(
-        "BY_SITE", tr("Where locations repeat, search by leaving out whole sites"), optional=True
+        "BY_SITE", tr("Search by site where locations repeat"), optional=True
     )
     why = tr(
-        "For flats in towers, or stations on many days. Otherwise the windows shrink to single "
-        "sites. It takes the criterion's place if a fifth of the features repeat a location."
+        "Whole sites are left out and predicted, which suits flats in towers, or stations on many "
+        "days. Otherwise the windows shrink to single sites. It takes the criterion's place if a "
+        "fifth of the features repeat a location."
     )
     return [
         choice(
@@ -196,12 +213,12 @@ def search() -> Sequence[Parameter]:
 def precision() -> Parameter:
     return choice(
         "PRECISION",
-        tr("Final fit"),
-        [tr("Exact"), tr("Approximate if features × neighbours is over a billion")],
+        tr("On very large layers, calculate"),
+        [tr("Exactly"), tr("Approximately, if that saves much time")],
         tr(
-            "Very wide windows on a large layer take minutes or hours to fit exactly. An "
-            "approximate fit is checked at sample locations, and kept only if its error there is "
-            "under a tenth of a standard error. The log and the report give that error."
+            "Where features × neighbours is over a billion, an exact fit takes minutes or hours. "
+            "An approximate fit is checked at sample locations, and kept only if its error there "
+            "is under a tenth of a standard error. The log and the report give that error."
         ),
     )
 
@@ -209,9 +226,10 @@ def precision() -> Parameter:
 def scheduler() -> Parameter:
     return text(
         "SCHEDULER",
-        tr("Dask scheduler (empty works on this computer)"),
+        tr("Address of a computing cluster (Dask)"),
         tr(
-            "Such as tcp://host:8786. The data are sent to that cluster, so use only one that you "
+            "Leave it empty to work on this computer. Otherwise give a scheduler's address, such "
+            "as tcp://host:8786. The data are sent to that cluster, so use only one that you "
             "trust. Its workers need this version of GWR Toolbox."
         ),
     )
@@ -303,7 +321,7 @@ def inference_and_input(numeric: bool = True) -> Sequence[Parameter]:
     """The advanced parameters that close every GWR's list."""
     sandwich = switch(
         "HETEROSCEDASTIC",
-        tr("Heteroscedasticity-robust standard errors"),
+        tr("Standard errors robust to unequal variance"),
         tr("For independent errors that are larger in some places, or for some features."),
     )
     return [*significance(), _errors(), *([sandwich] if numeric else []), *extras_and_input()]
@@ -322,8 +340,26 @@ def extras_and_input() -> Sequence[Parameter]:
             tr("Above 10 is strong collinearity."),
         ),
         categorical(),
+        rasters(
+            "RASTERS",
+            tr("Rasters as predictors"),
+            tr("Read at points, and averaged over polygons. Each band is a predictor."),
+        ),
+        *raster_details(),
         *location_fields(),
     ]
+
+
+def raster_details() -> Sequence[Parameter]:
+    why = tr(
+        "Such as land cover. One that QGIS draws with a colour for each value needs no listing."
+    )
+    return [rasters("CLASS_RASTERS", tr("Predictor rasters that hold classes"), why), bands()]
+
+
+def bands() -> Parameter:
+    why = tr("A raster's name, and the numbers of its bands, as in 3 4. By default all are used.")
+    return pairs("BANDS", tr("Bands of the predictor rasters"), [tr("Raster"), tr("Bands")], why)
 
 
 def sink(label: str, optional: bool = False) -> Parameter:
@@ -338,16 +374,26 @@ def report() -> Parameter:
 
 def model_output() -> Parameter:
     made = QgsProcessingParameterFileDestination(
-        "MODEL", tr("Model file"), tr("GWR models (*.gwr)"), optional=True, createByDefault=False
+        "MODEL", tr("Model file"), tr("GWR models (*.gwr)"), optional=True
     )
     return explained(made, tr("For predictions, surfaces and tests. It contains the data used."))
+
+
+def table() -> Parameter:
+    kinds = tr("CSV files (*.csv);;Excel workbooks (*.xlsx)")
+    made = QgsProcessingParameterFileDestination(
+        "TABLE", tr("Table of the terms"), kinds, optional=True, createByDefault=False
+    )
+    return explained(made, tr("The table that papers print, with a row for each term."))
 
 
 def model_input() -> Parameter:
     made = QgsProcessingParameterFile(
         "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*)")
     )
-    return explained(made, tr("Written by any of the fitting algorithms."))
+    why = tr("Written by any of the fitting algorithms. The dialog opens with the latest.")
+    latest = latest_model()
+    return explained(opening_with(latest, made) if latest else made, why)
 
 
 def positions() -> Sequence[Parameter]:

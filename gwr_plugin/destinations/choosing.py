@@ -17,9 +17,9 @@ from ..layers.common.files import exists
 from ..layers.common.gdal_calls import dataset_from, query, table_names
 from ..layers.common.sources import Source, Store, TableInFile, TableOnServer, WholeFile
 from ..layers.common.sql import POSTGRES
-from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX
+from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX, Format
 from ..maps.style_files import STYLE_TABLE
-from ..resources import LAYER_EXTENSIONS, RASTER_EXTENSIONS
+from ..resources import FIGURE_EXTENSIONS, LAYER_EXTENSIONS, RASTER_EXTENSIONS, TABLE_EXTENSIONS
 from .files import PlainFile
 from .layers import LayerDestination, LayerFile, table_for
 from .processing_sinks import OtherTable, SinkMaker, TemporaryLayer
@@ -28,6 +28,11 @@ from .tables import PostgisTable, SqliteTable
 Warn = Callable[[str], None]
 _FORMATS = dict(zip(LAYER_EXTENSIONS, (GEOPACKAGE, SHAPEFILE, GEOJSON, CSV, XLSX)))
 _DATABASE_FORMATS = {".gpkg": GEOPACKAGE, ".sqlite": SQLITE, ".db": SQLITE}
+_BY_EXTENSION: dict[tuple[str, ...], str] = {
+    RASTER_EXTENSIONS: "Rasters are written as GeoTIFF.",
+    TABLE_EXTENSIONS: "The table is written as CSV or as a workbook.",
+    FIGURE_EXTENSIONS: "The figure cannot be written in that format.",
+}
 _PROVIDER = re.compile(r"([A-Za-z]\w+):(?://)?(.*)", re.DOTALL)  # not a Windows drive
 
 
@@ -40,13 +45,13 @@ def _path(text: str, extension: str) -> Path:
 
 
 def file_destination(text: str, extension: str, warn: Warn) -> PlainFile:
-    return PlainFile(_path(text, extension), warn)
-
-
-def raster_destination(text: str, warn: Warn) -> PlainFile:
-    path = _path(text, RASTER_EXTENSIONS[0])
-    if path.suffix[1:].lower() not in RASTER_EXTENSIONS:
-        raise InputError(f"Surfaces are written as GeoTIFF. End “{path}” in .tif.")
+    """`extension` is the usual one. Where the name's own sets the format, it must be known."""
+    path = _path(text, extension)
+    known = next((own for own in _BY_EXTENSION if extension in own), None)
+    if known and path.suffix[1:].lower() not in known:
+        raise InputError(f"{_BY_EXTENSION[known]} End “{path}” in .{' or .'.join(known)}.")
+    if known and path.suffix.lower() == ".xlsx":
+        _others_in(path, XLSX)
     return PlainFile(path, warn)
 
 
@@ -54,7 +59,7 @@ def layer_destination(
     text: str, appending: bool, make_sink: SinkMaker, context: QgsProcessingContext, warn: Warn
 ) -> LayerDestination:
     if text == QgsProcessing.TEMPORARY_OUTPUT or text.startswith("memory:"):
-        return TemporaryLayer(text.partition(":")[2] or "output", context, warn)
+        return TemporaryLayer(text.partition(":")[2], context, warn)
     prefixed = _PROVIDER.fullmatch(text)
     if prefixed is None and not appending:
         return _layer_file(_path(text, LAYER_EXTENSIONS[0]), warn)
@@ -105,19 +110,9 @@ def _layer_file(path: Path, warn: Warn) -> LayerDestination:
             f"Results cannot be written as “{path.suffix}”. End the output's name in one of: "
             f".{', .'.join(LAYER_EXTENSIONS)}."
         )
-    own, held = table_for(path, format), []
-    if format in (GEOPACKAGE, XLSX) and exists(path):
-        held = _contents(path)
-    others = [
-        name for name in held if name.casefold() not in (own.casefold(), path.stem.casefold())
-    ]
+    own, others = table_for(path, format), _others_in(path, format)
     if not others:
         return LayerFile(path, format, warn)
-    if format is XLSX:
-        raise InputError(
-            f"The workbook “{path}” has other sheets, which would be lost: {quoted(others)}. "
-            "Choose another file name, or delete the workbook first."
-        )
     warn(
         f"“{path.name}” has other layers, which are kept: {quoted(others)}. The result is its "
         f"table “{own}”."
@@ -126,6 +121,19 @@ def _layer_file(path: Path, warn: Warn) -> LayerDestination:
     uri.setDatabase(str(path))
     uri.setTable(own)
     return SqliteTable("ogr", uri, warn, as_file=True)
+
+
+def _others_in(path: Path, format: Format) -> list[str]:
+    """The file's layers that are not ours to replace. A workbook could not keep them."""
+    held = _contents(path) if format in (GEOPACKAGE, XLSX) and exists(path) else []
+    ours = table_for(path, format).casefold(), path.stem.casefold()
+    others = [name for name in held if name.casefold() not in ours]
+    if others and format is XLSX:
+        raise InputError(
+            f"The workbook “{path}” has other sheets, which would be lost: {quoted(others)}. "
+            "Choose another file name, or delete the workbook first."
+        )
+    return others
 
 
 def _contents(path: Path) -> list[str]:

@@ -54,11 +54,11 @@ def check_destinations(
 
 def deliver(
     products: Sequence[Product], spares: Sequence[Product], project: QgsProject | None
-) -> list[str]:
+) -> list[list[str]]:
     """Write the products in order, and put the first, which may be a layer, in place last.
 
-    Gives the names of the loaded layers that now show it. `spares` are written only to keep the
-    result after a failure.
+    Gives, for each, the names of the loaded layers that now show it. `spares` are written only to
+    keep the result after a failure.
     """
     try:
         for product in products:
@@ -76,12 +76,12 @@ def deliver(
 
 def _put_in_place(
     destinations: Sequence[Destination[Any]], project: QgsProject | None
-) -> list[str]:
-    showing = []
+) -> list[list[str]]:
+    showing: list[list[str]] = []
     with ExitStack() as undoing:
         for destination in destinations:
             with destination.failing_by_name():
-                showing = LoadedLayers(destination, project).replace()
+                showing.insert(0, LoadedLayers(destination, project).replace())
             undoing.enter_context(destination.failing_by_name())
             undoing.callback(destination.take_back)
         undoing.pop_all()

@@ -1,6 +1,6 @@
 """Layers that show what an output replaces. They let go of it, and then show the new output.
 
-A layer keeps its id, name and place, so that layouts and joins still find it.
+A layer keeps its id and place, so that layouts and joins still find it, and any name of the user's.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ from ..maps.look import Look
 from ..maps.raster_look import RasterLook
 from ..maps.style_files import STYLE_TABLE
 from ..reopening import unfold_legend
+from ..resources import FIGURE_PROPERTY
 from .base import Destination
 from .main_thread import MainThreadBusy, on_main_thread, post
 
@@ -112,7 +113,7 @@ class _Closed:
 
     def __init__(self, layer: QgsMapLayer) -> None:
         self._layer, self.source, self._crs = layer, Source.of(layer), layer.crs()
-        self._style = QgsMapLayerStyle()
+        self._title, self._style = layer.metadata().title(), QgsMapLayerStyle()
         self._style.readFromLayer(layer)
         self._is_vector = isinstance(layer, QgsVectorLayer)
         self._filter = layer.subsetString() if self._is_vector else ""
@@ -142,6 +143,8 @@ class _Closed:
 
     def show(self, destination: Destination[Any]) -> None:
         layer, look = self._layer, destination.look
+        if look is not None and look.title and layer.name() == self._title:
+            layer.setName(look.title)
         self._open(destination.source_for(self.source))
         layer.reload()  # other layers may share an open database, with its old tables
         layer.setCrs(layer.dataProvider().crs())
@@ -162,4 +165,10 @@ class _Closed:
                 f"The layer “{layer.name()}” lost the styles that do not fit the new result: "
                 f"{', '.join(dropped)}."
             )
+        for layout in QgsProject.instance().layoutManager().printLayouts():
+            if layout.customProperty(FIGURE_PROPERTY) == layer.id():
+                destination.warn(
+                    f"The layout “{layout.name()}” still has the earlier result's classes and "
+                    "verdicts. Make the figure again."
+                )
         unfold_legend(layer)

@@ -50,8 +50,9 @@ class TemporaryLayer(_BuiltInMemory):
     def __init__(
         self, name: str, context: QgsProcessingContext, warn: Callable[[str], None]
     ) -> None:
+        """Without a `name` it is named for its model."""
         super().__init__(warn)
-        self.name, self._context = name, context
+        self.name, self._named, self._context = name or "result", bool(name), context
 
     @property
     def address(self) -> str:
@@ -59,6 +60,7 @@ class TemporaryLayer(_BuiltInMemory):
 
     def keep_styles(self, look: Look, written: QgsVectorLayer) -> None:
         written.updateExtents()
+        written.setName(self.name if self._named else look.title or self.name)
         styling.apply(look, written)
 
     def put_in_place(self) -> None:

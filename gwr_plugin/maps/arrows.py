@@ -8,6 +8,7 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsProperty,
     QgsRuleBasedLabeling,
+    QgsSymbolLayer,
     QgsTextBackgroundSettings,
     QgsTextFormat,
     QgsUnitTypes,
@@ -17,13 +18,12 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSizeF
 
 from ..wording import number
-from .expressions import column
-from .themes import Arrows
+from .expressions import all_of, column
+from .themes import CHI_SQUARED, Arrows
 
 _LONGEST, _SHORTEST = 7.5, 2.4  # mm
 _CANDIDATES = 2500  # placing more labels than this is slow
 _USUAL_MAP_METRES = 0.2
-_CHI_SQUARED = 5.99  # two degrees of freedom, at the 5% level
 _CLEAR = {"color": "25,25,25", "outline_color": "255,255,255"}
 _UNJUDGED = {"color": "130,130,130", "outline_color": "255,255,255"}
 _UNCLEAR = {"color": "255,255,255", "outline_color": "90,90,90"}
@@ -37,26 +37,35 @@ def _arrow(colours: dict[str, str]) -> QgsMarkerSymbol:
 def _kinds(arrows: Arrows) -> list[tuple[dict[str, str], str, str]]:
     """The colours, the legend's words and the filter of each kind of arrow."""
     full = " ".join(filter(None, [number(arrows.full, 2), arrows.unit]))
-    uphill = f"uphill; full length from {full}"
+    uphill = f"rises this way (longest: {full} or more)"
     if arrows.x.error_field is None or arrows.y.error_field is None:
         return [(_UNJUDGED, f"{uphill}; error unknown", "TRUE")]
     squares = (
         f"coalesce({column(own.field)} / {column(own.error_field or '')}, 0) ^ 2"
         for own in (arrows.x, arrows.y)
     )
-    clear = f"{' + '.join(squares)} > {_CHI_SQUARED}"
-    return [(_CLEAR, uphill, clear), (_UNCLEAR, "slope not significant", f"NOT ({clear})")]
+    clear = f"{' + '.join(squares)} > {CHI_SQUARED}"
+    unclear = "the rise is not significant" if arrows.has_clear else f"{uphill}; not significant"
+    kinds = [(_CLEAR, uphill, clear)] if arrows.has_clear else []
+    return kinds + ([(_UNCLEAR, unclear, f"NOT ({clear})")] if arrows.has_unclear else [])
 
 
 def legend_entries(arrows: Arrows) -> list[tuple[QgsMarkerSymbol, str]]:
-    return [(_arrow(colours), words) for colours, words, _ in _kinds(arrows)]
+    """Symbols that show only where there is no feature: in a legend."""
+    entries = [(_arrow(colours), words) for colours, words, _ in _kinds(arrows)]
+    for symbol, _ in entries:
+        shown = QgsProperty.fromExpression("$geometry IS NULL")
+        symbol.symbolLayer(0).setDataDefinedProperty(
+            QgsSymbolLayer.Property.PropertyLayerEnabled, shown
+        )
+    return entries
 
 
-def labeling_for(arrows: Arrows, layer: QgsVectorLayer) -> QgsRuleBasedLabeling:
+def labeling_for(arrows: Arrows, when: str | None, layer: QgsVectorLayer) -> QgsRuleBasedLabeling:
     root = QgsRuleBasedLabeling.Rule(None)
     for colours, _, test in _kinds(arrows):
         rule = QgsRuleBasedLabeling.Rule(_settings(arrows, layer, colours))
-        rule.setFilterExpression(f"{_steepness(arrows)} > 0{_sampling(layer)} AND {test}")
+        rule.setFilterExpression(all_of(f"{_steepness(arrows)} > 0{_sampling(layer)}", test, when))
         root.appendChild(rule)
     return QgsRuleBasedLabeling(root)
 

@@ -14,8 +14,10 @@ from ..wording import number
 _NEGATIVE = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac", "#053061")
 _POSITIVE = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b", "#67001f")
 _AMOUNT = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
-NO_VALUE_COLOUR = "#9e9e9e"
+DOUBT_COLOUR, NO_VALUE_INK = "#f4f4f4", "#333333"  # the second hatches white
+NOT_SIGNIFICANT, NO_ESTIMATE = "not significant", "no estimate"
 _MOST_CLASSES = 8
+_PALEST = 0.12  # of a signed ramp: any paler could be taken for doubt
 _TRIMMED_PERCENT = 2
 
 
@@ -26,10 +28,25 @@ class Classes:
     breaks: tuple[float, ...]
     colours: tuple[str, ...]
     labels: tuple[str, ...]
+    unused: tuple[int, ...] = ()  # the classes that nothing falls in
+
+    def used_by(self, values: Array) -> Classes:
+        used = np.digitize(values[np.isfinite(values)], self.breaks)
+        return replace(self, unused=tuple(np.setdiff1d(range(len(self.colours)), used).tolist()))
+
+    @property
+    def used(self) -> list[int]:
+        return [index for index in range(len(self.colours)) if index not in self.unused]
+
+    def outlying(self, index: Array | int) -> Array:
+        """Whether these classes hold outliers, which must stand out."""
+        return np.isin(
+            index, [k for k, label in enumerate(self.labels) if label.endswith("outlier")]
+        )
 
     def muted(self) -> Classes:
-        """Greyish, for a pattern that should not catch the eye."""
-        greyish = tuple(_shade((colour, "#dddddd"), 0.7) for colour in self.colours)
+        """Dull, for a pattern that should not catch the eye, but well darker than doubt."""
+        greyish = tuple(_shade((colour, "#bdbdbd"), 0.55) for colour in self.colours)
         return replace(self, colours=greyish) if self.breaks else self
 
 
@@ -44,6 +61,22 @@ CONDITION_CLASSES = Classes(
     (10, 20, 30, 100),
     (*_AMOUNT[:3], *_POSITIVE[2:4]),
     ("below 10", "10 to 20", "20 to 30", "30 to 100: strong", "100 and above: severe"),
+)
+
+
+DIRECTION_CLASSES = Classes(
+    (45, 135, 225, 315),
+    ("#1b9e77", "#d95f02", "#7570b3", "#e6ab02", "#1b9e77"),  # from Dark2
+    ("north, to 45°", "east", "south", "west", "north, from 315°"),
+)
+SHOWN_CLASSES = Classes((1,), (DOUBT_COLOUR, _AMOUNT[3]), (NOT_SIGNIFICANT, "significant"))
+RESIDUAL_CLASSES = Classes(
+    (-3, -2, -1, 1, 2, 3),
+    (_NEGATIVE[4], _NEGATIVE[2], _NEGATIVE[0], "#fffbe6", _POSITIVE[0], _POSITIVE[2], _POSITIVE[4]),
+    (
+        *("below −3: outlier", "−3 to −2", "−2 to −1", "−1 to 1"),
+        *("1 to 2", "2 to 3", "3 and above: outlier"),
+    ),
 )
 
 
@@ -76,10 +109,11 @@ def classify(values: Array, signed: bool, about: float = 0.0, step: float | None
         ranks = [*(m - 1 for m in multiples if m <= 0), *(m + 1 for m in multiples if m >= 0)]
         steps = max(max(abs(rank) for rank in ranks) - 1, 2)
         colours = [
-            _shade(_NEGATIVE if r < 0 else _POSITIVE, 0.85 * (abs(r) - 1) / steps) for r in ranks
+            _shade(_NEGATIVE if r < 0 else _POSITIVE, _PALEST + 0.75 * (abs(r) - 1) / steps)
+            for r in ranks
         ]
     else:
-        shares = np.linspace(0, 0.9, len(multiples) + 1)
+        shares = np.linspace(_PALEST * signed, 0.9, len(multiples) + 1)
         colours = [_shade(ramp, share) for share in (shares[::-1] if ramp is _NEGATIVE else shares)]
     breaks = tuple(float(f"{about + multiple * step:.14g}") for multiple in multiples)
     return Classes(

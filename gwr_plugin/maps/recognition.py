@@ -8,21 +8,20 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 
 from ..engine import InputError
-from ..engine.for_plugin import Array
+from ..engine.for_plugin import Array, listing
 from ..layers.common.naming import SHAPEFILE_BYTES
 from ..layers.common.qt import plain
-from ..layers.writing.columns import STATUS, Column
+from ..layers.reading.axes import position_on
+from ..layers.writing.columns import OVERALL_ALIASES, STATUS, Column
+from ..periods import period_at
 from .look import Look, stored_look
-from .themes import Theme, plain_theme, themes_of
+from .themes import Theme, classes_of, plain_theme, themes_of
 
 _UNCORRECTED = 0.05
 _OF_MODEL = {
     "predicted": "Predicted",
     "pred_se": "Standard error of the prediction",
-    "residual": "Residual",
-    "dev_resid": "Deviance residual",
-    "local_r2": "Local R²",
-    "cond_num": "Local condition number",
+    **OVERALL_ALIASES,
 }
 _OF_TERM = {
     "b": "Coefficient of ",
@@ -35,13 +34,13 @@ _OF_TERM = {
 
 
 def look_for(
-    layer: QgsVectorLayer, field: str, level: float | None
+    layer: QgsVectorLayer, field: str, level: float | None = None
 ) -> tuple[Look, Theme, list[str]]:
     """The layer's look, the field's theme, and what the user should know of that."""
     look, notes = stored_look(layer), []
     theme = _theme_in(look, field)
     if look is None or theme is None:
-        recognised = _recognised(layer, level or _UNCORRECTED)
+        recognised = recognised_look(layer, level or _UNCORRECTED)
         title = layer.attributeDisplayName(layer.fields().indexOf(field))
         theme = _theme_in(recognised, field) or plain_theme(
             field, title, _numbers(layer, [field])[0]
@@ -50,20 +49,46 @@ def look_for(
             look = recognised
         elif theme.title in [own.title for own in look.themes]:  # as after a fit to a result
             theme = replace(theme, title=f"{theme.title} [{field}]")
+        theme = replace(theme, period=look.themes[0].period if look.themes else None)
         tested = theme.p_field or (look is recognised and any(t.p_field for t in look.themes))
         if tested and level is None:
             notes.append(
                 "The layer does not say which significance level its fit had, so p is held against "
-                "0.05, uncorrected. For the fit's own map, give the corrected level from its "
-                "report."
+                "0.05, uncorrected. For the fit's own map, give the level from its report."
             )
         if theme.arrows:
             notes.append("The arrows are right only if the layer still has the CRS of its fit.")
-    if theme.p_field and level not in (None, theme.level):
-        theme = replace(theme, title=f"{theme.title}, at p ≤ {level:g}", level=level or 1.0)
-    if not theme.classes.colours:
+    if theme.p_field and level is not None and level != theme.level:
+        theme = _at_level(theme, level, *_numbers(layer, [theme.field, theme.p_field]))
+    if not (theme.classes.used or (theme.is_tested and theme.has_doubts)):
         raise InputError(f"The field “{field}” has no numbers to map. Choose another field.")
     return look, theme, notes
+
+
+def _at_level(theme: Theme, level: float, values: Array, p_values: Array) -> Theme:
+    doubts, role = p_values > level, "ratio" if theme.field.startswith("ratio") else "b"
+    return replace(
+        theme,
+        title=f"{theme.title}, at p ≤ {level:g}",
+        level=level,
+        classes=classes_of(Column(role, None, "", values, doubtful=theme.doubtful), ~doubts),
+        has_doubts=bool(doubts.any()),
+    )
+
+
+def at_time(look: Look, theme: Theme, text: str, layer: QgsVectorLayer) -> Theme:
+    """The same map, of the time that the user typed."""
+    axis = look.about.axis
+    if axis is None or theme.period is None:
+        raise InputError("This layer is not a result with several times. Leave the time empty.")
+    field, usual = theme.period[0], look.about.periods
+    period = period_at(axis, position_on(axis, text), _numbers(layer, [field])[0], usual)
+    if period is None:
+        raise InputError(
+            f"No feature has the time “{text}”. Some that can be mapped are "
+            f"{listing([own.label for own in usual])}."
+        )
+    return replace(theme, period=(field, period))
 
 
 def _theme_in(look: Look | None, field: str) -> Theme | None:
@@ -79,7 +104,7 @@ def _role_and_term(name: str, terms: list[str]) -> tuple[str, str | None] | None
     return (role, matches[0]) if role in _OF_TERM and len(matches) == 1 else None
 
 
-def _recognised(layer: QgsVectorLayer, level: float) -> Look:
+def recognised_look(layer: QgsVectorLayer, level: float = _UNCORRECTED) -> Look:
     names = layer.fields().names()
     terms = [name[2:] for name in names if name.startswith("b_") and name[2:]]
     parts = {name: own for name in names if (own := _role_and_term(name, terms))}

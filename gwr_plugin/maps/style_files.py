@@ -42,7 +42,7 @@ def save(layer: QgsVectorLayer) -> None:
     source = Source.of(layer)
     path = source.path or Path()
     if layer.storageType() != GEOPACKAGE.driver:
-        with _as_if_new(layer):
+        with as_if_new(layer):
             save_beside(layer, path)
         return
     table, styles, look = source.table_in_file(), layer.styleManager(), stored_look(layer)
@@ -53,7 +53,7 @@ def save(layer: QgsVectorLayer) -> None:
     lacking = [name for name in styles.styles() if name in ours - {shown, *saved}]
     for name in [*lacking, shown]:
         styles.setCurrentStyle(name)
-        with _as_if_new(layer):
+        with as_if_new(layer):
             layer.saveStyleToDatabase(name, "", name == shown, "")
     if not {*lacking, shown} <= _saved_names(path, table):
         raise OSError("its styles could not be saved")
@@ -72,7 +72,7 @@ def save_beside(layer: QgsMapLayer, path: Path) -> None:
 
 
 @contextmanager
-def _as_if_new(layer: QgsVectorLayer) -> Iterator[None]:
+def as_if_new(layer: QgsMapLayer) -> Iterator[None]:
     layer.removeCustomProperty(NAMED_PROPERTY)
     try:
         yield

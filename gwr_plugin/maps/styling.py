@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsMapLayerStyle, QgsRenderContext, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsMapLayerStyle, QgsRenderContext, QgsVectorLayer
 
-from ..resources import NAMED_PROPERTY
+from ..resources import MODEL_PROPERTY, NAMED_PROPERTY
 from .arrows import labeling_for
+from .expressions import period_test
 from .look import Look, stored_look
 from .renderers import renderer_for
 from .themes import Theme
@@ -13,6 +14,7 @@ from .timing import set_timing
 from .tips import tip_template
 
 _SHOWN = "gwr/shown"
+_PIXELS_A_LETTER, _LONGEST_NUMBER = 7, 24
 _MOST_NAMED = 40  # each style repeats the settings of every field
 
 
@@ -21,8 +23,9 @@ def apply(look: Look, layer: QgsVectorLayer) -> None:
     for name, alias in look.aliases.items():
         layer.setFieldAlias(layer.fields().indexOf(name), alias)
     look.store(layer)
-    if look.timing is not None:
-        set_timing(layer, *look.timing)
+    layer.setCustomProperty(MODEL_PROPERTY, look.about.model_file)
+    _widen_columns(look, layer)
+    _describe(look, layer)
     if layer.isSpatial() and look.themes:
         _draw(look, look.themes[0], layer)
         _name_styles(look, layer)
@@ -82,14 +85,40 @@ def restore(layer: QgsVectorLayer) -> None:
     """Give a result that was opened from its file what QGIS does not load."""
     look = stored_look(layer)
     if look is not None and layer.customProperty(_SHOWN):
-        if look.timing is not None:
-            set_timing(layer, *look.timing)
+        _describe(look, layer)
         _name_styles(look, layer)
+
+
+def _describe(look: Look, layer: QgsVectorLayer) -> None:
+    """What no style keeps."""
+    if look.timing is not None:
+        set_timing(layer, *look.timing)
+    set_metadata(layer, look.about.title, look.about.abstract)
+
+
+def set_metadata(layer: QgsMapLayer, title: str, abstract: str) -> None:
+    if title:
+        metadata = layer.metadata()
+        metadata.setTitle(title)
+        metadata.setAbstract(abstract)
+        layer.setMetadata(metadata)
+
+
+def _widen_columns(look: Look, layer: QgsVectorLayer) -> None:
+    """Or the attribute table cuts the headers, and the exponent off a tiny p value."""
+    table = layer.attributeTableConfig()
+    table.update(layer.fields())
+    columns = table.columns()
+    for own in columns:
+        if own.name in look.aliases:
+            own.width = _PIXELS_A_LETTER * (max(len(look.aliases[own.name]), _LONGEST_NUMBER) + 4)
+    table.setColumns(columns)
+    layer.setAttributeTableConfig(table)
 
 
 def _draw(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:
     layer.setRenderer(renderer_for(theme, layer))
-    layer.setLabeling(theme.arrows and labeling_for(theme.arrows, layer))
+    layer.setLabeling(theme.arrows and labeling_for(theme.arrows, period_test(theme), layer))
     layer.setLabelsEnabled(theme.arrows is not None)
     layer.setMapTipTemplate(tip_template(theme, look.status_field))
     layer.setCustomProperty(_SHOWN, theme.title)

@@ -9,9 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.for_plugin import INTERCEPT, Array
+from ..engine.for_plugin import INTERCEPT, Array, t_at_level
 from ..layers.writing.columns import Column
-from .classes import CONDITION_CLASSES, WEIGHT_CLASSES, Classes, classify, classify_ratios
+from ..periods import Period
+from .classes import (
+    CONDITION_CLASSES,
+    RESIDUAL_CLASSES,
+    WEIGHT_CLASSES,
+    Classes,
+    classify,
+    classify_ratios,
+)
 
 _AMOUNT, _SIGNED = partial(classify, signed=False), partial(classify, signed=True)
 # The roles that are mapped, the most wanted first, and how each is put in classes.
@@ -24,6 +32,7 @@ ROLES: dict[str, Callable[[Array], Classes]] = {
     "dz": _SIGNED,
     "se": _AMOUNT,
     "true": _SIGNED,
+    "std_resid": lambda _: RESIDUAL_CLASSES,
     "dev_resid": _SIGNED,
     "residual": _SIGNED,
     "ols_error": _SIGNED,
@@ -42,6 +51,7 @@ ROLES: dict[str, Callable[[Array], Classes]] = {
     "weight": lambda _: WEIGHT_CLASSES,
 }
 ERROR_ROLES = {"b": "se", "predicted": "pred_se", **{f"d{axis}": f"sed{axis}" for axis in "xytz"}}
+CHI_SQUARED = 5.99  # for a gradient: two degrees of freedom, at the 5% level
 _MOST_DECIMALS = 15
 
 
@@ -63,11 +73,16 @@ class Arrows:
     y: Reading
     full: float
     unit: str
+    has_clear: bool = True
+    has_unclear: bool = True
 
 
 @dataclass(frozen=True)
 class Theme:
-    """One field in classes. Places where `p_field` exceeds `level` are muted."""
+    """One field in classes. A place is not significant if its `p_field` exceeds `level`.
+
+    A rate has no p field, and must be `least_t` times its standard error.
+    """
 
     title: str
     unit: str
@@ -78,11 +93,27 @@ class Theme:
     level: float = 1.0
     arrows: Arrows | None = None
     note: str = ""  # lines of the legend
+    doubtful: bool = False  # its colours are muted
+    least_t: float | None = None
+    has_doubts: bool = True  # places that are not significant
+    has_gaps: bool = True
+    period: tuple[str, Period] | None = None  # a field of times, and those that are drawn
+
+    @property
+    def is_tested(self) -> bool:
+        return self.p_field is not None or self.least_t is not None
 
     def is_for(self, field: str) -> bool:
         return field in (
             (self.arrows.x.field, self.arrows.y.field) if self.arrows else [self.field]
         )
+
+
+def classes_of(column: Column, believed: Array | bool = True) -> Classes:
+    """From the places that can be believed, so that noise sets no break."""
+    values = np.where(believed, column.values, np.nan)
+    classes = ROLES.get(column.role, _SIGNED)(values).used_by(values)
+    return classes.muted() if column.doubtful else classes
 
 
 def themes_of(
@@ -111,7 +142,9 @@ def themes_of(
 def plain_theme(field: str, title: str, values: Array) -> Theme:
     """For a field of which nothing more is known."""
     classes = classify(values, signed=bool((values < 0).any()))
-    return Theme(title, "", field, classes, (Reading(title, field, None, _decimals(values, 3)),))
+    readings = (Reading(title, field, None, _decimals(values, 3)),)
+    gaps = bool(np.isnan(values).any())
+    return Theme(title, "", field, classes.used_by(values), readings, has_gaps=gaps)
 
 
 class _Maker:
@@ -126,18 +159,34 @@ class _Maker:
         role, term = column.role, column.term
         estimates = [own for own, error in ERROR_ROLES.items() if error == role]
         shown = next((own for own in estimates if (own, term) in self._fields), role)
-        tested = role in ("b", "ratio") and term in self._levels
-        classes = ROLES[role](column.values)
+        level, p_field, least_t = self._levels.get(term or "", 1.0), None, None
+        doubts = np.zeros(len(column.values), dtype=bool)
+        if term in self._levels and role in ("b", "ratio") and ("p", term) in self._fields:
+            p_field, doubts = self._fields["p", term], self._columns["p", term].values > level
+        elif term in self._levels and role in ("dt", "dz") and (f"se{role}", term) in self._fields:
+            least_t = min(float(t_at_level(np.array(level), math.inf)), 1e300)
+            doubts = np.abs(self._t_values(role, term)) < least_t
+        gaps = np.isnan(column.values)
         return Theme(
             column.alias,
             column.unit,
             self._fields[role, term],
-            classes.muted() if column.doubtful else classes,
+            classes_of(column, ~doubts),
             (self._reading(shown, term),),
-            self._fields.get(("p", term)) if tested else None,
-            self._levels.get(term or "", 1.0),
+            p_field,
+            level,
             note=column.note,
+            doubtful=column.doubtful,
+            least_t=least_t,
+            has_doubts=bool((doubts & ~gaps).any()),
+            has_gaps=bool(gaps.any()),
         )
+
+    def _t_values(self, role: str, term: str | None) -> Array:
+        """Zero where there is none."""
+        values, errors = self._columns[role, term].values, self._columns.get((f"se{role}", term))
+        sizes = np.inf if errors is None else np.where(errors.values > 0, errors.values, np.inf)
+        return np.asarray(np.nan_to_num(values / sizes))
 
     def _reading(self, role: str, term: str | None) -> Reading:
         column, error = self._columns[role, term], (ERROR_ROLES.get(role, ""), term)
@@ -157,13 +206,14 @@ class _Maker:
         if not (steepness > 0).any():
             return None
         x, y = self._reading("dx", term), self._reading("dy", term)
+        clear = (self._t_values("dx", term) ** 2 + self._t_values("dy", term) ** 2) > CHI_SQUARED
+        clear = clear[steepness > 0]
         full = float(f"{np.percentile(steepness[steepness > 0], 90):.2g}")
         return replace(
             theme,
             title=f"Gradient of {term}",
             readings=(*theme.readings, x, y),
-            p_field=None,  # its marks would fight with the arrows
-            arrows=Arrows(x, y, full, along_x.unit),
+            arrows=Arrows(x, y, full, along_x.unit, bool(clear.any()), not clear.all()),
             note=along_x.note,
         )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import Qgis, QgsVectorLayer
 
-from ..layers.reading.dates import DAYS_IN_YEAR
+from ..periods import DAYS_IN_YEAR
 from .expressions import column
 
 

@@ -10,19 +10,21 @@ from ..engine import Comparison, Fit, Subset
 from ..engine.for_plugin import AS_ACCURATE, AS_GOOD
 from ..maps.classes import classify
 from ..schema import Schema
+from ..verdicts import slopes_first
 from ..wording import bandwidth_words, fixed, number
 from . import plots
+from .naming import formula
 from .page import Page, Picture, Section, Table
 from .run import Run
-from .small_maps import Backdrop, small_map
+from .small_maps import Backdrop, SmallMap
 from .verdict_report import verdict_findings, verdict_sections
 
 _MOST_TERMS_MAPPED = 6
 _METHOD = (
     "Each estimator had its own bandwidth search, with the same kernel and criterion. The "
-    "expansion model makes each coefficient a plane. Conditional GWR is basic GWR with a bandwidth "
-    "for each term, fitted here by accelerated backfitting of centred predictors. Pseudo-R² is the "
-    "correlation between fitted and observed values, as Leong and Yue (2017) define it. Outliers "
+    "expansion model gives each coefficient a linear trend. Conditional GWR is MGWR: a bandwidth "
+    "for each term, fitted here by accelerated backfitting of centred predictors. The correlation "
+    "is of fitted with observed values, which Leong and Yue (2017) call pseudo-R². Outliers "
     "are standardised residuals beyond ±3. The CV of models with a bandwidth for each term is "
     "approximate, and their AICc is somewhat flattered by having more bandwidths to choose."
 )
@@ -56,7 +58,16 @@ def comparison_page(
     backdrop: Backdrop,
     run: Run,
 ) -> Page:
-    header = ["", "AICc", "CV", "R²", "Pseudo-R²", "Effective parameters", "Moran's I", "Outliers"]
+    header = [
+        "",
+        "AICc",
+        "CV",
+        "R²",
+        "Correlation",
+        "Effective parameters",
+        "Moran's I",
+        "Outliers",
+    ]
     rows = [[name, *_scores(fit)] for name, fit in comparison.fits.items()]
     key = "Lower AICc and CV are better."
     if errors := comparison.held_out_errors:
@@ -71,13 +82,13 @@ def comparison_page(
         Section("Bandwidths", [Table([], bandwidths)]),
         *(
             _maps(comparison, term, backdrop)
-            for term in [*range(1, len(recommended.names)), 0][:_MOST_TERMS_MAPPED]
+            for term in slopes_first(recommended)[:_MOST_TERMS_MAPPED]
         ),
         *_subsets(subsets, recommended.settings.adaptive, schema),
         Section("What was fitted", [Table([], run.facts)]),
         *run.closing_sections([_METHOD]),
     ]
-    title = f"Estimators compared on {schema.response}"
+    title = f"Estimators compared: {formula(schema)}"
     findings = [*comparison_findings(comparison, subsets), *verdict_findings(recommended, alpha)]
     return Page(title, findings, run.warnings, sections)
 
@@ -118,13 +129,15 @@ def _bandwidths(fit: Fit, schema: Schema) -> str:
 
 def _maps(comparison: Comparison, term: int, backdrop: Backdrop) -> Section:
     values = {name: fit.coefficients[:, term] for name, fit in comparison.fits.items()}
-    classes = classify(np.concatenate(list(values.values())), signed=True)
+    together = np.concatenate(list(values.values()))
+    classes = classify(together, signed=True).used_by(together)
 
     def draw() -> list[Picture]:
-        return [small_map(backdrop, name, own, classes) for name, own in values.items()]
+        return [Picture(name, SmallMap(own, classes).png(backdrop)) for name, own in values.items()]
 
     name = comparison.fits[comparison.recommended].names[term]
-    return Section(f"The coefficient of {name}, on one scale", [plots.gallery(draw, small=True)])
+    maps = plots.gallery(draw, small=True, legend=SmallMap(together, classes).legend)
+    return Section(f"The coefficient of {name}, significant or not", [maps])
 
 
 def _subsets(subsets: Sequence[Subset], adaptive: bool, schema: Schema) -> list[Section]:

@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
+from itertools import groupby
+
 import numpy as np
 
 from ..engine import Fit, Significance
-from ..engine.for_plugin import Array, Goodness
-from ..maps.classes import classify
+from ..engine.for_plugin import Array, Goodness, table_cells
 from ..schema import Schema
-from ..verdicts import caveat, is_doubtful, verdict_of
-from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, percent, sentence_case
+from ..verdicts import changed
+from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, sentence_case
 from . import plots
 from .class_report import is_yes_no, left_out_section
 from .findings import method_name, overall_findings, term_findings
+from .map_report import coefficient_maps, diagnostic_maps
 from .methods import fit_method
+from .naming import model_title
 from .page import Block, Page, Picture, Section, Table
 from .residual_report import residual_section
 from .run import Run
 from .scales import Beside, scale_sections
-from .small_maps import Backdrop, small_map
-from .time_report import axis_sections
+from .small_maps import Backdrop
+from .time_report import axis_sections, scale_lines
 from .verdict_report import verdict_findings, verdict_sections
 
-_MOST_MAPS = 24
 _GENERALISED = {
     "R²": "Deviance explained",
     "Adjusted R²": "Deviance explained, adjusted",
     "CV (sum of squared leave-one-out errors)": "CV (approximate leave-one-out deviance)",
     "Error variance σ²": "Dispersion used in the standard errors",
 }
-_SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
+SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
+# The table of terms is wide, so some of its headings are in two parts.
+_SHORT = {
+    **{name: ("Local coefficients", name) for name in ("Mean", "SD", *SPREAD)},
+    "Positive (%)": ("Significant (%)", "+"),
+    "Negative (%)": ("Significant (%)", "−"),
+}
 
 
 def fit_page(
@@ -41,14 +49,15 @@ def fit_page(
     run: Run,
 ) -> Page:
     sections = [
-        coefficient_maps(fit, significance, backdrop),
+        coefficient_maps(fit, significance, schema, backdrop),
         *verdict_sections(fit, significance.alpha),
         *axis_sections(fit, schema),
-        _coefficients(fit, significance),
+        _coefficients(fit, significance, schema),
         *_rates(fit, schema),
         _comparison(fit, beside),
         *([left_out_section(fit)] if is_yes_no(fit) else []),
         *_bandwidth(fit, schema),
+        diagnostic_maps(fit, schema, backdrop),
         _local_diagnostics(fit),
         residual_section(fit),
         _what_was_fitted(fit, schema, run),
@@ -59,66 +68,43 @@ def fit_page(
         *overall_findings(fit, schema, beside),
         *term_findings(fit, significance),
     ]
-    model = "Gaussian process model" if fit.process else "Geographically weighted regression"
-    title = f"{model} of {schema.response}"
-    return Page(title, findings, run.warnings, sections)
+    return Page(model_title(fit, schema), findings, run.warnings, sections)
 
 
 def spread_cells(values: Array) -> list[str]:
     known = values[np.isfinite(values)]
     quartiles = np.percentile(known, [0, 25, 50, 75, 100]) if len(known) else [np.nan] * 5
-    return [number(value) for value in quartiles]
+    size = float(np.median(np.abs(quartiles)))
+    decimals = int(np.clip(2 - np.floor(np.log10(size)), 0, 12)) if 0 < size < np.inf else 3
+    return [fixed(value, decimals) if abs(value) < 1e10 else number(value) for value in quartiles]
 
 
-def coefficient_maps(fit: Fit, significance: Significance, backdrop: Backdrop) -> Section:
-    def picture(term: int) -> Picture:
-        values, found = fit.coefficients[:, term], verdict_of(fit, term, significance.alpha)
-        classes = classify(values, signed=True)
-        classes = classes.muted() if is_doubtful(fit, term, significance.alpha) else classes
-        caption = fit.names[term] + (f": {found.value.lower()}" if found else "")
-        return small_map(backdrop, caption, values, classes, ~significance.significant[:, term])
-
-    def draw() -> list[Picture]:
-        return [picture(term) for term in [*range(1, len(fit.names))[: _MOST_MAPS - 1], 0]]
-
-    key = "Red is positive and blue negative. Faded places are not significant."
-    if fit.variation:
-        key += " Greyish maps have no evidence for their pattern."
-    if caveat(fit):
-        key = f"{caveat(fit)}. {key}"
-    if len(fit.scales) > 2:
-        key += " Observations from all times and levels are drawn together."
-    return Section("Maps of the coefficients", [key, plots.gallery(draw, small=True)])
-
-
-def _coefficients(fit: Fit, significance: Significance) -> Section:
+def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Section:
+    entries = [entry for entry in fit.term_table(significance) if not np.isnan(entry.values).all()]
     rows = [
-        [
-            name,
-            f"{number(fit.ols.coefficients[j])} ± {number(fit.ols.standard_errors[j], 2)}",
-            *spread_cells(fit.coefficients[:, j]),
-            number(significance.levels[j], 2),
-            percent(significance.significant[:, j].mean()),
-        ]
-        for j, name in enumerate(fit.names)
+        [name, *(cell.replace("-", "−") for cell in cells)]
+        for name, cells in zip(fit.names, table_cells(entries))
     ]
-    header = [
-        "Term",
-        f"{_global_name(fit)} ± standard error",
-        *_SPREAD,
-        "Corrected level",
-        "Significant",
+    unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
+    pairs = [_SHORT.get(entry.heading, ("", entry.heading)) for entry in entries]
+    pairs = [
+        (_global_name(fit), b[4:]) if b.startswith(_global_name(fit)) else (a, b) for a, b in pairs
     ]
-    scale = fit.settings.family.scale
-    changed, step = f"the log {scale}" if scale else "the response", "unit"
+    header = ["Term", *(f"{own} ({unit})" if own == "Bandwidth" else own for _, own in pairs)]
+    groups = [(name, len(list(own))) for name, own in groupby(["", *(name for name, _ in pairs)])]
+    scale, what, step = fit.settings.family.scale, changed(fit), "unit"
     if fit.standardised:
         step = "standard deviation"
-        changed = changed if scale else "the response, in standard deviations,"
-    key = (
-        f"A coefficient is the change in {changed} for one more {step} of the predictor. It counts "
-        "as significant at a place where its p value is at most the corrected level."
-    )
-    blocks: list[Block] = [key, Table(header, rows)]
+        what = what if scale else "the response, in standard deviations,"
+    levels = ", ".join(f"{a} {number(b, 2)}" for a, b in zip(fit.names, significance.levels))
+    blocks: list[Block] = [
+        f"A coefficient is the change in {what} for one more {step} of the predictor. "
+        f"{_global_name(fit)} is one regression over the whole area; its p values take the errors "
+        "as independent.",
+        Table(header, rows, groups),
+        "Many places are tested, so one counts as significant only if its p value is at most: "
+        f"{levels}.",
+    ]
     if fit.errors == "independent":
         blocks.append(
             "These standard errors take the errors as independent. Real errors seldom are, and a "
@@ -135,7 +121,7 @@ def _coefficients(fit: Fit, significance: Significance) -> Section:
         ratios = [[name, *spread_cells(values)] for name, values in by_term]
         blocks += [
             f"As {scale} ratios, where 1 means no effect:",
-            Table(["Term", *_SPREAD], ratios),
+            Table(["Term", *SPREAD], ratios),
         ]
     return Section("Coefficients", blocks)
 
@@ -154,7 +140,7 @@ def _rates(fit: Fit, schema: Schema) -> list[Section]:
     for unit, values in rates.items():
         if np.isfinite(values).any():
             rows = [[name, *spread_cells(own)] for name, own in zip(fit.names, values.T)]
-            blocks += [f"The change in each coefficient {unit}.", Table(["Term", *_SPREAD], rows)]
+            blocks += [f"The change in each coefficient {unit}.", Table(["Term", *SPREAD], rows)]
     return [Section("How fast the coefficients change", blocks)] if blocks else []
 
 
@@ -170,8 +156,8 @@ def goodness_cells(scores: Goodness) -> dict[str, str]:
         "GCV": number(scores.gcv),
         "Residual sum of squares": number(scores.rss, 6),
         "Error variance σ²": number(scores.sigma2),
-        "Effective parameters, tr S": f"{scores.enp:,.2f}",
-        "tr SᵀS": f"{scores.trace_sts:,.2f}",
+        "Effective parameters": f"{scores.enp:,.2f}",
+        "Residual degrees of freedom": f"{scores.residual_df:,.2f}",
     }
 
 
@@ -213,7 +199,7 @@ def _local_diagnostics(fit: Fit) -> Section:
         "response than the fitted values are."
     )
     rows = [[name, *spread_cells(own)] for name, own in values.items()]
-    return Section("Local fit and collinearity", [key, Table(["", *_SPREAD], rows)])
+    return Section("Local fit and collinearity", [key, Table(["", *SPREAD], rows)])
 
 
 def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
@@ -224,7 +210,7 @@ def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
         return []
     unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
     caption = sentence_case(
-        f"{CRITERION_NAMES[search.criterion]} at {len(search.scores)} bandwidths"
+        f"{CRITERION_NAMES[search.criterion]} for each bandwidth that was tried"
     )
     check, rows = fit.site_check, np.count_nonzero(fit.data.row_weights)
     simplest = check.ols_error * rows if check else getattr(fit.ols, search.criterion)
@@ -240,6 +226,8 @@ def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
     settings = fit.settings
     facts = [
         *run.facts,
+        *(("Time" if axis.key == "t" else "Axis", axis.field) for axis in schema.axes),
+        *(("Scale", line) for line in ([] if fit.process else scale_lines(fit, schema))),
         ("Method", method_name(fit)),
         *([] if fit.process else [("Kernel", settings.kernel)]),
         ("Errors", "spatially correlated" if fit.errors == "spatial" else "independent"),

@@ -18,13 +18,14 @@ class Table:
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    groups: Sequence[tuple[str, int]] = ()  # headings over so many columns each
 
 
 @dataclass(frozen=True)
 class Picture:
     caption: str
     png: bytes
-    legend: Sequence[tuple[str, str]] = ()  # colours and labels
+    legend: Sequence[tuple[str, str]] = ()  # colours and labels; no colour is hatched
 
     @property
     def source(self) -> str:
@@ -35,6 +36,8 @@ class Picture:
 class Gallery:
     pictures: Sequence[Picture]
     small: bool = False
+    legend: Sequence[tuple[str, str]] = ()  # that all the pictures share
+    caption: str = ""
 
 
 @dataclass(frozen=True)

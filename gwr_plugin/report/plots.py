@@ -22,22 +22,28 @@ INK, ACCENT, FAINT = "#2166ac", "#b2182b", "#777777"
 _COLOURS, _FAST_OCTREE = 64, 2
 
 
-def gallery(draw: Callable[[], Sequence[Picture]], small: bool = False) -> Block:
+def gallery(
+    draw: Callable[[], Sequence[Picture]],
+    small: bool = False,
+    legend: Sequence[tuple[str, str]] = (),
+    caption: str = "",
+) -> Block:
     """The pictures, or a word on why there are none."""
     try:
         importlib.import_module("matplotlib.backends.backend_agg")
     except ImportError:
         return "Plots need the Python package Matplotlib, which is not installed."
-    return Gallery(draw(), small)
+    return Gallery(draw(), small, legend, caption)
 
 
-def new_axes(width: float = 5.2, height: float = 3.2) -> Any:
+def new_axes(width: float = 5.2, height: float = 3.2, bare: bool = False) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width, height), dpi=130, constrained_layout=True)
+    figure = Figure(figsize=(width, height), dpi=130, constrained_layout=not bare)
     FigureCanvasAgg(figure)
-    axes = figure.add_subplot()
+    axes = figure.add_axes((0, 0, 1, 1)) if bare else figure.add_subplot()
+    axes.axison = not bare
     for side in ("top", "right"):
         axes.spines[side].set_visible(False)
     return axes
@@ -61,7 +67,7 @@ def convergence(changes: Sequence[float]) -> bytes:
     axes.semilogy(
         range(1, len(changes) + 1), np.clip(changes, 1e-16, None), ".-", color=INK, linewidth=1
     )
-    axes.set(xlabel="Sweep", ylabel="Relative change")
+    axes.set(xlabel="Iteration", ylabel="Relative change")
     axes.locator_params(axis="x", integer=True)
     return png(axes)
 

@@ -10,11 +10,12 @@ import numpy as np
 from ..engine import Fit
 from ..engine.for_plugin import WORTHWHILE, PerTerm, typical_window
 from ..schema import Schema
-from ..wording import bandwidth_words, fixed, number, percent
+from ..verdicts import forms_of
+from ..wording import bandwidth_words, fixed, number, percent, plus_minus
 from . import plots
 from .page import Block, Picture, Section, Table
 
-_FORMS = {"constant": "constant", "plane": "a plane across the map"}
+_FORMS = {"constant": "constant", "plane": "a linear trend across the map"}
 
 
 class Beside(NamedTuple):
@@ -40,7 +41,7 @@ def _one_coefficient(fit: Fit, term: int) -> str:
     values, errors = fit.coefficients[~fit.lacking, term], fit.standard_errors[~fit.lacking, term]
     if not np.ptp(values) <= 1e-6 * np.median(errors):
         return ""
-    return f"{number(values[0])} ± {number(float(np.median(errors)), 2)}"
+    return plus_minus(values[0], float(np.median(errors)))
 
 
 def _scale_words(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
@@ -62,8 +63,8 @@ def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
         findings.append(f"Coefficients are standardised: they are {unit}.")
     elif terms.spec.centre:
         findings.append(
-            "The intercept's scale is that of the response where the predictors are at their "
-            "means. Its map is for predictors at zero, so it takes on their patterns too."
+            "The intercept's bandwidth describes the response of a place with average predictors. "
+            "Its map is for predictors at zero, so it takes on their coefficients' patterns too."
         )
     return findings
 
@@ -82,12 +83,12 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
             form,
             size(windows.bandwidth),
             percent(typical_window(windows)[1]),
-            "held" if math.isnan(low) else f"{size(low)} to {size(high)}",
+            "held" if math.isnan(low) else " to ".join(dict.fromkeys([size(low), size(high)])),
             fixed(fit.term_enp[term], 2),
             _one_coefficient(fit, term),
         ]
         for term, (name, form, (windows, _), (low, high)) in enumerate(
-            zip(fit.names, terms.forms, fit.smoother.term_windows(), terms.bandwidth_intervals)
+            zip(fit.names, forms_of(fit), fit.smoother.term_windows(), terms.bandwidth_intervals)
         )
     ]
     header = [
@@ -109,7 +110,7 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
     ]
     if fit.precision.changes:
         outcome = "Converged" if fit.converged else "Not converged"
-        caption = f"{outcome} after {fit.precision.sweeps} sweeps"
+        caption = f"{outcome} after {fit.precision.sweeps} iterations"
         blocks.append(
             plots.gallery(lambda: [Picture(caption, plots.convergence(fit.precision.changes))])
         )
@@ -122,7 +123,7 @@ def _inference(fit: Fit) -> str:
         return "Standard errors, leverage and effective parameters are exact."
     return (
         f"Standard errors, leverage and effective parameters come from {error.probes} random "
-        f"probes. A standard error is typically off by {error.typical:.1%}, and by about "
+        f"simulations. A standard error is typically off by {error.typical:.1%}, and by about "
         f"{error.high:.1%} or more at one place in twenty; the effective parameters by "
         f"about {error.enp:.2f}."
     )

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..engine.for_plugin import Array
-from ..maps.classes import NO_VALUE_COLOUR, Classes
+from ..maps.classes import DOUBT_COLOUR, NO_ESTIMATE, NO_VALUE_INK, NOT_SIGNIFICANT, Classes
 from .page import Picture
 from .plots import new_axes, png
 
 _MOST_DOTS = 20_000
-_VEIL = 0.6
+_INCHES = 3.0
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,17 @@ class Backdrop:
 
     coords: Array
     lon_lat: bool
-    outlines: list[list[Array]] | None = None
+    outlines: list[list[Array]] | None = None  # already flat
+
+    @classmethod
+    def of(cls, coords: Array, lon_lat: bool, outlines: list[list[Array]] | None) -> Backdrop:
+        dots = cls(coords, lon_lat)
+        if outlines is None:
+            return dots
+        rings = [ring for own in outlines for ring in own]
+        corners = dots.flat(np.vstack([np.zeros((0, 2)), *rings]))
+        flat = iter(np.split(corners, np.cumsum([len(ring) for ring in rings])))
+        return replace(dots, outlines=[[next(flat) for _ in own] for own in outlines])
 
     def flat(self, coords: Array) -> Array:
         """Longitudes in one piece, and shrunk to about the scale of the latitudes."""
@@ -33,43 +44,98 @@ class Backdrop:
         return np.column_stack([east * max(np.cos(lat.mean()), 0.1), coords[:, 1]])
 
 
-def small_map(
-    backdrop: Backdrop, caption: str, values: Array, classes: Classes, muted: Array | None = None
-) -> Picture:
-    from matplotlib.collections import PolyCollection
-    from matplotlib.colors import to_rgb
+@dataclass(frozen=True)
+class SmallMap:
+    """Values in classes, as the layer's own style has them."""
 
-    palette = np.array([to_rgb(colour) for colour in (*classes.colours, NO_VALUE_COLOUR)])
-    known = np.isfinite(values)
-    colours = palette[np.where(known, np.digitize(values, classes.breaks), -1)]
-    muted = np.zeros(len(values), dtype=bool) if muted is None else muted & known
-    colours[muted] += _VEIL * (1 - colours[muted])
-    axes = new_axes(2.7, 2.7)
-    axes.set_axis_off()
+    values: Array
+    classes: Classes
+    doubts: Array | bool = False
+
+    @property
+    def _doubts(self) -> Array:
+        return np.asarray(self.doubts & ~np.isnan(self.values))
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        classes = self.classes
+        entries = [(classes.colours[index], classes.labels[index]) for index in classes.used]
+        entries += [(DOUBT_COLOUR, NOT_SIGNIFICANT)] if self._doubts.any() else []
+        return entries + ([("", NO_ESTIMATE)] if np.isnan(self.values).any() else [])
+
+    def picture(self, backdrop: Backdrop, caption: str) -> Picture:
+        return Picture(caption, self.png(backdrop), self.legend)
+
+    def png(self, backdrop: Backdrop, shown: Array | bool = True) -> bytes:
+        gaps, doubts = np.isnan(self.values), self._doubts
+        rows = np.flatnonzero(shown | np.zeros(len(gaps), dtype=bool))
+        rows = np.random.default_rng(0).permutation(rows)[:_MOST_DOTS]
+        which = np.digitize(self.values, self.classes.breaks)
+        outlying = self.classes.outlying(which) & ~gaps
+        colours = np.array([*self.classes.colours, DOUBT_COLOUR])[
+            np.where(doubts | gaps, -1, which)
+        ]
+        axes = _map_axes(*np.ptp(backdrop.flat(backdrop.coords), axis=0))
+        size = float(np.clip(9000 / len(rows), 1.2, 26))
+        layers = (
+            (rows[doubts[rows]], 0.5 * size, "#b4b4b4", False),
+            (rows[gaps[rows]], 0.7 * size, NO_VALUE_INK, True),
+            (rows[~(doubts | gaps | outlying)[rows]], size, "#555555", False),
+            (np.flatnonzero(outlying & shown), max(1.8 * size, 12), "#000000", False),
+        )
+        for some, area, edge, unknown in layers:
+            if len(some):
+                _draw(axes, backdrop, some, colours[some], area, edge, unknown)
+        axes.autoscale_view()
+        return png(axes)
+
+
+def _map_axes(width: float, height: float) -> Any:
+    axes = new_axes(_INCHES, _INCHES * float(np.clip(height / (width or 1.0), 0.4, 1.1)), bare=True)
     axes.set_aspect("equal", adjustable="datalim")
-    shown = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
-    for faded in (True, False):
-        rows = shown[muted[shown] == faded]
-        if backdrop.outlines is None:
-            size = np.clip(9000 / len(shown), 1.2, 26)
-            axes.scatter(
-                *backdrop.flat(backdrop.coords[rows]).T,
-                c=colours[rows],
-                s=size * (0.4 if faded else 1),
-                edgecolors="#bbbbbb" if faded else "#555555",
-                linewidths=0.25 * (size > 6),
-            )
+    axes.margins(0.02)
+    return axes
+
+
+def _draw(
+    axes: Any,
+    backdrop: Backdrop,
+    rows: Array,
+    colours: Array,
+    area: float,
+    edge: str,
+    unknown: bool,
+) -> None:
+    from matplotlib.collections import PolyCollection
+
+    if backdrop.outlines is None:
+        x, y = backdrop.flat(backdrop.coords[rows]).T
+        if unknown:
+            axes.scatter(x, y, c=edge, s=area, marker="x", linewidths=0.5)
         else:
-            rings = [(row, ring) for row in rows for ring in backdrop.outlines[row]]
-            shapes = PolyCollection(
-                [backdrop.flat(ring) for _, ring in rings],
-                facecolors=colours[[row for row, _ in rings]],
-                edgecolors="#aaaaaa" if faded else "#666666",
-                linewidths=0.2,
-            )
-            axes.add_collection(shapes)
-    axes.autoscale_view()
-    legend = list(zip(classes.colours, classes.labels))[::-1]
-    if not known.all():
-        legend.append((NO_VALUE_COLOUR, "no estimate"))
-    return Picture(caption, png(axes), legend)
+            width = 0.25 * (area > 6 or colours[0] == DOUBT_COLOUR)
+            axes.scatter(x, y, c=_rgb(colours), s=area, edgecolors=edge, linewidths=width)
+        return
+    rings = [backdrop.outlines[row] for row in rows]
+    shapes = PolyCollection(
+        [ring for own in rings for ring in own],
+        facecolors=np.repeat(_rgb(colours), [len(own) for own in rings], axis=0),
+        edgecolors=edge,
+        linewidths=0.2,
+        hatch="xxxxx" if unknown else None,
+    )
+    axes.add_collection(shapes)
+
+
+def _rgb(colours: Array) -> Array:
+    distinct, which = np.unique(colours, return_inverse=True)
+    return np.array([list(bytes.fromhex(own[1:])) for own in distinct])[which] / 255
+
+
+def raster_png(values: Array, classes: Classes, cell_aspect: float) -> bytes:
+    """For (rows, columns) values, whose cells are so many times as high as wide."""
+    which = np.where(np.isnan(values), -1, np.digitize(values, classes.breaks))
+    axes = _map_axes(values.shape[1], cell_aspect * len(values))
+    palette = _rgb(np.array([*classes.colours, "#ffffff"]))
+    axes.imshow(palette[which], aspect=cell_aspect, interpolation="nearest")
+    return png(axes)

@@ -9,6 +9,7 @@ import numpy as np
 from ..engine import Fit
 from ..engine.for_plugin import WORTHWHILE, Array, PerTerm, listing, typical_window
 from ..schema import Schema
+from ..verdicts import slopes_first
 from ..wording import number, p_words
 from . import plots
 from .page import Picture, Section
@@ -19,8 +20,18 @@ _MOST_PLOTS = 12
 
 def axis_findings(fit: Fit, schema: Schema) -> list[str]:
     if fit.per_term and fit.per_term.spec.scales:
-        return [_term_finding(fit, fit.per_term, term, schema) for term in _slopes_first(fit)]
-    ground, findings = schema.ground, []
+        return [_term_finding(fit, fit.per_term, term, schema) for term in slopes_first(fit)]
+    findings = scale_lines(fit, schema)
+    if fit.settings.past_only:
+        findings.append("Each estimate uses only observations up to its own time.")
+    return findings + _gain_findings(fit, schema)
+
+
+def scale_lines(fit: Fit, schema: Schema) -> list[str]:
+    """Of a model whose terms share their scales."""
+    ground, findings = schema.ground, list[str]()
+    if fit.per_term and fit.per_term.spec.scales:
+        return findings
     if fit.scales[0] != fit.scales[1]:
         ratio = number(fit.scales[1] / fit.scales[0], 3)
         findings.append(f"One {ground.rate_unit} along y counts as {ratio} along x.")
@@ -37,13 +48,7 @@ def axis_findings(fit: Fit, schema: Schema) -> list[str]:
             findings.append(
                 f"The scale of {axis.field} is zero: no change along it is modelled{trend}."
             )
-    if fit.settings.past_only:
-        findings.append("Each estimate uses only observations up to its own time.")
-    return findings + _gain_findings(fit, schema)
-
-
-def _slopes_first(fit: Fit) -> list[int]:
-    return [*range(1, len(fit.names)), 0]
+    return findings
 
 
 def _term_finding(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:

@@ -13,7 +13,7 @@ from .class_report import class_section, is_yes_no
 from .findings import method_name
 from .page import Page, Picture, Section, Table
 from .run import Run
-from .small_maps import Backdrop, small_map
+from .small_maps import Backdrop, SmallMap
 
 _FOLDS = {"random": "random folds", "sites": "folds by site", "blocks": "folds of spatial blocks"}
 _ABOUT_THE_SAME = 0.01
@@ -50,10 +50,11 @@ def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, r
     ols, own = _cells(held_out.ols, level), _cells(held_out, level)
     scores = Table(["", "One regression", "GWR"], [[name, ols[name], own[name]] for name in own])
     backdrop, errors = Backdrop(fit.data.coords, fit.settings.great_circle), held_out.errors
+    classes = classify(errors, signed=True).used_by(errors)
 
     def draw() -> list[Picture]:
         return [
-            small_map(backdrop, "Held-out errors", errors, classify(errors, signed=True)),
+            SmallMap(errors, classes).picture(backdrop, "Held-out errors"),
             Picture("Observed against predicted", _scatter(held_out.predicted, fit.data.response)),
         ]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..engine import Fit, Variation
 from ..engine.for_plugin import Array
-from ..verdicts import Verdict, interval, verdict
-from ..wording import number, p_words
+from ..verdicts import Verdict, changed, interval, verdict
+from ..wording import number, p_cell, p_words, plus_minus
 from . import plots
 from .page import Block, Picture, Section, Table
 
@@ -22,10 +22,6 @@ def variation_method(fit: Fit) -> str:
     return _METHOD + (working if fit.glm else "")
 
 
-def _changed(fit: Fit) -> str:
-    return f"the log {fit.settings.family.scale}" if fit.glm else "the response"
-
-
 def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None) -> list[str]:
     """Those on the fit itself, unless another `variation` is given."""
     variation = variation or fit.variation
@@ -40,7 +36,7 @@ def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     varying, bend = p_words(variation.p_values[term]), variation.curve_p_values[term]
     low, high = (number(bound, 3) for bound in interval(variation, term, alpha, fit.n))
     bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
-    unit = f"in {_changed(fit)} per unit" if fit.glm else "per unit"
+    unit = f"in {changed(fit)} per unit" if fit.glm else "per unit"
     slope = f"{number(variation.coefficients[term], 3)} {unit} ({bounds})"
     if found is Verdict.VARIES:
         curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""
@@ -63,9 +59,9 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
         [
             fit.names[term],
             verdict(tested, term, alpha, fit.n).value,
-            number(tested.p_values[term], 2),
-            number(tested.curve_p_values[term], 2),
-            f"{number(tested.coefficients[term])} ± {number(tested.standard_errors[term], 2)}",
+            p_cell(tested.p_values[term]),
+            p_cell(tested.curve_p_values[term]),
+            plus_minus(tested.coefficients[term], tested.standard_errors[term]),
         ]
         for term in terms
     ]
@@ -83,18 +79,18 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
             "transformed predictor, such as its logarithm, may make one straight.",
             plots.gallery(
                 lambda: [
-                    Picture(fit.names[k], _curve(_changed(fit), *tested.curves[k])) for k in curved
+                    Picture(fit.names[k], _curve(changed(fit), *tested.curves[k])) for k in curved
                 ]
             ),
         ]
     return [Section("Does each slope vary?", blocks)]
 
 
-def _curve(changed: str, values: Array, effects: Array, errors: Array) -> bytes:
+def _curve(what: str, values: Array, effects: Array, errors: Array) -> bytes:
     axes = plots.new_axes(height=2.6)
     low, high = effects - 2 * errors, effects + 2 * errors
     axes.fill_between(values, low, high, color=plots.INK, alpha=0.2, linewidth=0)
     axes.plot(values, effects, color=plots.INK)
     axes.axhline(0, color=plots.FAINT, linewidth=1)
-    axes.set(xlabel="The predictor", ylabel=f"Its effect on {changed}")
+    axes.set(xlabel="The predictor", ylabel=f"Its effect on {what}")
     return plots.png(axes)

@@ -85,6 +85,12 @@ def critical_t(level: float, df: Array | float) -> Array:
     return special.stdtrit(np.minimum(df, _NORMAL_DF), (1 + level) / 2)
 
 
+def t_at_level(levels: Array, df: float) -> Array:
+    """The least |t| whose two-sided p value is within each level."""
+    known = -special.stdtrit(min(df, _NORMAL_DF), levels.clip(1e-300, 1) / 2)
+    return np.where(levels > 0, known, np.inf)
+
+
 def misjudgements(df: float, count: int) -> Array:
     """Evenly spread factors by which a standard error with so many degrees of freedom is off."""
     return np.asarray(np.sqrt(df / special.chdtri(df, (np.arange(count) + 0.5) / count)))

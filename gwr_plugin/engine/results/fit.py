@@ -41,6 +41,7 @@ from .noise_maps import independent_noise, map_thresholds, noise_maps
 from .prediction import Prediction, predict
 from .shrinkage import Shrinkage
 from .site_check import SiteCheck
+from .table import Entry, local_columns, table_text, term_table
 
 _Kept = TypeVar("_Kept")
 
@@ -334,6 +335,84 @@ class Fit(Estimates, Goodness):
             return factor * two_sided_p(thresholds, self.test_df)
 
         return significance(self.p_values, self.term_enp, alpha, correction, map_levels)
+
+    def _advised(self, alpha: float, correction: str | None) -> Significance:
+        usual = "map" if self.errors == "spatial" else "da-silva"
+        return self.significance(alpha, correction or usual)
+
+    def term_table(self, significance: Significance) -> list[Entry]:
+        return term_table(self, self.ols, self.smoother, significance, self.variation)
+
+    def summary(self, alpha: float = 0.05, correction: str | None = None) -> str:
+        """The table that papers print, as text.
+
+        For each term it has one regression's estimate, the spread of the local ones, the bandwidth,
+        the shares of the places that are significant and, with spatial `errors`, the test of
+        variation.
+
+        Parameters
+        ----------
+        alpha, correction : optional
+            As in `significance`. The default is "map" with spatial errors, and else "da-silva".
+
+        Examples
+        --------
+        >>> print(engine.fit(coords, X, y, bandwidth=60).summary().splitlines()[2].split())
+        ['intercept', 'x1', 'x2']
+        """
+        found, explained = (
+            self._advised(alpha, correction),
+            "deviance explained" if self.glm else "R²",
+        )
+        lines = [
+            f"{self.data.response_name}: n = {self.n:,}; {explained} {self.r2:.3f} (one regression "
+            f"{self.ols.r2:.3f}); AICc {self.aicc:.1f} ({self.ols.aicc:.1f})",
+            "",
+            table_text(self.names, self.term_table(found)),
+            "",
+            f"Shares are of the places that are significant at {alpha:g}, with the correction "
+            f"“{found.correction}” and {self.errors} errors.",
+        ]
+        return "\n".join([*lines, *(f"Warning: {note}" for note in self.warnings)])
+
+    def to_frame(self, alpha: float = 0.05, correction: str | None = None) -> Any:
+        """The local results, with a row for each observation. It needs pandas.
+
+        Columns are named as the toolbox's fields: ``b_``, ``se_``, ``t_``, ``p_``, ``sig_`` and the
+        gradients for each term, and then the fitted values and diagnostics.
+
+        Parameters
+        ----------
+        alpha, correction : optional
+            For ``sig_``, as in `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas. Install it, or use the arrays.") from None
+        columns = local_columns(self, self.p_values, self._advised(alpha, correction))
+        return pandas.DataFrame(columns | self.overall_columns())
+
+    def overall_columns(self) -> dict[str, Array]:
+        """By their fields' names."""
+        columns = {
+            "fitted": self.fitted,
+            "residual": self.residuals,
+            "std_resid": self.standardised_residuals,
+            "leverage": self.leverage,
+            "cooks_d": self.cooks_distance,
+            "local_r2": self.local_r2,
+            "cond_num": self.condition_numbers,
+            "dev_resid": self.glm.deviance_residuals if self.glm else None,
+            "robust_w": self.robust_weights,
+            "ridge": self.ridge_penalties,
+        }
+        given = ((name, own) for name, own in columns.items() if own is not None)
+        return {name: np.where(self.lacking, np.nan, own) for name, own in given}
 
     def chance_maxima(self, progress: Progress | None = None) -> Array:
         def work() -> Array:

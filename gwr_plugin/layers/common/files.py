@@ -51,3 +51,9 @@ def same_file(first: Path, second: Path) -> bool:
 def share_a_file(first: Path, second: Path) -> bool:
     others = with_sidecars(second)
     return any(same_file(own, other) for own in with_sidecars(first) for other in others)
+
+
+def write_checked(path: Path, content: bytes) -> None:
+    path.write_bytes(content)
+    if path.read_bytes() != content:
+        raise OSError("it was cut short")

@@ -56,3 +56,10 @@ def raster_formats(extensions: list[str]) -> list[Any]:
     for made, extension in zip(pairs, extensions):
         made.format, made.extension = "GTiff", extension
     return pairs
+
+
+def text_as_text() -> Any:
+    """The setting under which an exported figure's words stay words, not outlines."""
+    if hasattr(Qgis, "TextRenderFormat"):
+        return Qgis.TextRenderFormat.AlwaysText
+    return core.QgsRenderContext.TextRenderFormat.TextFormatAlwaysText

@@ -1,13 +1,16 @@
-"""The cells of an output raster."""
+"""The cells of a raster, and blocks of them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...engine import InputError
 from ...engine.for_plugin import Array
@@ -19,6 +22,54 @@ _USUAL_CELLS_ACROSS = 250
 _GOLDEN = (5**0.5 - 1) / 2
 
 Box = tuple[float, float, float, float]  # west, south, east, north
+
+
+class Window(NamedTuple):
+    """Some cells of a raster, in the order that GDAL takes."""
+
+    column: int
+    row: int
+    columns: int
+    rows: int
+
+    @classmethod
+    def around(cls, cells: Array) -> Window:
+        """For (m, 2) columns and rows. One that rounding has moved over an edge adds no cell."""
+        first, last = np.floor(cells.min(axis=0) + 1e-6), np.ceil(cells.max(axis=0) - 1e-6)
+        return cls(*map(int, first), *map(int, (last - first).clip(min=1)))
+
+    @property
+    def cells(self) -> int:
+        return self.columns * self.rows
+
+    @property
+    def corners(self) -> list[tuple[int, int]]:
+        return [(self.column + x, self.row + y) for x in (0, self.columns) for y in (0, self.rows)]
+
+    def within(self, other: Window) -> Window:
+        column, row = max(self.column, other.column), max(self.row, other.row)
+        right, bottom = map(min, self.corners[-1], other.corners[-1])
+        return Window(column, row, max(right - column, 0), max(bottom - row, 0))
+
+    def blocks(self) -> Iterator[Window]:
+        for row in range(self.row, self.row + self.rows, BLOCK):
+            for column in range(self.column, self.column + self.columns, BLOCK):
+                yield Window(column, row, BLOCK, BLOCK).within(self)
+
+    def scattered_blocks(self) -> list[Window]:
+        """In an order in which the first are as much work as the rest, for a true estimate."""
+        blocks = list(self.blocks())
+        order = np.argsort(((np.arange(len(blocks)) - len(blocks) // 2) * _GOLDEN) % 1)
+        return [blocks[index] for index in order]
+
+
+def gdal_wkt(crs: QgsCoordinateReferenceSystem) -> str:
+    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
+
+
+@lru_cache(maxsize=8)
+def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem.fromWkt(wkt)
 
 
 @dataclass(frozen=True)
@@ -36,43 +87,65 @@ class Grid:
         south = self.north - self.rows * self.cell_height
         return self.west, south, self.west + self.columns * self.cell_width, self.north
 
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.columns, self.rows)
+
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        return self.west, self.cell_width, 0, self.north, 0, -self.cell_height
+
+    def coords_at(self, cells: Array) -> Array:
+        """For (m, 2) columns and rows, with their fractions."""
+        return np.asarray((self.west, self.north) + cells * (self.cell_width, -self.cell_height))
+
+    def cells_at(self, coords: Array) -> Array:
+        return np.asarray((coords - (self.west, self.north)) / (self.cell_width, -self.cell_height))
+
     def centres(self) -> Array:
         """(rows · columns, 2), from the north-west corner."""
-        down, across = np.mgrid[: self.rows, : self.columns].reshape(2, -1) + 0.5
-        return np.column_stack(
-            [self.west + across * self.cell_width, self.north - down * self.cell_height]
+        return self.coords_at(np.mgrid[: self.rows, : self.columns].reshape(2, -1)[::-1].T + 0.5)
+
+    def part(self, window: Window) -> Grid:
+        west, north = self.coords_at(np.array(window[:2])).tolist()
+        return replace(self, west=west, north=north, columns=window.columns, rows=window.rows)
+
+    def shares(self, crs: QgsCoordinateReferenceSystem) -> bool:
+        """A CRS that is not known is taken to be the other's."""
+        return not (self.crs and crs.isValid()) or bool(crs_from(self.crs) == crs)
+
+    def warped(
+        self,
+        dataset: gdal.Dataset,
+        crs: QgsCoordinateReferenceSystem,
+        resampling: str,
+        error: float = 0.0,
+    ) -> Array:
+        """(cells,): a data set's stored values. Places may be off by `error` of its cells."""
+        both = bool(self.crs and crs.isValid())
+        warped = dataset_from(
+            gdal.Warp,
+            "",
+            dataset,
+            format="MEM",
+            outputBounds=self.box,
+            width=self.columns,
+            height=self.rows,
+            srcSRS=gdal_wkt(crs) if both else None,
+            dstSRS=self.crs if both else None,
+            outputType=gdal.GDT_Float64,
+            dstNodata=np.nan,
+            errorThreshold=error,
+            resampleAlg=resampling,
         )
-
-    def blocks(self) -> Iterator[tuple[int, int, Grid]]:
-        """Each with its first column and row."""
-        for row in range(0, self.rows, BLOCK):
-            for column in range(0, self.columns, BLOCK):
-                yield (
-                    column,
-                    row,
-                    replace(
-                        self,
-                        west=self.west + column * self.cell_width,
-                        north=self.north - row * self.cell_height,
-                        columns=min(BLOCK, self.columns - column),
-                        rows=min(BLOCK, self.rows - row),
-                    ),
-                )
-
-    def scattered_blocks(self) -> list[tuple[int, int, Grid]]:
-        """In an order in which the first are as much work as the rest, for a true estimate."""
-        blocks = list(self.blocks())
-        return [
-            blocks[k]
-            for k in np.argsort(((np.arange(len(blocks)) - len(blocks) // 2) * _GOLDEN) % 1)
-        ]
+        return np.frombuffer(warped.GetRasterBand(1).ReadRaster(), np.float64)
 
     def create(
         self, driver: str, path: str, bands: int, kind: int, options: list[str]
     ) -> gdal.Dataset:
         create = gdal.GetDriverByName(driver).Create
         raster = dataset_from(create, path, self.columns, self.rows, bands, kind, options)
-        raster.SetGeoTransform((self.west, self.cell_width, 0, self.north, 0, -self.cell_height))
+        raster.SetGeoTransform(self.geotransform)
         raster.SetProjection(self.crs)
         return raster
 
@@ -100,7 +173,7 @@ def checked(grid: Grid) -> Grid:
     if grid.columns * grid.rows > MOST_CELLS:
         raise InputError(
             f"The raster would have {grid.columns:,} × {grid.rows:,} cells; the limit is "
-            f"{MOST_CELLS:,}. Use larger cells, in the unit of the model's CRS, or a smaller "
+            f"{MOST_CELLS:,}. Use larger cells, in the unit of its CRS, or a smaller "
             "extent."
         )
     return grid

@@ -1,4 +1,4 @@
-"""A raster's no-data values as they are set in QGIS, of which GDAL knows nothing."""
+"""A band's true values, without those that are no data in the file, or are set so in QGIS."""
 
 from __future__ import annotations
 
@@ -8,24 +8,40 @@ from qgis.core import QgsProcessingUtils, QgsRasterLayer, QgsRasterRange
 
 from ...engine.for_plugin import Array, ProgressBar
 from ..common.gdal_calls import dataset_from, gdal_checked
+from .grid import Window
 
 _CELLS_AT_ONCE = 2**22
 _CLOSED_BELOW = QgsRasterRange.BoundsType.IncludeMinAndMax, QgsRasterRange.BoundsType.IncludeMin
 _CLOSED_ABOVE = QgsRasterRange.BoundsType.IncludeMinAndMax, QgsRasterRange.BoundsType.IncludeMax
 
 
-def with_layers_no_data(
-    dataset: gdal.Dataset, layer: QgsRasterLayer, bar: ProgressBar
-) -> gdal.Dataset:
-    """The data set itself if the layer changes nothing; otherwise a temporary copy with NaN.
+def true_values(band: gdal.Band, window: Window, masked: bool = True) -> Array:
+    """(rows, columns), with the scale and the offset applied."""
+    with gdal_checked():
+        stored = band.ReadRaster(*window, buf_type=gdal.GDT_Float64)
+        valid = band.GetMaskBand().ReadRaster(*window, buf_type=gdal.GDT_Byte)
+    values = np.frombuffer(stored) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+    values[np.isinf(values) | (masked & (np.frombuffer(valid, np.uint8) == 0))] = np.nan
+    return values.reshape(window.rows, window.columns)
 
-    They must go before resampling, which would blend them into their neighbours.
+
+def with_layers_no_data(
+    dataset: gdal.Dataset, number: int, layer: QgsRasterLayer, bar: ProgressBar
+) -> gdal.Dataset:
+    """That band alone. If the layer changes what is no data, a temporary copy with NaN.
+
+    Such values must go before resampling, which would blend them into their neighbours.
     """
-    provider, band = layer.dataProvider(), dataset.GetRasterBand(1)
-    ranges = provider.userNoDataValues(1)
-    own_is_off = provider.sourceHasNoDataValue(1) and not provider.useSourceNoDataValue(1)
+    provider, band = layer.dataProvider(), dataset.GetRasterBand(number)
+    ranges = provider.userNoDataValues(number)
+    own_is_off = provider.sourceHasNoDataValue(number) and not provider.useSourceNoDataValue(number)
     if not ranges and not own_is_off:
-        return dataset
+        if dataset.RasterCount == 1:
+            return dataset
+        mask = f"mask,{number}" if band.GetMaskFlags() & gdal.GMF_PER_DATASET else None
+        return dataset_from(
+            gdal.Translate, "", dataset, format="VRT", bandList=[number], maskBand=mask
+        )
     width, height = dataset.RasterXSize, dataset.RasterYSize
     path, options = QgsProcessingUtils.generateTempFilename("masked.tif"), ["BIGTIFF=IF_SAFER"]
     create = gdal.GetDriverByName("GTiff").Create
@@ -37,13 +53,8 @@ def with_layers_no_data(
     step = max(1, _CELLS_AT_ONCE // width)
     for top in range(0, height, step):
         bar.report(top / height)
-        window = 0, top, width, min(step, height - top)
-        with gdal_checked():
-            stored = band.ReadRaster(*window, buf_type=gdal.GDT_Float64)
-            valid = band.GetMaskBand().ReadRaster(*window)
-        values = np.frombuffer(stored) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
-        if not own_is_off:
-            values[np.frombuffer(valid, np.uint8) == 0] = np.nan
+        window = Window(0, top, width, min(step, height - top))
+        values = true_values(band, window, masked=not own_is_off)
         for own in ranges:
             values[_within(values, own, precision)] = np.nan
         with gdal_checked():

@@ -1,145 +1,133 @@
-"""A model's surfaces as the bands of a GeoTIFF, written block by block."""
+"""A model's surfaces as the bands of a raster."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
 
 from ...engine import InputError, Prediction
-from ...engine.for_plugin import Array, ProgressBar, in_stages, quoted, running
+from ...engine.for_plugin import Array, ProgressBar, in_stages, quoted, running, t_at_level
 from ...schema import Axis
-from ..common.gdal_calls import close, dataset_from, gdal_checked
 from ..saved_model import SavedModel
-from ..writing.columns import prediction_columns
-from .grid import BLOCK, Box, Grid, data_box, grid_over
-from .inputs import Mask, PredictorRaster
+from ..writing.columns import SHOWN, Column, prediction_columns
+from ..writing.legend_notes import with_notes
+from .geotiff import write_geotiff
+from .grid import Box, Grid, Window, checked, data_box, grid_over
+from .polygons import Polygons
+from .predictors import PredictorRaster
 
 _ROLES = ("b", "se", "t", "predicted", "pred_se", "pred_lower", "pred_upper")
 _ADVICE = "Try larger cells, or a smaller extent."
-_OPTIONS = [
-    *("COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"),
-    *("TILED=YES", f"BLOCKXSIZE={BLOCK}", f"BLOCKYSIZE={BLOCK}"),
-]
+_OPAQUE = 255.0  # QGIS can take a band as another's opacity
 
 
 def surface_grid(
     model: SavedModel,
     box: Box | None,
     cell: float | None,
-    mask: Mask | None,
+    mask: Polygons | None,
     rasters: Sequence[PredictorRaster],
 ) -> Grid:
     """What is not given comes from the first predictor raster, the mask or the data."""
-    ground = model.schema.ground
-    own = rasters[0].own_grid(ground.crs) if rasters and rasters[0].crs == model.crs else None
+    ground, first = model.schema.ground, rasters[0].band if rasters else None
+    own = first.own_grid(ground.crs) if first and first.crs == model.crs else None
     if own is not None and box is None and cell is None:
-        return own
+        return checked(own)
     if cell is None and own is not None:
         cell = own.cell_width
     usual = mask.box if mask else data_box(model.fit.data.coords, ground.great_circle)
     return grid_over(box or usual, cell, ground.crs)
 
 
-def _bands(found: Prediction, model: SavedModel) -> dict[str, Array]:
-    columns = prediction_columns(found, model.fit, model.schema, 0.95, with_p_values=False)
-    rates = [f"d{axis}" for axis, _, _ in model.schema.rates]
-    by_name, bands = {column.name: column.values for column in columns}, {}
-    for column in columns:
-        if column.role in _ROLES or column.role in rates:
-            bands[column.name] = column.values
-        if column.role == "dy":
-            along_x = by_name[f"dx_{column.term}"]
-            size = np.hypot(along_x, column.values)
-            bearing = np.degrees(np.arctan2(along_x, column.values)) % 360
-            bands[f"slope_{column.term}"] = size
-            bands[f"direction_{column.term}"] = np.where(size > 0, bearing, np.nan)
-    return bands
+@dataclass(frozen=True)
+class Surfaces:
+    model: SavedModel
+    grid: Grid
+    positions: Mapping[Axis, float]
+    mask: Polygons | None
+    within_hull: bool
+    rasters: Sequence[PredictorRaster]
 
+    def __post_init__(self) -> None:
+        unplaced = [axis.field for axis in self.model.schema.axes if axis not in self.positions]
+        if unplaced:
+            raise InputError(
+                f"A raster shows one moment or level. Give a value for {quoted(unplaced)}."
+            )
 
-def write_surfaces(
-    path: Path,
-    model: SavedModel,
-    grid: Grid,
-    positions: Mapping[Axis, float],
-    mask: Mask | None,
-    within_hull: bool,
-    rasters: Sequence[PredictorRaster],
-    bar: ProgressBar,
-) -> list[str]:
-    """Returns the bands' names."""
-    fit, blocks = model.fit, grid.scattered_blocks()
-    unplaced = [axis.field for axis in model.schema.axes if axis not in positions]
-    if unplaced:
-        raise InputError(
-            f"A raster shows one moment or level. Give a value for {quoted(unplaced)}."
-        )
-    along = [positions[axis] for axis in model.schema.axes]
-    example = fit.data.terms[:1, 1:] if rasters else None
-    first = fit.predict(fit.data.coords[:1], example, progress=bar.part(0, 0.03).report)
-    names = list(_bands(first, model))
-    raster = grid.create("GTiff", str(path), len(names), gdal.GDT_Float32, _OPTIONS)
-    filled = np.zeros(len(names), dtype=int)
-    try:
-        for number, name in enumerate(names, 1):
-            raster.GetRasterBand(number).SetDescription(name)
-            raster.GetRasterBand(number).SetNoDataValue(np.nan)
+    def write(self, path: Path, bar: ProgressBar) -> list[Column]:
+        """Returns the bands, each with a sample of its values."""
+        fit, start = self.model.fit, bar.part(0, 0.03).report
+        if self.model.correction == "map":
+            fit.chance_maxima(start)
+        example = fit.data.terms[:1, 1:] if self.rasters else None
+        bands = self._bands(fit.predict(fit.data.coords[:1], example, progress=start))
+        names = [band.name for band in bands]
         with running(None, bar.part(0.03, 0.95).report, advice=_ADVICE):
-            for column, row, block in in_stages(blocks, 1):
-                coords = np.column_stack(
-                    [block.centres(), np.tile(along, (block.rows * block.columns, 1))]
-                )
-                inside = np.ones(len(coords), dtype=bool) if mask is None else mask.covers(block)
-                if fit.settings.great_circle:
-                    inside &= np.abs(coords[:, 1]) <= 90
-                if within_hull:
-                    inside &= ~fit.hull.off_map(coords)
-                values = np.full((len(names), len(coords)), np.nan, dtype=np.float32)
-                if inside.any():
-                    given = (
-                        np.hstack([r.terms(block)[inside] for r in rasters]) if rasters else None
-                    )
-                    found = fit.predict(coords[inside], given)
-                    values[:, inside] = list(_bands(found, model).values())
-                filled += np.isfinite(values).sum(axis=1)
-                with gdal_checked():
-                    raster.WriteRaster(column, row, block.columns, block.rows, values.tobytes())
-                    raster.FlushCache()
-    finally:
-        close(raster)
-    if not filled.any():
-        raise InputError(
-            "No cell of the raster has a value. Check that the extent and the mask lie over the "
-            "model's data, and are in the right CRS."
-        )
-    if rasters and not filled[names.index("predicted")]:
-        raise InputError(
-            "The predictor rasters have no usable values over the model's data. Check their "
-            "extent and CRS, and that their category codes are the model's."
-        )
-    _check_arrived(path, grid, names, filled, bar.part(0.95, 1))
-    return names
+            sample = write_geotiff(path, self.grid, names, self._blocks(names), bar.part(0.95, 1))
+        if not len(sample[names[0]]):
+            raise InputError(
+                "No cell of the raster has a value. Check that the extent and the mask lie over "
+                "the model's data, and are in the right CRS."
+            )
+        bands = [replace(band, values=sample[band.name]) for band in bands]
+        return with_notes(bands, fit, self.model.alpha)
+
+    def _blocks(self, names: list[str]) -> Iterator[tuple[Window, Array]]:
+        fit, along = self.model.fit, [self.positions[axis] for axis in self.model.schema.axes]
+        has_places = has_predictions = False
+        for window in in_stages(self.grid.whole.scattered_blocks(), 1):
+            block = self.grid.part(window)
+            coords = np.column_stack([block.centres(), np.tile(along, (window.cells, 1))])
+            inside = self.mask.labels(block) >= 0 if self.mask else np.ones(window.cells, bool)
+            if fit.settings.great_circle:
+                inside &= np.abs(coords[:, 1]) <= 90
+            if self.within_hull:
+                inside &= ~fit.hull.off_map(coords)
+            values = np.full((len(names), window.cells), np.nan, dtype=np.float32)
+            if inside.any():
+                terms = [own.terms(own.values(block)[inside]) for own in self.rasters]
+                found = fit.predict(coords[inside], np.hstack(terms) if terms else None)
+                values[:, inside], has_places = [b.values for b in self._bands(found)], True
+                has_predictions |= found.predicted is None or not np.isnan(found.predicted).all()
+            yield window, values
+        if has_places and not has_predictions:
+            raise InputError(
+                "The predictor rasters have no usable values over the model's data. Check their "
+                "extent and CRS, and that their category codes are the model's."
+            )
+
+    @cached_property
+    def _least_t(self) -> Array:
+        model = self.model
+        levels = model.fit.significance(model.alpha, model.correction).levels
+        return t_at_level(levels, model.fit.test_df)
+
+    def _bands(self, found: Prediction) -> list[Column]:
+        schema, bands = self.model.schema, []
+        columns = prediction_columns(found, self.model.fit, schema, 0.95, with_p_values=False)
+        rates = [f"d{axis}" for axis, _, _ in schema.rates]
+        by_name = {column.name: column for column in columns}
+        for column in columns:
+            if column.role in _ROLES or column.role in rates:
+                bands.append(column)
+            if column.role == "dy":
+                bands += _gradient(by_name[f"dx_{column.term}"], column)
+        shown = np.where(np.abs(found.t_values) >= self._least_t, _OPAQUE, 0 * found.coefficients)
+        return bands + [
+            Column(SHOWN, term, f"Where {term} is significant", values + 0.0)
+            for term, values in zip(found.names, shown.T)
+        ]
 
 
-def _check_arrived(
-    path: Path, grid: Grid, names: list[str], filled: Array, bar: ProgressBar
-) -> None:
-    """A block that could not be written reads back as no data, without an error."""
-    raster, blocks = dataset_from(gdal.Open, str(path)), list(grid.blocks())
-    try:
-        bands = range(1, raster.RasterCount + 1)
-        if [raster.GetRasterBand(band).GetDescription() for band in bands] != names:
-            raise OSError("the bands' names did not arrive")
-        arrived = np.zeros_like(filled)
-        for index, (column, row, block) in enumerate(blocks):
-            bar.report(index / len(blocks))
-            with gdal_checked():
-                content = raster.ReadRaster(column, row, block.columns, block.rows)
-            values = np.frombuffer(content, np.float32).reshape(len(names), -1)
-            arrived += np.isfinite(values).sum(axis=1)
-    finally:
-        close(raster)
-    if (arrived != filled).any():
-        raise OSError("not all the cells arrived")
+def _gradient(along_x: Column, along_y: Column) -> list[Column]:
+    size, term = np.hypot(along_x.values, along_y.values), along_x.term
+    bearing = np.where(size > 0, np.degrees(np.arctan2(along_x.values, along_y.values)), np.nan)
+    return [
+        Column("slope", term, f"Steepest change in coefficient of {term}", size, along_x.unit),
+        Column("direction", term, f"Direction in which {term} rises", bearing % 360, "degrees"),
+    ]

@@ -154,10 +154,10 @@ def given_positions(schema: Schema, time: str, others: Mapping[str, str]) -> dic
     unknown = [name for name in typed if name not in by_name]
     if unknown:
         raise InputError(f"The model has no axis {quoted(unknown)}. Leave that value empty.")
-    return {by_name[name]: _position(by_name[name], text) for name, text in typed.items()}
+    return {by_name[name]: position_on(by_name[name], text) for name, text in typed.items()}
 
 
-def _position(axis: Axis, text: str) -> float:
+def position_on(axis: Axis, text: str) -> float:
     first, second = (reading[text] for reading in both_readings([text]))
     if axis.in_years and first is not None and second in (None, first):
         return in_years(first)
@@ -182,7 +182,7 @@ def scales_for(
     for axis in schema.axes:
         km = time_scale if axis.key == "t" else None
         if axis.field in others:
-            km = _position(
+            km = position_on(
                 Axis(axis.key, f"the scale of {axis.field}", "number"), others[axis.field]
             )
         scales.append(None if km is None else km * schema.ground.rate_factor)

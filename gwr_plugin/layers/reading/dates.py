@@ -9,8 +9,8 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
-DAYS_IN_YEAR = 365.25
-_EPOCH = datetime(1970, 1, 1)
+from ...periods import DAYS_IN_YEAR, EPOCH
+
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _CLOCK = re.compile(
     r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([AP]M)?\s*(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?$",
@@ -27,7 +27,7 @@ def in_years(moment: datetime) -> float:
     """Years of equal length, so that a rate per year means one thing."""
     if moment.tzinfo is not None:
         moment = moment.astimezone(timezone.utc).replace(tzinfo=None)
-    return 1970 + (moment - _EPOCH) / timedelta(days=DAYS_IN_YEAR)
+    return 1970 + (moment - EPOCH) / timedelta(days=DAYS_IN_YEAR)
 
 
 def qt_moment(value: Any) -> datetime | None:

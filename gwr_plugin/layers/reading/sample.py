@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
 
 from ...engine import InputError, Note
-from ...engine.for_plugin import Array, ProgressBar, quoted
-from ...schema import Axis, Ground, Schema
+from ...engine.for_plugin import INTERCEPT, Array, ProgressBar, quoted
+from ...schema import Axis, Ground, Schema, Variable
 from ..common.crs import ground_of, ground_warnings, transformed, working_crs
 from . import terms
 from .axes import AxisChoice
@@ -47,6 +48,20 @@ class Rows:
         return note.worded(lambda row: self.table.feature_name(used[row]))
 
 
+class RasterSampler(Protocol):
+    """Predictors that are read from rasters, beside those in fields."""
+
+    warnings: list[str]
+
+    def read(self, table: Table, locations: Locations, bar: ProgressBar) -> dict[str, Array]:
+        """Gives the features that lack a value, for each reason."""
+
+    def describe(self, used: Array, taken: set[str]) -> list[Variable]: ...
+
+    def terms(self, variables: Sequence[Variable], strictly: bool) -> list[Array]:
+        """(features, terms) for each. `strictly`, a class that the variable lacks gives NaN."""
+
+
 def unlocated(coords: Array) -> dict[str, Array]:
     return {"no location": ~np.isfinite(coords.sum(axis=1))}
 
@@ -66,6 +81,7 @@ class Sample:
     response: Array
     exposure: Array | None
     weights: Array | None
+    from_rasters: dict[str, Array]  # by term
     warnings: list[str]
 
 
@@ -95,9 +111,10 @@ def _read(
     column_of: Callable[[Values, str], Array],
     axes: AxisChoice,
     bar: ProgressBar,
+    rasters: RasterSampler | None = None,
 ) -> Located:
     wanted = [*fields, *locator.fields(source), *axes.fields(source)]
-    values = Values(read_table(source, wanted, bar), wanted)
+    values = Values(read_table(source, wanted, bar.part(0, 0.4 if rasters else 1)), wanted)
     locations = locator.locate(values)
     crs = working_crs(locations.crs)
     coords = transformed(locations.coords, locations.crs, crs, locator.context)
@@ -105,6 +122,7 @@ def _read(
     gaps = {no_value_in(field): terms.missing(column) for field, column in columns.items()}
     along = axes.read(values)
     gaps |= {no_value_in(axis.field): np.isnan(column) for axis, column in along.items()}
+    gaps |= rasters.read(values.table, locations, bar.part(0.4, 1)) if rasters else {}
     rows = Rows(values.table, locations, unlocated(coords) | gaps)
     used = rows.used
     if not len(used):
@@ -133,6 +151,7 @@ class Roles:
     exposure: str = ""
     weights: str = ""
     event: str | None = None
+    rasters: RasterSampler | None = None
 
 
 def read_sample(
@@ -143,6 +162,8 @@ def read_sample(
     fields = list(
         dict.fromkeys([*(field_named(source, name) for name in roles.predictors), *codes])
     )
+    if not fields and roles.rasters is None:
+        raise InputError("There are no predictors. Choose at least one field or raster.")
     if response in fields:
         raise InputError(
             f"The response “{response}” is among the predictors. Remove it from the predictors."
@@ -163,7 +184,7 @@ def read_sample(
         )
 
     wanted = [response, *fields, *filter(None, (exposure, weights))]
-    found = _read(source, locator, wanted, column_of, roles.axes, bar)
+    found = _read(source, locator, wanted, column_of, roles.axes, bar, roles.rasters)
     columns, warnings = found.columns, found.warnings
     event = None if roles.event is None else event_of(response, columns[response], roles.event)
     variables = terms.describe({field: columns[field] for field in fields})
@@ -171,14 +192,24 @@ def read_sample(
     for variable in variables:
         if variable.reference is not None:
             warnings += terms.category_warnings(variable.field, columns[variable.field])
+    from_rasters: dict[str, Array] = {}
+    if roles.rasters is not None:
+        names = [name for own in variables for name in (own.field, *own.terms)]
+        taken = {name.casefold() for name in (INTERCEPT, response, *names)}
+        more = roles.rasters.describe(found.rows.used, taken)
+        for variable, own in zip(more, roles.rasters.terms(more, strictly=False)):
+            design.append(own[found.rows.used])
+            from_rasters.update(zip(variable.terms, design[-1].T))
+        variables, warnings = (*variables, *more), warnings + roles.rasters.warnings
     return Sample(
         rows=found.rows,
         schema=Schema(response, variables, found.ground, found.axes, exposure or None, event),
         coords=found.coords,
-        predictors=np.hstack([np.empty((len(found.coords), 0)), *design]),
+        predictors=np.hstack(design),
         response=columns[response] if event is None else 1.0 * (columns[response] == event),
         exposure=columns.get(exposure),
         weights=columns.get(weights),
+        from_rasters=from_rasters,
         warnings=warnings,
     )
 

@@ -55,6 +55,11 @@ class Table:
     def has_unsaved_features(self) -> bool:
         return min(self.ids) < 0
 
+    @property
+    def has_polygons(self) -> bool:
+        kinds = map(QgsWkbTypes.geometryType, self.first_ids)
+        return QgsWkbTypes.GeometryType.PolygonGeometry in kinds
+
     def feature_name(self, row: int) -> str:
         label = self.columns[self.label_field][row] if self.label_field else None
         known_as = "" if label in (None, "") else f" ({self.label_field} {label})"

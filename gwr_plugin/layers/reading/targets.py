@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..saved_model import SavedModel
 from . import terms
 from .axes import axis_column
 from .locations import Locator
-from .sample import Rows, no_value_in, unlocated
+from .sample import RasterSampler, Rows, no_value_in, unlocated
 from .table import field_named, read_table
 from .values import FALSE, Values
 
@@ -41,12 +41,15 @@ def read_targets(
     renamed: Mapping[str, str],
     positions: Mapping[Axis, float],
     bar: ProgressBar,
+    rasters: tuple[Sequence[Variable], RasterSampler],
 ) -> Targets:
     """`renamed` gives the layer's field for a model's field, where the names differ.
 
-    `positions` put all the features at one time, or one place along another axis.
+    `positions` put all the features at one time, or one place along another axis. `rasters`
+    give some of the variables in place of fields.
     """
-    variables = model.schema.variables
+    sampled, sampler = rasters
+    variables = [variable for variable in model.schema.variables if variable not in sampled]
     from_fields = [a for a in model.schema.axes if a not in positions and a.kind != "height"]
     fields = _matched(
         source,
@@ -63,7 +66,7 @@ def read_targets(
             )
     lacking = [variable.field for variable in variables if variable.field not in fields]
     wanted = [*fields.values(), *locator.fields(source)]
-    values = Values(read_table(source, wanted, bar), wanted)
+    values = Values(read_table(source, wanted, bar.part(0, 0.4 if sampled else 1)), wanted)
     locations, warnings = locator.locate(values), []
     coords = locations.coords
     if locations.crs.isValid() and model.crs.isValid():
@@ -90,18 +93,25 @@ def read_targets(
         warnings.append(
             f"The layer has no field for {quoted(lacking)}, so there are coefficients but no "
             "predictions. If the fields have other names, match them under “Fields with other "
-            "names”."
+            "names”. If they came from rasters, give those."
         )
         return Targets(rows, coords[used], None, None, {}, warnings + values.warnings)
-    design, gaps = [np.empty((len(used), 0))], {}
+    empty_cells = sampler.read(values.table, locations, bar.part(0.4, 1))
+    gaps, warnings = (
+        {why: own[used] for why, own in empty_cells.items()},
+        warnings + sampler.warnings,
+    )
+    design = {v: own[used] for v, own in zip(sampled, sampler.terms(sampled, strictly=True))}
+    for variable, unread in zip(sampled, list(gaps.values())):
+        gaps[_unseen(variable.field)] = np.isnan(design[variable]).any(axis=1) & ~unread
     for variable in variables:
         field = fields[variable.field]
         column = _column(values, field, variable)[used]
-        design.append(terms.term_columns(variable, column))
+        design[variable] = terms.term_columns(variable, column)
         gaps[no_value_in(field)] = empty = terms.missing(column)
-        unseen = np.isnan(design[-1]).any(axis=1) & ~empty
+        unseen = np.isnan(design[variable]).any(axis=1) & ~empty
         if unseen.any():
-            gaps[f"a category of {field} that the model has not seen"] = unseen
+            gaps[_unseen(field)] = unseen
             warnings.append(
                 f"The model has not seen {quoted(sorted(set(column[unseen])))} in “{field}”, so "
                 f"{unseen.sum():,} features have no prediction."
@@ -115,9 +125,12 @@ def read_targets(
             f"The layer has no field for the exposure “{model.schema.exposure}”, so the "
             "predictions are rates for one unit of it."
         )
-    return Targets(
-        rows, coords[used], np.hstack(design), exposure, gaps, warnings + values.warnings
-    )
+    predictors = np.hstack([np.empty((len(used), 0)), *(design[v] for v in model.schema.variables)])
+    return Targets(rows, coords[used], predictors, exposure, gaps, warnings + values.warnings)
+
+
+def _unseen(field: str) -> str:
+    return f"a category of {field} that the model has not seen"
 
 
 def _column(values: Values, field: str, variable: Variable) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,19 @@ from ...engine import Fit, Prediction, Significance
 from ...engine.for_plugin import Array, Estimates
 from ...schema import Schema
 
-STATUS, YEARS = "status", "time_years"
+STATUS, YEARS, POSITION, SHOWN = "status", "time_years", "position", "shown"
+
+OVERALL_ALIASES = {
+    "residual": "Residual",
+    "std_resid": "Standardised residual",
+    "leverage": "Leverage",
+    "cooks_d": "Cook's distance",
+    "local_r2": "Local R²",
+    "cond_num": "Local condition number",
+    "dev_resid": "Deviance residual",
+    "robust_w": "Robust weight (0 is an outlier)",
+    "ridge": "Ridge penalty",
+}
 
 
 @dataclass(frozen=True)
@@ -35,10 +47,12 @@ class Column:
 def _units(fit: Fit, schema: Schema) -> list[str]:
     """What each term's coefficient is measured in."""
     if fit.standardised:
-        return ["standardised"] * len(fit.names)
+        return ["in standard deviations"] * len(fit.names)
     scale = f"log {fit.settings.family.scale}" if fit.glm else schema.response
-    return [scale] + [
-        f"{scale} per unit" if own.reference is None else f"{scale}, against {own.reference}"
+    return [f"{scale} where all predictors are zero"] + [
+        f"change in {scale} for one more of {own.field}"
+        if own.reference is None
+        else f"difference in {scale} from {own.reference}"
         for own in schema.variables
         for _ in own.terms
     ]
@@ -74,38 +88,19 @@ def _term_columns(found: Estimates, p_values: Array, fit: Fit, schema: Schema) -
 
 
 def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
-    overall = [
-        ("fitted", f"Fitted {schema.response}", fit.fitted),
-        ("residual", "Residual", fit.residuals),
-        ("std_resid", "Standardised residual", fit.standardised_residuals),
-        ("leverage", "Leverage", fit.leverage),
-        ("cooks_d", "Cook's distance", fit.cooks_distance),
-        ("local_r2", "Local R²", fit.local_r2),
-        ("cond_num", "Local condition number", fit.condition_numbers),
-    ]
     columns = _term_columns(fit, fit.p_values, fit, schema)
     if fit.glm:
         what = fit.settings.family.scale
         per = ", per standard deviation" if fit.standardised else ""
-        aliases = [
+        titles = [
             f"Baseline {what}",
             *(f"{what.title()} ratio of {t}{per}" for t in fit.names[1:]),
         ]
-        columns += [Column("ratio", *own) for own in zip(fit.names, aliases, fit.glm.ratios.T)]
-        overall.append(("dev_resid", "Deviance residual", fit.glm.deviance_residuals))
-    if fit.robust_weights is not None:
-        overall.append(("robust_w", "Robust weight (0 is an outlier)", fit.robust_weights))
-    if fit.ridge_penalties is not None:
-        overall.append(("ridge", "Ridge penalty", fit.ridge_penalties))
+        columns += [Column("ratio", *own) for own in zip(fit.names, titles, fit.glm.ratios.T)]
+    aliases = {**OVERALL_ALIASES, "fitted": f"Fitted {schema.response}"}
     return columns + [
-        Column(
-            role,
-            None,
-            alias,
-            np.where(fit.lacking, np.nan, values),
-            schema.response if role == "residual" else "",
-        )
-        for role, alias, values in overall
+        Column(role, None, aliases[role], values, schema.response if role == "residual" else "")
+        for role, values in fit.overall_columns().items()
     ]
 
 
@@ -137,6 +132,17 @@ def time_columns(coords: Array, schema: Schema) -> list[Column]:
     """The time in years, which the temporal controller runs on."""
     dated = bool(schema.axes) and schema.axes[-1].in_years
     return [Column(YEARS, None, "Time in years", coords[:, -1])] if dated else []
+
+
+def position_columns(coords: Array, schema: Schema) -> list[Column]:
+    """The last axis where it is not in years, so that a map can show one place along it."""
+    axis = schema.axes[-1] if schema.axes and not schema.axes[-1].in_years else None
+    return [Column(POSITION, None, f"{axis.field}, as a number", coords[:, -1])] if axis else []
+
+
+def raster_columns(terms: Mapping[str, Array]) -> list[Column]:
+    """The predictors that were read from rasters."""
+    return [Column("raster", term, f"{term}, from its raster", own) for term, own in terms.items()]
 
 
 def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:

@@ -12,6 +12,7 @@ from ...engine.for_plugin import Array
 from ..common.naming import cut
 from ..reading.locations import has_geometry
 from ..reading.sample import Rows
+from .about import About
 from .columns import Column
 
 STATUS_BYTES = 254
@@ -24,6 +25,7 @@ class ResultLayer:
     gaps: dict[str, Array] | None  # why results are NULL or doubtful; None for no status field
     levels: Mapping[str, float]  # of significance, by term
     after_status: int = 0  # of the columns; later releases' fields must not move the earlier ones
+    about: About = About()  # noqa: RUF009
     only: Sequence[int] | None = None  # feature ids, for a trial
 
     @property
@@ -61,6 +63,11 @@ class ResultLayer:
         values = np.full((len(self.rows.table), len(self.columns)), np.nan)
         values[self.rows.used] = np.column_stack([column.values for column in self.columns])
         return values
+
+    @property
+    def leaves_some_blank(self) -> bool:
+        """Whether features that can be drawn were left out."""
+        return bool(np.isfinite(self.rows.locations.coords[:, 0]).sum() > len(self.rows.used))
 
     def statuses(self) -> dict[int, str]:
         """The reasons for each feature that has NULLs or doubts."""

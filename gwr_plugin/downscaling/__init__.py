@@ -1,0 +1,1 @@
+"""Coarse values, sharpened with fine predictor rasters."""

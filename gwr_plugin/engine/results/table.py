@@ -1,0 +1,132 @@
+"""A fit as the table that papers print, and as a table of its local results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..inference.estimates import Estimates, two_sided_p
+from ..inference.significance import Significance
+from ..model.data import Data
+from ..process.variation import Variation
+from ..smoothers.protocol import Smoother
+from .global_model import GlobalFit
+
+_DIGITS, _ALIKE, _MOST_DECIMALS = 3, 2, 12
+_SPREAD = ("Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum")
+
+
+class Entry(NamedTuple):
+    """A column, with a value for each term. Its `kind` says how they are written."""
+
+    heading: str
+    kind: str  # "coefficient", "statistic", "p", "percent", "neighbours" or "distance"
+    values: Array
+
+
+def term_table(
+    local: Estimates,
+    whole_map: GlobalFit,
+    smoother: Smoother,
+    significance: Significance,
+    variation: Variation | None,
+) -> list[Entry]:
+    family, blank = smoother.settings.family, np.full(len(local.names), np.nan)
+    one, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
+    t_values = whole_map.coefficients / whole_map.standard_errors.clip(min=1e-300)
+    df = whole_map.residual_df if family.estimates_dispersion else math.inf
+    spread = np.array([_spread(values) for values in local.coefficients.T]).T
+    windows = smoother.term_windows()
+    signs = np.sign(np.nan_to_num(local.coefficients)) * significance.significant
+    return [
+        Entry(f"{one} estimate", "coefficient", whole_map.coefficients),
+        Entry(f"{one} {letter}", "statistic", t_values),
+        Entry(f"{one} p", "p", two_sided_p(t_values, df)),
+        Entry("VIF", "statistic", _variance_inflation(smoother.data)),
+        *(Entry(name, "coefficient", own) for name, own in zip(("Mean", "SD", *_SPREAD), spread)),
+        Entry(
+            "Bandwidth",
+            "neighbours" if smoother.settings.adaptive else "distance",
+            np.array([own.bandwidth for own, _ in windows], dtype=float) if windows else blank,
+        ),
+        Entry("Positive (%)", "percent", 100 * (signs > 0).mean(axis=0)),
+        Entry("Negative (%)", "percent", 100 * (signs < 0).mean(axis=0)),
+        Entry(
+            "p: it varies", "p", np.append(np.nan, variation.p_values[1:]) if variation else blank
+        ),
+    ]
+
+
+def _spread(values: Array) -> list[float]:
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return [math.nan] * (2 + len(_SPREAD))
+    return [known.mean(), known.std(ddof=1), *np.percentile(known, [0, 25, 50, 75, 100])]
+
+
+def _variance_inflation(data: Data) -> Array:
+    predictors = data.terms[:, 1:]
+    scaled = (predictors - data.mean(predictors)) * np.sqrt(data.row_weights)[:, None]
+    scaled /= np.linalg.norm(scaled, axis=0).clip(min=1e-150)
+    return np.append(np.nan, np.linalg.pinv(scaled.T @ scaled).diagonal() if scaled.size else [])
+
+
+def table_cells(entries: Sequence[Entry]) -> list[list[str]]:
+    """A row for each term. Coefficients share their decimals, unless terms differ far in size."""
+    sizes = np.abs([entry.values for entry in entries if entry.kind == "coefficient"])
+    typical = np.median(np.nan_to_num(sizes), axis=0)
+    own = _DIGITS - 1 - np.floor(np.log10(np.where(typical > 0, typical, 1.0)))
+    own = own.clip(0, _MOST_DECIMALS).astype(int)
+    decimals = np.where(own.max() - own <= _ALIKE, own.max(), own)
+    return [
+        [_cell(entry.kind, entry.values[term], places) for entry in entries]
+        for term, places in enumerate(decimals.tolist())
+    ]
+
+
+def _cell(kind: str, value: float, decimals: int) -> str:
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "infinite"
+    if kind == "p" and value < 0.001:
+        return "<0.001"
+    if kind == "distance":
+        decimals = max(0, 3 - math.floor(math.log10(value)))
+    decimals = {"statistic": 2, "p": 3, "percent": 1, "neighbours": 0}.get(kind, decimals)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def table_text(names: Sequence[str], entries: Sequence[Entry]) -> str:
+    """With a column for each term, which keeps the lines short."""
+    columns = [["", *(entry.heading for entry in entries)]]
+    columns += [[name, *cells] for name, cells in zip(names, table_cells(entries))]
+    first, *widths = (max(map(len, column)) for column in columns)
+    return "\n".join(
+        "  ".join([heading.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for heading, *cells in zip(*columns)
+    )
+
+
+def local_columns(
+    local: Estimates, p_values: Array, significance: Significance
+) -> dict[str, Array]:
+    """Named as the toolbox's fields are, but rates are for one unit of each axis."""
+    columns: dict[str, Array] = {}
+    signs = np.sign(local.coefficients) * significance.significant + 0.0
+    plain = {
+        "b": local.coefficients,
+        "se": local.standard_errors,
+        "t": local.t_values,
+        "p": p_values,
+    }
+    for index, name in enumerate(local.names):
+        columns |= {
+            f"{role}_{name}": own[:, index] for role, own in {**plain, "sig": signs}.items()
+        }
+        for role, rates in (("d", local.gradients), ("sed", local.gradient_standard_errors)):
+            for axis, values in enumerate(() if rates is None else rates[:, index].T):
+                columns[f"{role}{'xy'[axis] if axis < 2 else axis - 1}_{name}"] = values
+    return columns

@@ -1,0 +1,68 @@
+"""Which maps a figure has, and their words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from string import ascii_lowercase
+
+from qgis.core import QgsVectorLayer
+
+from ..engine import InputError
+from ..engine.for_plugin import INTERCEPT
+from ..layers.reading.table import field_named
+from ..maps.look import stored_look
+from ..maps.recognition import at_time, look_for, recognised_look
+from ..maps.renderers import heading_lines
+from ..maps.themes import Theme
+
+MOST_PANELS = 16
+
+
+@dataclass(frozen=True)
+class Panel:
+    theme: Theme
+    title: str
+    lines: Sequence[str]  # the unit and the verdict
+
+
+def panels_of(
+    layer: QgsVectorLayer, fields: Sequence[str], times: Sequence[str]
+) -> tuple[str, list[Panel], list[str]]:
+    """The result's title, the panels, and what the user should know."""
+    themes, notes = [], dict[str, None]()
+    for field in [_field(layer, name) for name in fields] or _coefficients(layer):
+        look, theme, own = look_for(layer, field)
+        themes += [at_time(look, theme, time, layer) for time in times] or [theme]
+        notes.update(dict.fromkeys(own))
+    if len(themes) > MOST_PANELS:
+        raise InputError(
+            f"The figure would have {len(themes)} panels; the limit is {MOST_PANELS}. Choose fewer "
+            "fields or times."
+        )
+    panels = []
+    for letter, theme in zip(ascii_lowercase, themes):
+        heading, *lines = heading_lines(theme)
+        heading += f", {theme.period[1].label}" if theme.period else ""
+        heading = f"({letter}) {heading}" if len(themes) > 1 else heading
+        panels.append(Panel(theme, heading, lines))
+    return layer.name(), panels, list(notes)
+
+
+def _field(layer: QgsVectorLayer, name: str) -> str:
+    """A predictor's name stands for its coefficient's."""
+    return f"b_{name}" if f"b_{name}" in layer.fields().names() else field_named(layer, name)
+
+
+def _coefficients(layer: QgsVectorLayer) -> list[str]:
+    """In the model's order, with the intercept last."""
+    look = stored_look(layer)
+    themes = (look if look and look.themes else recognised_look(layer)).themes
+    fields = {own.field for own in themes if own.field.startswith("b_") and not own.arrows}
+    if not fields:
+        raise InputError(
+            f"The layer “{layer.name()}” has no coefficients. Choose the result of a fit, or the "
+            "fields to map."
+        )
+    intercept, *slopes = (name for name in layer.fields().names() if name in fields)
+    return [*slopes, intercept] if INTERCEPT.startswith(intercept[2:10]) else [intercept, *slopes]
