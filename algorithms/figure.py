@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from .shared import parameter_types
+from .shared import parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -67,6 +67,7 @@ class Figure(Algorithm):
                 tr("Dates, years or numbers, with commas between. By default the latest."),
             ),
             *parameter_types.advanced(
+                parameters.mapped_level(),
                 parameter_types.number(
                     "DPI",
                     tr("Dots per inch"),
@@ -75,7 +76,7 @@ class Figure(Algorithm):
                     whole=True,
                     minValue=50,
                     maxValue=1200,
-                )
+                ),
             ),
             QgsProcessingParameterFileDestination("OUTPUT", tr("Figure"), kinds),
         )
@@ -87,7 +88,9 @@ class Figure(Algorithm):
 
         layer = job.drawn_layer()
         times = [time.strip() for time in job.text("TIMES").split(",") if time.strip()]
-        title, panels, notes = panels_of(layer, job.fields("FIELDS"), times)
+        title, panels, notes = panels_of(
+            layer, job.fields("FIELDS"), times, job.optional_number("LEVEL")
+        )
         job.warn(*notes)
         figure = FigureLayout(
             layer, title, panels, job.choice("WIDTH", WIDTHS), job.context.project()

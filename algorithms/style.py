@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from .shared import parameter_types
+from .shared import parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -54,13 +54,7 @@ class Style(Algorithm):
             parameter_types.field(
                 "FIELD", tr("Field to map"), tr("Such as b_income or residual."), optional=False
             ),
-            parameter_types.number(
-                "LEVEL",
-                tr("Colour a coefficient where p is at most"),
-                tr("Empty keeps the fit's own level, and 1 colours every place."),
-                minValue=1e-300,
-                maxValue=1,
-            ),
+            parameters.mapped_level(),
             parameter_types.text(
                 "TIME",
                 tr("Time to show"),

@@ -9,7 +9,7 @@ SAMPLES = RESOURCES / "sample"
 TRANSLATIONS = RESOURCES / "i18n"
 LOOK_PROPERTY = "gwr/look"
 RASTER_LOOK_PROPERTY = "gwr/raster_look"
-FIGURE_PROPERTY = "gwr/figure"  # of a print layout: the id of the layer that it shows
+FIGURE_PROPERTY = "gwr/figure"  # of a panel's layer: the name of its print layout
 MODEL_PROPERTY = "gwr/model"  # the path of a result's model file
 NAMED_PROPERTY = "gwr/named"  # kept in a project, but not in a file: the menu has been filled
 # Other formats that QGIS writes drop features, reorder them or rename the file.

@@ -267,6 +267,12 @@ def level() -> Parameter:
     return number("LEVEL", label, why, 0.95, minValue=0.5, maxValue=0.9999)
 
 
+def mapped_level() -> Parameter:
+    why = tr("Empty keeps the fit's own level, and 1 colours every place.")
+    label = tr("Colour a coefficient where p is at most")
+    return number("LEVEL", label, why, minValue=1e-300, maxValue=1)
+
+
 def weights() -> Sequence[Parameter]:
     return [
         field(

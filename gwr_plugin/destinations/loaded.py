@@ -70,7 +70,12 @@ class LoadedLayers:
         """Put the output in place, and give the names of the listed layers that now show it."""
         destination, layers = self._destination, self._layers()
         tree = self._project.layerTreeRoot()
-        names = [layer.name() for layer in layers if tree.findLayer(layer.id())]
+        figures = {layer.id(): layer.customProperty(FIGURE_PROPERTY) for layer in layers}
+        names = [own.name() for own in layers if tree.findLayer(own.id()) and not figures[own.id()]]
+        for figure in set(filter(None, figures.values())):
+            destination.warn(
+                f"“{figure}” still has the earlier result's classes and verdicts. Make it again."
+            )
         if not layers:
             destination.put_in_place()
             return []
@@ -93,7 +98,7 @@ class LoadedLayers:
             replaced = replacing and self._destination.look is not None
         finally:
             for layer in closed:
-                if replaced and layer.source.table != STYLE_TABLE:
+                if replaced and layer.source.table != STYLE_TABLE and not layer.in_figure:
                     layer.show(self._destination)
                 else:
                     layer.restore()
@@ -115,6 +120,7 @@ class _Closed:
         self._layer, self.source, self._crs = layer, Source.of(layer), layer.crs()
         self._title, self._style = layer.metadata().title(), QgsMapLayerStyle()
         self._style.readFromLayer(layer)
+        self.in_figure = bool(layer.customProperty(FIGURE_PROPERTY))
         self._is_vector = isinstance(layer, QgsVectorLayer)
         self._filter = layer.subsetString() if self._is_vector else ""
         self._encoding = layer.dataProvider().encoding() if self._is_vector else ""
@@ -165,10 +171,4 @@ class _Closed:
                 f"The layer “{layer.name()}” lost the styles that do not fit the new result: "
                 f"{', '.join(dropped)}."
             )
-        for layout in QgsProject.instance().layoutManager().printLayouts():
-            if layout.customProperty(FIGURE_PROPERTY) == layer.id():
-                destination.warn(
-                    f"The layout “{layout.name()}” still has the earlier result's classes and "
-                    "verdicts. Make the figure again."
-                )
         unfold_legend(layer)

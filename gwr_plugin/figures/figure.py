@@ -40,15 +40,13 @@ class FigureLayout:
         project: QgsProject | None,
     ) -> None:
         self._project, self._lasts = project or QgsProject(), project is not None
-        self._adds_layer = self._project.mapLayer(layer.id()) is None
-        self._layer = layer.clone() if self._adds_layer else layer
+        self._layer, self._drawn = layer, list[QgsVectorLayer]()
         taken = {own.name() for own in self._project.layoutManager().layouts()}
         names = (f"Figure {number}: {title}" for number in count(1))
         self.name = next(name for name in names if name not in taken)
         self._layout = QgsPrintLayout(self._project)
         self._layout.initializeDefaults()
         self._layout.setName(self.name)
-        self._layout.setCustomProperty(FIGURE_PROPERTY, self._layer.id())
         self._arrange(panels, width)
 
     def _arrange(self, panels: Sequence[Panel], width: float) -> None:
@@ -61,7 +59,7 @@ class FigureLayout:
         shape = view[1].width() / view[1].height()
         below = shape > _WIDE or entry > wide / 2
         columns = max(1, int(wide // (entry + 2))) if below else 1
-        heights = [math.ceil(len(own) / columns) * items.LEGEND_ROW + 1 for own in legends]
+        heights = [math.ceil(len(own) / columns) * items.LEGEND_ROW + 2 for own in legends]
         map_width = wide if below else wide - entry - 1
         room = max(_USUAL_PAGE / len(rows) - 16 - below * max(heights), 35)
         map_height = min(map_width / shape, room, _TALLEST_MAP * wide / _PANEL)
@@ -81,7 +79,8 @@ class FigureLayout:
                     layout, "\n".join(panel.lines), box, f"{name}: verdict", items.SMALL
                 )
                 box = QRectF(left, box.bottom(), map_width, map_height)
-                drawn = items.add_map(layout, self._layer, panel.theme, view, box, f"{name}: map")
+                self._drawn.append(panel.layer_like(self._layer, max(map_width, map_height)))
+                drawn = items.add_map(layout, self._drawn[-1], view, box, f"{name}: map")
                 first = first or drawn
                 key = QRectF(box.right() + 1, box.top(), entry, keys)
                 key = QRectF(left, box.bottom(), wide, keys) if below else key
@@ -110,10 +109,17 @@ class FigureLayout:
         """Gives lines for the log."""
         if not self._lasts:
             return []
-        if self._adds_layer:
-            self._project.addMapLayer(self._layer)
+        group = self._project.layerTreeRoot().addGroup(self.name)
+        for layer in self._drawn:
+            layer.setCustomProperty(FIGURE_PROPERTY, self.name)
+            group.addLayer(self._project.addMapLayer(layer, False))
+        group.setItemVisibilityChecked(False)
+        group.setExpanded(False)
         self._project.layoutManager().addLayout(self._layout)
-        return [f"To edit the figure, open Project ▸ Layouts ▸ {self.name}."]
+        return [
+            f"To edit the figure, open Project ▸ Layouts ▸ {self.name}.",
+            "Its maps' layers are in the group of that name.",
+        ]
 
 
 def _legend_labels(panel: Panel, layer: QgsVectorLayer) -> list[str]:

@@ -15,7 +15,6 @@ from qgis.core import (
     QgsLayoutSize,
     QgsLegendRenderer,
     QgsLegendStyle,
-    QgsMapLayerStyle,
     QgsPrintLayout,
     QgsRectangle,
     QgsTextFormat,
@@ -26,10 +25,7 @@ from qgis.PyQt.QtCore import QRectF
 from qgis.PyQt.QtGui import QFont, QFontMetricsF
 
 from ..layers.common.crs import ground_of
-from ..maps.arrows import labeling_for
-from ..maps.expressions import literal_label, period_test
-from ..maps.renderers import renderer_for
-from ..maps.themes import Theme
+from ..maps.expressions import literal_label
 
 _MM_A_POINT = 25.4 / 72
 _LINE = 1.3  # of the type's size
@@ -88,36 +84,19 @@ def add_label(
 def add_map(
     layout: QgsPrintLayout,
     layer: QgsVectorLayer,
-    theme: Theme,
     view: tuple[QgsCoordinateReferenceSystem, QgsRectangle],
     box: QRectF,
     name: str,
 ) -> QgsLayoutItemMap:
-    """It keeps its own style, whatever the layer shows later."""
-    item = QgsLayoutItemMap(layout)
+    (crs, extent), item = view, QgsLayoutItemMap(layout)
     _place(item, box, name)
-    item.setCrs(view[0])
-    item.zoomToExtent(view[1])
+    item.setCrs(crs)
+    scale = max(extent.width() / box.width(), extent.height() / box.height())
+    size = scale * box.width(), scale * box.height()
+    item.setExtent(QgsRectangle.fromCenterAndSize(extent.center(), *size))
     item.setLayers([layer])
     item.setKeepLayerSet(True)
-    item.setKeepLayerStyles(True)
-    item.setLayerStyleOverrides({layer.id(): _style(layer, theme, max(box.width(), box.height()))})
     return item
-
-
-def _style(layer: QgsVectorLayer, theme: Theme, map_size: float) -> str:
-    before, style = QgsMapLayerStyle(), QgsMapLayerStyle()
-    before.readFromLayer(layer)
-    try:
-        layer.setRenderer(renderer_for(theme, layer, map_size))
-        layer.setLabeling(theme.arrows and labeling_for(theme.arrows, period_test(theme), layer))
-        layer.setLabelsEnabled(theme.arrows is not None)
-        layer.setOpacity(1)
-        layer.setScaleBasedVisibility(False)
-        style.readFromLayer(layer)
-    finally:
-        before.writeToLayer(layer)
-    return str(style.xmlData())
 
 
 def add_legend(map_item: QgsLayoutItemMap, box: QRectF, columns: int, name: str) -> None:
@@ -141,7 +120,8 @@ def add_legend(map_item: QgsLayoutItemMap, box: QRectF, columns: int, name: str)
         words.setTextFormat(_format(SMALL))
     else:  # before QGIS 3.30
         words.setFont(_font(SMALL))
-    _place(legend, box, name)
+    legend.rstyle(parts.Hidden).setMargin(QgsLegendStyle.Side.Top, 0)
+    _place(legend, box.translated(0, -1.5), name)
 
 
 def add_scale_bar(map_item: QgsLayoutItemMap, box: QRectF) -> None:

@@ -11,9 +11,11 @@ from qgis.core import QgsVectorLayer
 from ..engine import InputError
 from ..engine.for_plugin import INTERCEPT
 from ..layers.reading.table import field_named
+from ..maps.arrows import labeling_for
+from ..maps.expressions import period_test
 from ..maps.look import stored_look
 from ..maps.recognition import at_time, look_for, recognised_look
-from ..maps.renderers import heading_lines
+from ..maps.renderers import heading_lines, renderer_for
 from ..maps.themes import Theme
 
 MOST_PANELS = 16
@@ -25,14 +27,29 @@ class Panel:
     title: str
     lines: Sequence[str]  # the unit and the verdict
 
+    def layer_like(self, result: QgsVectorLayer, map_size: float) -> QgsVectorLayer:
+        """A layer of its own. With a style locked in a layout, QGIS 3.22 can crash on an edit."""
+        layer, theme = result.clone(), self.theme
+        layer.styleManager().reset()
+        for name in layer.customPropertyKeys():
+            if name.startswith("gwr/"):
+                layer.removeCustomProperty(name)
+        layer.setName(self.title)
+        layer.setRenderer(renderer_for(theme, layer, map_size))
+        layer.setLabeling(theme.arrows and labeling_for(theme.arrows, period_test(theme), layer))
+        layer.setLabelsEnabled(theme.arrows is not None)
+        layer.setOpacity(1)
+        layer.setScaleBasedVisibility(False)
+        return layer
+
 
 def panels_of(
-    layer: QgsVectorLayer, fields: Sequence[str], times: Sequence[str]
+    layer: QgsVectorLayer, fields: Sequence[str], times: Sequence[str], level: float | None
 ) -> tuple[str, list[Panel], list[str]]:
     """The result's title, the panels, and what the user should know."""
     themes, notes = [], dict[str, None]()
     for field in [_field(layer, name) for name in fields] or _coefficients(layer):
-        look, theme, own = look_for(layer, field)
+        look, theme, own = look_for(layer, field, level)
         themes += [at_time(look, theme, time, layer) for time in times] or [theme]
         notes.update(dict.fromkeys(own))
     if len(themes) > MOST_PANELS:
@@ -55,7 +72,7 @@ def _field(layer: QgsVectorLayer, name: str) -> str:
 
 
 def _coefficients(layer: QgsVectorLayer) -> list[str]:
-    """In the model's order, with the intercept last."""
+    """In the model's order. The intercept comes last, if it fills a row of two."""
     look = stored_look(layer)
     themes = (look if look and look.themes else recognised_look(layer)).themes
     fields = {own.field for own in themes if own.field.startswith("b_") and not own.arrows}
@@ -65,4 +82,6 @@ def _coefficients(layer: QgsVectorLayer) -> list[str]:
             "fields to map."
         )
     intercept, *slopes = (name for name in layer.fields().names() if name in fields)
-    return [*slopes, intercept] if INTERCEPT.startswith(intercept[2:10]) else [intercept, *slopes]
+    if not INTERCEPT.startswith(intercept[2:10]):
+        return [intercept, *slopes]
+    return [*slopes, intercept] if len(slopes) % 2 or not slopes else slopes

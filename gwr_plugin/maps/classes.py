@@ -16,7 +16,7 @@ _POSITIVE = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b", "#67001f")
 _AMOUNT = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 DOUBT_COLOUR, NO_VALUE_INK = "#f4f4f4", "#333333"  # the second hatches white
 NOT_SIGNIFICANT, NO_ESTIMATE = "not significant", "no estimate"
-_MOST_CLASSES = 8
+_MOST_CLASSES, _MOST_SHADES = 8, 6  # more of one hue cannot be told apart in print
 _PALEST = 0.12  # of a signed ramp: any paler could be taken for doubt
 _TRIMMED_PERCENT = 2
 
@@ -102,7 +102,11 @@ def classify(values: Array, signed: bool, about: float = 0.0, step: float | None
     low, high = np.percentile(values, [_TRIMMED_PERCENT, 100 - _TRIMMED_PERCENT])
     low, high = (low, high) if high - low > 1e-9 * max(-low, high) else (least, most)
     diverging = signed and least < 0 < most
-    step = step or _round_step(*((min(low, 0), max(high, 0)) if diverging else (low, high)))
+    step = step or (
+        _round_step(min(low, 0), max(high, 0), _MOST_CLASSES)
+        if diverging
+        else _round_step(low, high, _MOST_SHADES if signed else _MOST_CLASSES)
+    )
     multiples = list(range(math.floor(low / step) + 1, math.ceil(high / step)))
     if diverging:
         multiples = list(range(min([0, *multiples]), max([0, *multiples]) + 1))
@@ -140,10 +144,10 @@ def classify_ratios(ratios: Array) -> Classes:
     return Classes(breaks, powers.colours, _between([number(value, 2) for value in breaks]))
 
 
-def _round_step(low: float, high: float) -> float:
-    power = 10.0 ** math.floor(math.log10((high - low) / _MOST_CLASSES))
+def _round_step(low: float, high: float, most: int) -> float:
+    power = 10.0 ** math.floor(math.log10((high - low) / most))
     steps = (power * factor for factor in (1, 2, 2.5, 5, 10, 20))
-    return next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= _MOST_CLASSES)
+    return next(s for s in steps if math.ceil(high / s) - math.floor(low / s) <= most)
 
 
 def _labels(breaks: tuple[float, ...], step: float, least: float, most: float) -> tuple[str, ...]:

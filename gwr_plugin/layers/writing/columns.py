@@ -50,7 +50,7 @@ def _units(fit: Fit, schema: Schema) -> list[str]:
         return ["in standard deviations"] * len(fit.names)
     scale = f"log {fit.settings.family.scale}" if fit.glm else schema.response
     return [f"{scale} where all predictors are zero"] + [
-        f"change in {scale} for one more of {own.field}"
+        f"change in {scale} per unit of {own.field}"
         if own.reference is None
         else f"difference in {scale} from {own.reference}"
         for own in schema.variables
