@@ -14,6 +14,7 @@ from qgis.core import (
     QgsExpression,
     QgsFeature,
     QgsGeometry,
+    QgsLayoutExporter,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsVectorFileWriter,
@@ -207,3 +208,28 @@ def save_as(layer, path, table=None):
     failed, why, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), context, options)
     assert not failed, why
     return path
+
+
+def years_of_houses(folder, **changes):
+    """A space-time fit of 60 houses in three years."""
+    rows = [
+        {
+            **row,
+            "year": year,
+            "price": float(row["price"]) + (year - 2000) / 9 * float(row["income"]) + noise,
+        }
+        for year in (2000, 2010, 2020)
+        for row, noise in zip(house_rows()[:60], np.random.default_rng(year).normal(0, 3, 60))
+    ]
+    timed = {"PREDICTORS": ["income"], "TIME": "year", "TIME_SCALE": 0.2, **changes}
+    return run("gwr:spacetime", house_parameters(write_csv(folder / "years.csv", rows), **timed))
+
+
+def legend_labels(legend):
+    """What a layout's legend shows, once it has been drawn."""
+    QgsLayoutExporter(legend.layout()).renderPageToImage(0, dpi=20)
+    model = legend.model()
+    nodes = [
+        own for layer in model.rootGroup().findLayers() for own in model.layerLegendNodes(layer)
+    ]
+    return [node.data(0) for node in nodes]

@@ -11,8 +11,8 @@ import qgis.core
 from checkout import ROOT
 from gwr_toolbox.gwr_plugin.maps.classes import classify
 from gwr_toolbox.gwr_plugin.provider import ALGORITHMS
-from gwr_toolbox.gwr_plugin.report import comparison_report, fit_report
-from gwr_toolbox.gwr_plugin.report.small_maps import Backdrop, small_map
+from gwr_toolbox.gwr_plugin.report import comparison_report, map_report
+from gwr_toolbox.gwr_plugin.report.small_maps import Backdrop, SmallMap
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 from qgis.PyQt.QtCore import QCoreApplication, QTranslator
 from running import call, houses
@@ -83,7 +83,7 @@ def test_the_menu_loads_the_sample_and_goes_on_unloading(plugin):
 
     desktop, project = Desktop(), qgis.core.QgsProject.instance()
     menu = Menu(desktop)
-    next(action for action in desktop if "Sample" in action.text()).trigger()
+    next(action for action in desktop if "sample" in action.text()).trigger()
     (layer,) = project.mapLayersByName("Georgia")
     assert layer.featureCount() == 159
     assert not layer.source().startswith(str(ROOT / "resources"))
@@ -133,8 +133,7 @@ def test_a_package_that_is_too_old_is_named(plugin, monkeypatch):
 def test_the_most_speckled_maps_leave_a_report_under_5_mb():
     rng = np.random.default_rng(0)
     values, backdrop = rng.normal(size=300_000), Backdrop(rng.random((300_000, 2)), False)
-    picture = small_map(
-        backdrop, "noise", values, classify(values, True), rng.random(300_000) < 0.3
-    )
-    most = max(fit_report._MOST_MAPS, 6 * comparison_report._MOST_TERMS_MAPPED)
+    noise = SmallMap(values, classify(values, True), rng.random(300_000) < 0.3)
+    picture = noise.picture(backdrop, "noise")
+    most = max(map_report.MOST_MAPS + 2, 6 * comparison_report._MOST_TERMS_MAPPED)
     assert most * len(picture.source) < 4.2e6

@@ -8,6 +8,7 @@ from gwr_toolbox import engine
 from known import DATA
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
+from rasters import write_raster
 from running import (
     GEORGIA,
     LAYERS,
@@ -48,19 +49,6 @@ def surfaces(model, folder, **changes):
     )
 
 
-def write_raster(path, values, nodata=None):
-    raster = gdal.GetDriverByName("GTiff").Create(
-        str(path), *values.shape[::-1], 1, gdal.GDT_Float64
-    )
-    raster.SetGeoTransform((502000, 500, 0, 5608000, 0, -500))
-    raster.SetProjection("EPSG:32632")
-    raster.GetRasterBand(1).WriteArray(values)
-    if nodata is not None:
-        raster.GetRasterBand(1).SetNoDataValue(nodata)
-    return str(path)
-
-
-@pytest.mark.parametrize("algorithm", ["gwr:regression", "gwr:multiscale"])
 def test_prediction_at_the_training_layer_equals_the_fit(algorithm, tmp_path):
     model = house_parameters(
         "categories.csv", PREDICTORS=["income", "kind"], MODEL=tmp_path / "m.gwr"
@@ -122,7 +110,7 @@ def test_a_model_saved_by_a_script_and_the_stored_ones(model, tmp_path):
         predict(tmp_path / "m.gwr", LAYERS / "clean.csv").numbers("predicted"),
         model.numbers("fitted"),
     )
-    of_houses = set((DATA / "models").glob("*.gwr")) - {DATA / "models" / "v1-quasi.gwr"}
+    of_houses = set((DATA / "models").glob("v1-*.gwr")) - {DATA / "models" / "v1-quasi.gwr"}
     assert of_houses
     for path in of_houses:
         close(
@@ -178,8 +166,8 @@ def test_predictor_rasters_give_the_response_on_their_own_grid(tmp_path):
     income, zone = rng.uniform(30, 50, (10, 12)), rng.choice([3.0, 7.0], (10, 12))
     income[0, 0], zone[1, 1] = -1, 5
     rasters = [
-        write_raster(tmp_path / "zone.tif", zone),
-        write_raster(tmp_path / "income.tif", income, -1),
+        write_raster(tmp_path / "zone.tif", zone, 500, corner=(502000, 5608000)),
+        write_raster(tmp_path / "income.tif", income, 500, -1, corner=(502000, 5608000)),
     ]
     bands, _, _ = surfaces(fitted["MODEL"], tmp_path, RASTERS=rasters)
     expected = bands["b_intercept"] + bands["b_income"] * income + bands["b_zone_7"] * (zone == 7)
@@ -219,4 +207,4 @@ def test_the_shipped_graphical_model(qgis_app):
         for key, name in (("Fitted", "fitted"), ("Predictions", "predicted"))
     )
     close(predicted, fitted)
-    assert QgsRasterLayer(results[keys["Surfaces"]]).bandCount() == 28
+    assert QgsRasterLayer(results[keys["Surfaces"]]).bandCount() == 32

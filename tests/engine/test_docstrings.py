@@ -31,7 +31,9 @@ def section(documented, title):
 
 
 @pytest.mark.parametrize(
-    "documented", [*FUNCTIONS.values(), engine.Fit.predict], ids=lambda f: f.__name__
+    "documented",
+    [*FUNCTIONS.values(), engine.Fit.predict, engine.Fit.summary],
+    ids=lambda f: f.__name__,
 )
 def test_examples_run_and_parameters_are_described(documented, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -63,7 +63,7 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "models").glob("*.gwr")), ids=lambda p: p.name)
-def test_version_1_files_open_for_ever(path):
+def test_files_of_each_version_open_for_ever(path):
     expected = json.loads((DATA / "models" / "expected.json").read_text())[path.name]
     new = engine.load(path).predict(expected["coords"], expected["X"])
     for name in ("predicted", "coefficients", "standard_errors"):
