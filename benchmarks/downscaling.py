@@ -1,11 +1,12 @@
 """Downscaling a Landsat scene (Debian's r-cran-stars), beside SAGA. A band is made 8 × coarser."""
 
 import subprocess
+import sys
 import tempfile
 from functools import partial
 
 import numpy as np
-from common import header, row, timed
+from common import ROOT, header, row, timed
 from osgeo import gdal, osr
 from scipy import ndimage
 
@@ -60,6 +61,23 @@ def saga(folder, coarse, fine):
         yield read_raster(f"{folder}/s.sdat")
 
 
+def picture(truth, bilinear, ours):
+    """For the manual."""
+    from matplotlib.figure import Figure
+
+    coarse = np.kron(coarsened(truth), np.ones((FACTOR, FACTOR)))
+    panels = {"Coarse": coarse, "Plain interpolation": bilinear, "Downscaled": ours, "Real": truth}
+    figure = Figure(figsize=(10, 2.8), constrained_layout=True)
+    for axes, (title, values) in zip(figure.subplots(1, 4), panels.items()):
+        axes.imshow(
+            values[130:300, 150:320], cmap="gray", vmin=10, vmax=160, interpolation="nearest"
+        )
+        axes.set(title=title, xticks=[], yticks=[])
+    figure.savefig(
+        ROOT / "docs" / "images" / "downscaling.png", dpi=90, metadata={"Software": None}
+    )
+
+
 def main():
     import headless
 
@@ -86,6 +104,8 @@ def main():
                     partial(processing.run, "gwr:downscale", given | {"METHOD": method})
                 )
                 found.append(read_raster(given["OUTPUT"]))
+            if band == 5 and "picture" in sys.argv:
+                picture(truth, found[0], found[-1])
             moved = [np.abs(coarsened(own - truth)).max() for own in (found[1], found[-1])]
             inside = np.abs(found[-1] - truth) <= 1.96 * read_raster(given["STANDARD_ERROR"])
             row(

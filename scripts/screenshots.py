@@ -1,12 +1,14 @@
 """Runs inside the QGIS desktop: see scripts/screenshots."""
 
 import os
+import subprocess
 import sys
 import tempfile
 import traceback
 
 import processing
 import pyplugin_installer
+from processing.core.ProcessingResults import resultsList
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
@@ -42,17 +44,18 @@ def start():
         dock.setVisible(dock.objectName() == "Layers")
     window.resizeDocks([window.findChild(QDockWidget, "Layers")], [400], 1)
     (menu,) = [a.menu() for a in iface.pluginMenu().actions() if "GWR" in a.text()]
-    next(action for action in menu.actions() if "Sample" in action.text()).trigger()
+    next(action for action in menu.actions() if "sample" in action.text()).trigger()
     iface.messageBar().clearWidgets()
 
 
-def fit(folder, picture=None, **changes):
-    """Run the dialog, and give the one layer that shows the result."""
-    project = QgsProject.instance()
-    output = QgsProcessingOutputLayerDefinition(f"{folder}/degrees.gpkg", project)
-    files = {"INPUT": project.mapLayersByName("Georgia")[0], "MODEL": f"{folder}/degrees"}
-    parameters = {**MODEL, **files, "OUTPUT": output, **changes}
-    dialog = processing.createAlgorithmDialog("gwr:regression", parameters)
+def save_report(path):
+    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1060,1000"]
+    picture = f"--screenshot={os.environ['PICTURES']}/report.png"
+    subprocess.run(["chromium", *options, picture, path], check=True, capture_output=True)
+
+
+def run_dialog(algorithm, parameters, picture=None):
+    dialog = processing.createAlgorithmDialog(algorithm, parameters)
     dialog.resize(1000, 790)
     dialog.show()
     if picture:
@@ -61,7 +64,16 @@ def fit(folder, picture=None, **changes):
     while not dialog.wasExecuted():
         wait()
     dialog.close()
-    (layer,) = [own for own in project.mapLayers().values() if "degrees" in own.source()]
+
+
+def fit(folder, picture=None, **changes):
+    """Run the dialog, and give the one layer that shows the result."""
+    project = QgsProject.instance()
+    output = QgsProcessingOutputLayerDefinition(f"{folder}/degrees.gpkg", project)
+    files = {"INPUT": project.mapLayersByName("Georgia")[0], "TABLE": f"{folder}/degrees"}
+    run_dialog("gwr:regression", {**MODEL, **files, "OUTPUT": output, **changes}, picture)
+    shown = (node.layer() for node in project.layerTreeRoot().children() if hasattr(node, "layer"))
+    (layer,) = [own for own in shown if "degrees" in own.source()]
     return layer
 
 
@@ -83,6 +95,12 @@ def tutorial(folder):
     context_menu.setActiveAction(styles)
     save("styles")
     context_menu.close()
+
+    figure = {"INPUT": layer, "OUTPUT": f"{os.environ['PICTURES']}/figure.png", "DPI": 120}
+    run_dialog("gwr:figure", figure)
+    assert len(QgsProject.instance().layoutManager().layouts()) == 1
+    assert resultsList.getResults()[-1].name.startswith("GWR of PctBach")
+    save_report(resultsList.getResults()[-1].filename)
 
     again = fit(folder, PREDICTORS=[*MODEL["PREDICTORS"], "PctPov"])
     assert again is layer and "Coefficient of PctPov" in layer.styleManager().styles()

@@ -89,6 +89,11 @@ class Arguments:
         layer = self.algorithm.parameterAsVectorLayer(self.parameters, "INPUT", self.context)
         if layer is None or not layer.isSpatial():
             raise InputError("The result layer has no geometry. Choose a layer that can be drawn.")
+        if (
+            self.context.temporaryLayerStore().mapLayer(layer.id())
+            and layer.providerType() == "ogr"
+        ):
+            layer.loadDefaultStyle()  # Processing opens a file without it
         return layer
 
     def raster(self, name: str) -> QgsRasterLayer:

@@ -21,8 +21,8 @@ Pieces = Callable[[ProgressBar], Iterable[tuple[Cells, Array]]]
 _MOST_NODES = 2_000_000
 _REACH = 1.0  # of the residual's correlation, in sides of a middling zone
 _NUGGET = 1e-4  # for a zone of four nodes; one too small for the lattice gets more
-_MOST_STEPS, _SETTLED = 400, 1e-3
-_MOST_ROUNDS = 5
+_MOST_STEPS, _SETTLED = 400, 1e-5
+_MOST_ROUNDS, _LITTLE_CUT = 5, 0.01
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def residual_for(
         nodes = nodes + kriging.surface(gaps, own.part(0, 0.7))
         residual = replace(residual, nodes=nodes, bounds=bounds)
         gaps = coarse.values - _means(residual, coarse, pieces(own.part(0.7, 1)))
-        if np.abs(gaps).sum() < 10 * _SETTLED * before:
+        if np.abs(gaps).sum() < _LITTLE_CUT * before:
             break
     return _made_exact(residual, coarse.values, coarse.values - gaps)
 

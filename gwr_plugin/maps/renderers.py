@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from typing import Optional
 
 from qgis.core import QgsRuleBasedRenderer, QgsSymbol, QgsVectorLayer
 
@@ -15,7 +15,8 @@ from .symbols import Symbols
 from .themes import Theme
 
 _Rule = QgsRuleBasedRenderer.Rule
-_Entry = tuple[Optional[QgsSymbol], str, str]  # with its label and its filter
+_Entry = tuple[QgsSymbol, str, str]  # with its label and its filter
+_ENOUGH_FOR_WORDS = 2000  # features
 
 
 def heading_lines(theme: Theme) -> list[str]:
@@ -30,20 +31,18 @@ def renderer_for(
 
     With a `map_size` in mm it is for a figure's panel, which has a heading of its own.
     """
-    # They match every feature, or a layout's legend that keeps to its map would drop them. They
-    # stand beside the other rules and not above them, where the legend would fold them away.
-    entries: list[_Entry] = []
-    if map_size is None:
-        entries += [(None, line, "") for line in [*heading_lines(theme), *_time_lines(theme)]]
-    when = period_test(theme)
-    for symbol, label, test in _drawn(
-        theme,
-        Symbols.of(layer, map_size, theme.period[1].share if theme.period else 1.0),
-        brief=bool(map_size),
-    ):
+    when, share = period_test(theme), theme.period[1].share if theme.period else 1.0
+    symbols = Symbols.of(layer, map_size, share)
+    # A layout's legend that keeps to its map drops a rule that draws nothing, so the rules for
+    # words draw some features, unseen. Above the other rules, the legend would fold those away.
+    every = math.ceil(layer.featureCount() * share / _ENOUGH_FOR_WORDS)
+    some = all_of(f"$id % {every} = 0" if every > 1 else None, when)
+    lines = [*heading_lines(theme), *_time_lines(theme)] if map_size is None else []
+    entries: list[_Entry] = [(symbols.unseen(), line, some) for line in lines]
+    for symbol, label, test in _drawn(theme, symbols, brief=bool(map_size)):
         entries.append((symbol, label, all_of(test, when)))
     if theme.arrows is not None:
-        entries += [(*entry, "") for entry in legend_entries(theme.arrows)]
+        entries += [(*entry, some) for entry in legend_entries(theme.arrows)]
     root = _Rule(None)
     for symbol, label, test in entries:
         root.appendChild(_Rule(symbol, filterExp=test, label=label))

@@ -61,6 +61,11 @@ class Symbols:
         symbol.symbolLayer(0).setRenderingPass(2 if emphasised else 1)
         return symbol
 
+    def unseen(self) -> QgsSymbol:
+        symbol = self.coloured("0,0,0,0")
+        symbol.symbolLayer(0).setEnabled(False)
+        return symbol
+
     def doubtful(self) -> QgsSymbol:
         if self.kind == _Kind.LineGeometry:
             return QgsLineSymbol.createSimple({"color": _FAINT_EDGE, "width": "0.25"})

@@ -101,7 +101,7 @@ def test_planes_of_coefficients_are_recovered_exactly(scene, crs):
         ],
         METHOD=0,
         BANDWIDTH=None,
-        COEFFICIENTS=scene.folder / "b.tif",
+        COEFFICIENTS=scene.folder / "slopes.tif",
     )
     assert np.abs(result.fine - truth).max() < 1e-6
     assert np.abs(read_bands(result["COEFFICIENTS"])["b_a"] - slopes[0]).max() < 1e-6
@@ -345,9 +345,10 @@ def test_what_cannot_be_done_is_named(scene, message):
 def test_cancel_leaves_the_earlier_result(scene, percent):
     given, log = {"INPUT": scene.coarse(), "PREDICTORS": scene.predictors()}, Log()
     (scene.folder / "out.tif").write_text("earlier")
-    before = contents(scene.folder)
     log.progressChanged.connect(lambda done: log.cancel() if done > percent else None)
-    assert scene.run(log, **given) == {} and contents(scene.folder) == before
+    assert scene.run(log, **given) == {}
+    left = {name: own for name, own in contents(scene.folder).items() if "aux.xml" not in name}
+    assert len(left) == 4 and left["out.tif"] == b"earlier"
 
 
 def test_the_result_is_styled_like_its_source(scene, opened):

@@ -11,7 +11,7 @@ from running import LAYERS, XY, house_arrays, house_layer, houses, run
 from scipy import stats
 
 pytestmark = pytest.mark.usefixtures("plugin")
-CELL = 250.0
+CELL, REACH = 250.0, 500.013  # no edge passes through a cell's centre
 HEIGHT = np.random.default_rng(0).normal(300, 50, (40, 40))
 COVER = np.random.default_rng(1).choice([10.0, 20.0, 30.0], (40, 40), p=[0.5, 0.3, 0.2])
 
@@ -39,12 +39,12 @@ def test_a_raster_is_read_at_points_in_any_crs(height, tmp_path):
 
 
 def test_polygons_get_means_and_shares_even_where_they_overlap(height, tmp_path):
-    square = {"INPUT": house_layer(), "DISTANCE": 2 * CELL, "END_CAP_STYLE": 2}
+    square = {"INPUT": house_layer(), "DISTANCE": REACH, "END_CAP_STYLE": 2}
     cover = write_raster(tmp_path / "cover.tif", COVER, CELL)
     result = houses(run("native:buffer", square).layer, RASTERS=[height], CLASS_RASTERS=[cover])
     down, across = np.mgrid[:40, :40].reshape(2, -1) + 0.5
     centres = np.column_stack([CORNER[0] + CELL * across, CORNER[1] - CELL * down])
-    inside = (np.abs(house_arrays()[0][:, None] - centres) < 2 * CELL).all(axis=2)
+    inside = (np.abs(house_arrays()[0][:, None] - centres) < REACH).all(axis=2)
     shares = inside / inside.sum(axis=1, keepdims=True)
     close(result.numbers("raster_height"), shares @ HEIGHT.ravel())
     close(result.numbers("raster_cover_30"), shares @ (COVER.ravel() == 30))

@@ -9,7 +9,6 @@ from gwr_toolbox.gwr_plugin.periods import period_at, periods_of
 from gwr_toolbox.gwr_plugin.schema import Axis
 from qgis.core import (
     QgsDateTimeRange,
-    QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsLayoutItemLegend,
     QgsLayoutItemMap,
@@ -26,13 +25,17 @@ from running import edited_houses, house_layer, houses, legend_labels, run, year
 pytestmark = pytest.mark.usefixtures("plugin")
 
 
+def draws(rule):
+    return rule.symbol().symbolLayer(0).enabled() and "rise" not in rule.label()
+
+
 def drawn(layer, view=None):
     """For each feature, the labels of the rules that draw it."""
-    scopes = QgsExpressionContextUtils.globalProjectLayerScopes(layer)
-    scopes.append(QgsExpressionContextUtils.mapSettingsScope(view or QgsMapSettings()))
     context, renderer = QgsRenderContext(), layer.renderer().clone()
-    context.setExpressionContext(QgsExpressionContext(scopes))
-    rules = {own.ruleKey(): own for own in renderer.rootRule().children() if own.filterExpression()}
+    variables = context.expressionContext()
+    variables.appendScope(QgsExpressionContextUtils.mapSettingsScope(view or QgsMapSettings()))
+    variables.setFields(layer.fields())
+    rules = {own.ruleKey(): own for own in renderer.rootRule().children() if draws(own)}
     renderer.startRender(context, layer.fields())
     found = []
     for feature in layer.getFeatures():
