@@ -53,7 +53,7 @@ class Compare(Algorithm):
         parameter_types.opening_with(list(range(len(labels))), estimators)
         folds = parameter_types.number(
             "FOLDS",
-            tr("Folds for the held-out error (empty goes by AICc)"),
+            tr("Folds to hold out (empty goes by AICc)"),
             tr("Each estimator is fitted again without each fold, and predicts it."),
             whole=True,
             minValue=2,

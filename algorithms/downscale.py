@@ -61,6 +61,7 @@ class Downscale(Algorithm):
                 "PREDICTORS",
                 tr("Fine predictor rasters"),
                 tr("In any CRS. Each band is a predictor, unless you choose among them."),
+                optional=False,
             ),
             parameter_types.choice(
                 "KEEP", tr("Each coarse value is a"), kept, tr("The result keeps it exactly.")

@@ -54,7 +54,7 @@ class Figure(Algorithm):
             ),
             parameter_types.field(
                 "FIELDS",
-                tr("Fields to map (empty maps the coefficients)"),
+                tr("Fields to map (empty: the coefficients)"),
                 tr("A panel for each, in this order. Residuals and local R² can be among them."),
                 many=True,
             ),

@@ -115,14 +115,17 @@ class Multiscale(Algorithm):
                 ),
                 parameter_types.field(
                     "FIRST_GROUP",
-                    tr("Leong and Yue's first group of predictors"),
+                    tr("Leong and Yue's: first group of fields"),
                     tr("For two stages or double iteration. If empty, they are proposed for you."),
                     many=True,
                 ),
                 parameter_types.number(
                     "DAMPING",
-                    tr("Leong and Yue's: share of the last estimate to keep"),
-                    tr("It slows each iteration down. Try 0.5 if a fit does not converge."),
+                    tr("Leong and Yue's: share of the old to keep"),
+                    tr(
+                        "Each iteration keeps so much of the estimate before. Try 0.5 if a fit "
+                        "does not converge."
+                    ),
                     0.0,
                     minValue=0,
                     maxValue=0.95,

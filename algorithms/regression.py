@@ -53,7 +53,7 @@ class Regression(Algorithm):
                 *parameters.weights(),
                 parameter_types.number(
                     "RIDGE",
-                    tr("Add a ridge where the condition number is above"),
+                    tr("Ridge above this condition number"),
                     tr(
                         "30 is usual. It steadies collinear coefficients, but shrinks them towards "
                         "zero."

@@ -11,6 +11,7 @@ LOOK_PROPERTY = "gwr/look"
 RASTER_LOOK_PROPERTY = "gwr/raster_look"
 FIGURE_PROPERTY = "gwr/figure"  # of a panel's layer: the name of its print layout
 MODEL_PROPERTY = "gwr/model"  # the path of a result's model file
+SHOWN_PROPERTY = "gwr/shown"  # the title of the theme that a style draws
 NAMED_PROPERTY = "gwr/named"  # kept in a project, but not in a file: the menu has been filled
 # Other formats that QGIS writes drop features, reorder them or rename the file.
 LAYER_EXTENSIONS = ("gpkg", "shp", "geojson", "csv", "xlsx")

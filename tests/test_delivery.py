@@ -43,9 +43,13 @@ def test_the_zip_runs_in_qgis_process(profile):
     call(program, "run", "gwr:style", "--", *arguments, env=environment)
     styles = saved_styles(profile / "out.gpkg")
     assert (len(styles), [name for name in styles if styles[name]]) == (
-        12,
+        13,
         ["Gradient of PctRural"],
     )
+    arguments = [f"INPUT={profile / 'out.gpkg'}", f"OUTPUT={profile / 'figure.svg'}"]
+    printed = call(program, "run", "gwr:figure", "--", *arguments, env=environment)
+    assert "change in PctBach" in (profile / "figure.svg").read_text()
+    assert "uncorrected" not in printed
 
 
 def test_the_toolbox_loads_and_unloads_without_scipy(profile):

@@ -33,6 +33,9 @@ def test_a_dialog_shows_few_parameters_and_explains_each(plugin, kind):
     inputs = [p for p in algorithm.parameterDefinitions() if not p.isDestination()]
     assert len([p for p in inputs if not p.flags() & Parameter.Flag.FlagAdvanced]) <= 8
     assert [p.name() for p in inputs if not p.help()] == []
+    # Longer ones make the dialog scroll sideways at its first size.
+    labels = [p.description() + " [optional]" * (p.defaultValue() is None) for p in inputs]
+    assert [label for label in labels if len(label) > 50] == []
     assert "gwr" in algorithm.tags() and len(algorithm.tags()) > 4
 
 

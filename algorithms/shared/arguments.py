@@ -33,6 +33,7 @@ from ...gwr_plugin.layers.reading.locations import Locator
 from ...gwr_plugin.layers.reading.table import check_defaults_are_filled
 from ...gwr_plugin.layers.reading.tidying import tidied
 from ...gwr_plugin.layers.saved_model import SavedModel, open_model
+from ...gwr_plugin.resources import FIGURE_PROPERTY
 from ...gwr_plugin.schema import Axis
 from ...gwr_plugin.wording import RELOAD, cells_of
 
@@ -89,6 +90,10 @@ class Arguments:
         layer = self.algorithm.parameterAsVectorLayer(self.parameters, "INPUT", self.context)
         if layer is None or not layer.isSpatial():
             raise InputError("The result layer has no geometry. Choose a layer that can be drawn.")
+        if layer.customProperty(FIGURE_PROPERTY) and exists(str(self.reference("INPUT"))):
+            # Processing took a figure's panel for the file that it reads.
+            layer = QgsVectorLayer(layer.source(), Path(layer.source()).stem, layer.providerType())
+            self.context.temporaryLayerStore().addMapLayer(layer)
         if (
             self.context.temporaryLayerStore().mapLayer(layer.id())
             and layer.providerType() == "ogr"

@@ -45,9 +45,11 @@ def field(
     return explained(made, text)
 
 
-def rasters(name: str, label: str, text: str) -> Parameter:
+def rasters(name: str, label: str, text: str, optional: bool = True) -> Parameter:
     kind = QgsProcessing.SourceType.TypeRaster
-    return explained(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), text)
+    return explained(
+        QgsProcessingParameterMultipleLayers(name, label, kind, optional=optional), text
+    )
 
 
 def choice(name: str, label: str, options: Sequence[str], text: str, default: int = 0) -> Parameter:

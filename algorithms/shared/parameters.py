@@ -161,14 +161,10 @@ def bandwidth_type(with_infinite: bool = True) -> Parameter:
 
 
 def bandwidth(searched: bool = True) -> Parameter:
-    return number(
-        "BANDWIDTH",
-        tr("Bandwidth, in neighbours or map units (empty finds the best)")
-        if searched
-        else tr("Bandwidth, in neighbours or map units"),
-        tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude)."),
-        minValue=0,
-    )
+    units = tr("Neighbours, or a distance in the layer's unit (metres on longitude and latitude).")
+    if searched:
+        return number("BANDWIDTH", tr("Neighbours or map units (empty: best)"), units, minValue=0)
+    return number("BANDWIDTH", tr("Neighbours or map units (empty: usual)"), units, minValue=0)
 
 
 def kernel() -> Parameter:
@@ -238,7 +234,7 @@ def scheduler() -> Parameter:
 def categorical() -> Parameter:
     return field(
         "CATEGORICAL",
-        tr("Predictors whose numbers are category codes"),
+        tr("Predictors that are category codes"),
         tr("Text and yes/no fields are taken as categories without being listed here."),
         many=True,
     )

@@ -17,6 +17,7 @@ from ..maps.look import stored_look
 from ..maps.recognition import at_time, look_for, recognised_look
 from ..maps.renderers import heading_lines, renderer_for
 from ..maps.themes import Theme
+from ..resources import SHOWN_PROPERTY
 
 MOST_PANELS = 16
 
@@ -31,9 +32,7 @@ class Panel:
         """A layer of its own. With a style locked in a layout, QGIS 3.22 can crash on an edit."""
         layer, theme = result.clone(), self.theme
         layer.styleManager().reset()
-        for name in layer.customPropertyKeys():
-            if name.startswith("gwr/"):
-                layer.removeCustomProperty(name)
+        layer.removeCustomProperty(SHOWN_PROPERTY)  # it is to get no menu of styles
         layer.setName(self.title)
         layer.setRenderer(renderer_for(theme, layer, map_size))
         layer.setLabeling(theme.arrows and labeling_for(theme.arrows, period_test(theme), layer))

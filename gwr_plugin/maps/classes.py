@@ -14,7 +14,7 @@ from ..wording import number
 _NEGATIVE = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac", "#053061")
 _POSITIVE = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b", "#67001f")
 _AMOUNT = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
-DOUBT_COLOUR, NO_VALUE_INK = "#f4f4f4", "#333333"  # the second hatches white
+DOUBT_COLOUR, NO_VALUE_INK = "#ededed", "#333333"  # the second hatches white
 NOT_SIGNIFICANT, NO_ESTIMATE = "not significant", "no estimate"
 _MOST_CLASSES, _MOST_SHADES = 8, 6  # more of one hue cannot be told apart in print
 _PALEST = 0.12  # of a signed ramp: any paler could be taken for doubt

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsMapLayer, QgsMapLayerStyle, QgsRenderContext, QgsVectorLayer
 
-from ..resources import MODEL_PROPERTY, NAMED_PROPERTY
+from ..resources import MODEL_PROPERTY, NAMED_PROPERTY, SHOWN_PROPERTY
 from .arrows import labeling_for
 from .expressions import period_test
 from .look import Look, stored_look
@@ -13,7 +13,6 @@ from .themes import Theme
 from .timing import set_timing
 from .tips import tip_template
 
-_SHOWN = "gwr/shown"
 _PIXELS_A_LETTER, _LONGEST_NUMBER = 7, 24
 _MOST_NAMED = 40  # each style repeats the settings of every field
 
@@ -40,7 +39,9 @@ def replace(look: Look, layer: QgsVectorLayer) -> list[str]:
     titles = {theme.title for theme in look.themes}
     for name in styles.styles():
         styles.setCurrentStyle(name)
-        is_ours = name in titles or name == layer.customProperty(_SHOWN) or styles.isDefault(name)
+        is_ours = (
+            name in titles or name == layer.customProperty(SHOWN_PROPERTY) or styles.isDefault(name)
+        )
         if not is_ours and _can_be_drawn(layer):
             look.store(layer)
             continue
@@ -69,7 +70,7 @@ def _can_be_drawn(layer: QgsVectorLayer) -> bool:
 def show(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:
     """Switch to the theme's style. One that is in the menu stays as the user left it."""
     styles = layer.styleManager()
-    if layer.customProperty(_SHOWN):
+    if layer.customProperty(SHOWN_PROPERTY):
         _name_styles(look, layer)
     fresh = theme.title not in styles.styles()
     if fresh:
@@ -84,7 +85,7 @@ def show(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:
 def restore(layer: QgsVectorLayer) -> None:
     """Give a result that was opened from its file what QGIS does not load."""
     look = stored_look(layer)
-    if look is not None and layer.customProperty(_SHOWN):
+    if look is not None and layer.customProperty(SHOWN_PROPERTY):
         _describe(look, layer)
         _name_styles(look, layer)
 
@@ -121,13 +122,13 @@ def _draw(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:
     layer.setLabeling(theme.arrows and labeling_for(theme.arrows, period_test(theme), layer))
     layer.setLabelsEnabled(theme.arrows is not None)
     layer.setMapTipTemplate(tip_template(theme, look.status_field))
-    layer.setCustomProperty(_SHOWN, theme.title)
+    layer.setCustomProperty(SHOWN_PROPERTY, theme.title)
     layer.triggerRepaint()
 
 
 def _name_styles(look: Look, layer: QgsVectorLayer) -> None:
     """Add the styles that the layer's menu lacks, and leave it looking as it did."""
-    styles, shown = layer.styleManager(), layer.customProperty(_SHOWN)
+    styles, shown = layer.styleManager(), layer.customProperty(SHOWN_PROPERTY)
     if styles.isDefault(styles.currentStyle()) and shown not in styles.styles():
         styles.renameStyle(styles.currentStyle(), shown)
     layer.setCustomProperty(NAMED_PROPERTY, True)

@@ -35,6 +35,8 @@ SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
 # The table of terms is wide, so some of its headings are in two parts.
 _SHORT = {
     **{name: ("Local coefficients", name) for name in ("Mean", "SD", *SPREAD)},
+    "Minimum": ("Local coefficients", "Min"),
+    "Maximum": ("Local coefficients", "Max"),
     "Positive (%)": ("Significant (%)", "+"),
     "Negative (%)": ("Significant (%)", "−"),
 }
@@ -75,7 +77,9 @@ def spread_cells(values: Array) -> list[str]:
     known = values[np.isfinite(values)]
     quartiles = np.percentile(known, [0, 25, 50, 75, 100]) if len(known) else [np.nan] * 5
     size = float(np.median(np.abs(quartiles)))
-    decimals = int(np.clip(2 - np.floor(np.log10(size)), 0, 12)) if 0 < size < np.inf else 3
+    if not 1e-4 < size < 1e9:
+        return [number(value, 3) for value in quartiles]
+    decimals = max(2 - int(np.floor(np.log10(size))), 0)
     return [fixed(value, decimals) if abs(value) < 1e10 else number(value) for value in quartiles]
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from ..engine import Fit, Significance
 from ..layers.writing.columns import OVERALL_ALIASES, Column
 from ..maps.themes import classes_of
@@ -68,7 +70,10 @@ def _galleries(
 
     if len(periods) < 2:
         return [plots.gallery(together, small=True)]
+    drawn = np.any([period.has(backdrop.coords[:, -1]) for period in periods], axis=0)
     return [
-        plots.gallery(partial(over_time, own), small=True, legend=own.legend, caption=caption)
+        plots.gallery(
+            partial(over_time, own), small=True, legend=own.only(drawn).legend, caption=caption
+        )
         for caption, own in maps.items()
     ]

@@ -63,6 +63,10 @@ class SmallMap:
         entries += [(DOUBT_COLOUR, NOT_SIGNIFICANT)] if self._doubts.any() else []
         return entries + ([("", NO_ESTIMATE)] if np.isnan(self.values).any() else [])
 
+    def only(self, rows: Array) -> SmallMap:
+        values, doubts = self.values[rows], self._doubts[rows]
+        return SmallMap(values, self.classes.used_by(values[~doubts]), doubts)
+
     def picture(self, backdrop: Backdrop, caption: str) -> Picture:
         return Picture(caption, self.png(backdrop), self.legend)
 

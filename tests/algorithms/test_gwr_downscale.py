@@ -327,7 +327,6 @@ REFUSALS = {
     "the rasters are “height”": lambda s: {"PREDICTORS": s.predictors(), "BANDS": ["grey", "1"]},
     "same in every row": lambda s: {"PREDICTORS": [s.fine("flat.tif", 0 * GREEN)]},
     "more than 50 different": lambda s: {"CLASS_RASTERS": [s.fine("c.tif", HEIGHT)]},
-    "no predictors": lambda s: {"PREDICTORS": []},
     "nothing to downscale": lambda s: {"INPUT": None},
     "need a field": lambda s: {"POLYGONS": tracts(BOXES, COUNTS)},
     "also an input": lambda s: {"INPUT": s.coarse(), "OUTPUT": s.coarse()},

@@ -27,9 +27,10 @@ def test_inference_options_reach_the_fields_map_and_report(tmp_path):
     close(result.numbers("se_age"), fit.standard_errors[:, 2])
     close(result.numbers("hi_age"), fit.intervals(0.88)[1][:, 2])
     close(result.numbers("vif_age"), fit.variance_inflation()[:, 1])
-    assert '"p_income" > 0.001' in [
-        r.filterExpression() for r in result.layer.renderer().rootRule().descendants()
-    ]
+    assert (
+        '"p_income" > 0.001,'
+        in result.layer.renderer().rootRule().children()[-1].filterExpression()
+    )
     for words in ("Bonferroni", "sandwich", "Moran", "Q-Q", "Jarque-Bera"):
         assert words in result.text()
 

@@ -110,6 +110,13 @@ def test_a_panel_for_each_time_without_a_project(tmp_path):
     assert not QgsProject.instance().mapLayers()
 
 
+def test_a_file_is_not_taken_for_the_panel_that_reads_it(tmp_path):
+    path = houses(OUTPUT=tmp_path / "fit.gpkg")["OUTPUT"]
+    panel = items(figure(path, tmp_path / "f.png", DPI=50), QgsLayoutItemMap)[0].layers()[0]
+    run("gwr:style", {"INPUT": path, "FIELD": "residual"})
+    assert "b_income" in mapped_fields(panel) and len(panel.styleManager().styles()) == 1
+
+
 def test_longitudes_across_the_antimeridian_get_a_true_scale(tmp_path):
     layout = figure(houses("antimeridian.geojson").layer, tmp_path / "f.png", DPI=50)
     assert 5e4 < items(layout, QgsLayoutItemMap)[0].extent().width() < 5e5

@@ -146,7 +146,7 @@ def test_each_term_gets_its_time_scale_and_the_report_says_what_is_steady(tmp_pa
     for text in (log, result.text()):
         assert "differs between regions but is steady over the years" in text
         assert "GWR with one bandwidth for all terms" in text and "% of the features)" in text
-        assert f"constant, at {slope:.4g} ± {error:.2g}" in text
+        assert f"constant, at {slope:.4f} ± {error:.2g}" in text
     assert (result.numbers("dt_intercept") == 0).all()
     later = run("gwr:predict", {"MODEL": result["MODEL"], "INPUT": SIDS["INPUT"], "TIME": "1985"})
     close(later.numbers("b_intercept"), result.numbers("b_intercept"))

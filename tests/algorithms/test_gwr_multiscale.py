@@ -30,7 +30,7 @@ def test_the_algorithm_holds_bandwidths_and_has_the_usual_fields(plugin, tmp_pat
         == run("gwr:regression", house_parameters()).layer.fields().names()
     )
     assert result["CONVERGED"] is True
-    for words in ("income is a plane", "age is constant", "Converged after"):
+    for words in ("income is a linear trend", "age is constant", "Converged after"):
         assert words in result.text()
 
 
@@ -77,7 +77,7 @@ def test_a_standardised_report_gives_ols_in_the_same_unit(tmp_path):
     report = multiscale(BANDWIDTH=70, STANDARDISE=True, REPORT=tmp_path / "r.html").text()
     _, x, y = house_arrays()
     slopes = np.linalg.lstsq(dense.with_ones(x / x.std(axis=0)), y / y.std(), rcond=None)[0]
-    assert f"{slopes[1]:.4f} ±" in report and "one more standard deviation" in report
+    assert f"<td>{slopes[1]:.3f}" in report and "one more standard deviation" in report
 
 
 def test_a_conditional_scheme_takes_neighbours_when_they_are_asked_for():

@@ -88,7 +88,8 @@ def labels_drawn(layer):
     """For each feature, the labels of the rules that draw it."""
     context, renderer = QgsRenderContext(), layer.renderer().clone()
     renderer.startRender(context, layer.fields())
-    labels = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems()}
+    seen = (own for own in renderer.rootRule().children() if own.symbol().symbolLayer(0).enabled())
+    labels = {rule.ruleKey(): rule.label() for rule in seen}
     drawn = []
     for feature in layer.getFeatures():
         context.expressionContext().setFeature(feature)
@@ -97,18 +98,19 @@ def labels_drawn(layer):
     return drawn
 
 
-def test_the_saved_map_classes_every_county_and_mutes_the_right_ones(tmp_path):
+def test_the_saved_map_classes_every_county_and_blanks_the_right_ones(tmp_path):
     result = run("gwr:regression", {**GEORGIA, "OUTPUT": tmp_path / "out.gpkg"})
     layer, level = result.layer, 0.05 * 4 / result["ENP"]
     for labels, b, p in zip(
         labels_drawn(layer), result.numbers("b_PctFB"), result.numbers("p_PctFB")
     ):
-        muted = {label for label in labels if label and label.startswith("not significant")}
-        (label,) = labels - muted - {None}
+        (label,) = labels - {None}
+        assert label.startswith("not significant") == (p > level)
+        if p > level:
+            continue
         bounds = [float(x) for x in re.findall(r"[\d.]+", label)]
         low = -np.inf if label.startswith("below") else bounds[0]
         assert low <= b < (np.inf if label.endswith("above") else bounds[-1])
-        assert bool(muted) == (p > level)
     assert layer.fields().field("b_PctFB").alias() == "Coefficient of PctFB"
     north = headless.draw(layer, 200).pixelColor(50, 18)
     assert north.red() > 2 * north.blue()
@@ -140,7 +142,7 @@ def test_without_matplotlib_only_the_plots_are_missing(tmp_path, monkeypatch):
     page = houses(REPORT=tmp_path / "report.html").text()
     assert "<img" not in page
     assert "Matplotlib" in page
-    assert "Corrected level" in page
+    assert "Lower quartile" in page
 
 
 def test_without_scipy_the_run_says_how_to_get_it(monkeypatch):

@@ -156,7 +156,11 @@ CORRECTED = {"regression, basic, with every option": WITHOUT_THE_WEIGHTS}
 
 @each_case("toolbox")
 def test_the_release_is_kept(case, released, plugin, tmp_path):
-    assert differences(CASES[case](tmp_path), released, CORRECTED.get(case, ())) == {}
+    found = CASES[case](tmp_path)
+    for key, value in released.items():
+        if key.endswith(" takes PREDICTORS"):  # that it is no longer required breaks nothing
+            found[key][2] &= value[2]
+    assert differences(found, released, CORRECTED.get(case, ())) == {}
 
 
 def test_choices_of_one_name_are_the_same_in_every_algorithm(plugin):

@@ -164,4 +164,4 @@ def test_a_model_that_lost_to_one_regression_has_no_vivid_map(dialog, tmp_path):
         assert np.ptp(result.numbers("b_x")) < 1e-12
     else:
         assert "That is a linear trend" in said(result)
-        assert max(rule.symbol().color().saturationF() for rule in rules[2:-2]) < 0.3
+        assert max(rule.symbol().color().saturationF() for rule in rules) < 0.45

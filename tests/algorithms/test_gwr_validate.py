@@ -24,7 +24,7 @@ def test_it_gives_the_engines_errors_as_values_a_layer_and_a_report(tmp_path):
     point = next(result.layer.getFeatures()).geometry().asPoint()
     close([point.x(), point.y()], house_arrays()[0][0])
     assert result.layer.crs().authid() == "EPSG:32632"
-    assert heading(result.layer) == "Held-out error (price)"
+    assert heading(result.layer) == "Held-out error"
     assert "3 folds of spatial blocks" in result.text()
 
 

@@ -54,7 +54,7 @@ def test_the_report_and_the_map_open_with_the_verdicts(effects, algorithm, more,
         assert words in opening.replace("steady is 2.0", "steady is 1.9")
     assert "<b>bent" not in result.text() and "The curved effects" in result.text()
     assert heading(layer).startswith("Coefficient of varying")
-    assert layer.renderer().rootRule().children()[1].label().startswith("Varies (p")
+    assert layer.renderer().rootRule().children()[2].label().startswith("Varies (p")
     themes = {
         theme["title"]: theme for theme in json.loads(layer.customProperty("gwr/look"))["themes"]
     }
@@ -113,7 +113,7 @@ def test_the_process_model_from_a_layer_to_predictions_surfaces_and_validation(e
         1e-6,
     )
     raster = gdal.Open(run("gwr:surfaces", {"MODEL": result["MODEL"], "CELL_SIZE": 1000})["OUTPUT"])
-    assert raster.RasterCount == 35
+    assert raster.RasterCount == 40
     scores = run("gwr:validate", {"MODEL": result["MODEL"], "FOLDS": 2})
     assert scores["RMSE"] < scores["OLS_RMSE"]
 

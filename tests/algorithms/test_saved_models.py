@@ -49,6 +49,7 @@ def surfaces(model, folder, **changes):
     )
 
 
+@pytest.mark.parametrize("algorithm", ["gwr:regression", "gwr:multiscale"])
 def test_prediction_at_the_training_layer_equals_the_fit(algorithm, tmp_path):
     model = house_parameters(
         "categories.csv", PREDICTORS=["income", "kind"], MODEL=tmp_path / "m.gwr"

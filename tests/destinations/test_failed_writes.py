@@ -136,7 +136,7 @@ def test_on_windows_a_loaded_raster_is_let_go_and_replaced(tmp_path, opened, win
     headless.draw(layer, 50)
     assert held_by_this_process(tmp_path / "s.tif")
     surfaces(METHOD=1)
-    assert layer.bandCount() == QgsRasterLayer(str(tmp_path / "s.tif")).bandCount() == 9
+    assert layer.bandCount() == QgsRasterLayer(str(tmp_path / "s.tif")).bandCount() == 12
 
 
 @pytest.mark.parametrize("name", ["o.gpkg", "o.dbf"])

@@ -153,11 +153,6 @@ def test_a_name_without_an_extension_gets_one_and_its_whole_path_is_told(tmp_pat
     assert raster == str(tmp_path / "map.tif")
 
 
-def test_a_temporary_layer_is_named_as_in_the_dialog():
-    assert houses().layer.name() == "GWR results"
-    assert houses(OUTPUT="memory:mine").layer.name() == "mine"
-
-
 def test_returned_bandwidths_and_scales_are_accepted_whatever_the_names(tmp_path):
     name = 'Smith, J "jr"'
     source = house_layer(

@@ -116,7 +116,7 @@ def test_a_raster_shows_the_new_bands(tmp_path, opened):
     layer = opened(surfaces()["OUTPUT"], "gdal")
     cells(layer)
     fresh = QgsRasterLayer(surfaces(METHOD=1, **SWAPPED)["OUTPUT"])
-    assert layer.bandCount() == 9
+    assert layer.bandCount() == 12
     assert layer.bandName(layer.renderer().band()).endswith("b_age")
     np.testing.assert_array_equal(cells(layer), cells(fresh))
     legends = [

@@ -266,5 +266,5 @@ def test_a_predictor_raster_that_is_cut_short_is_named(tmp_path, either_gdal):
     with pytest.raises(QgsProcessingException, match="also an input"):
         run("gwr:surfaces", {**parameters, "OUTPUT": source})
     (tmp_path / "source.tif").write_bytes((tmp_path / "source.tif").read_bytes()[:300])
-    with pytest.raises(QgsProcessingException, match=r"^The raster for “income” cannot be read"):
+    with pytest.raises(QgsProcessingException, match=r"^The raster “income” cannot be read"):
         run("gwr:surfaces", parameters)

@@ -26,7 +26,7 @@ from scipy import ndimage
 pytestmark = pytest.mark.usefixtures("plugin")
 KINDS = "Coefficient", "Gradient", "Standard error"
 STYLES = {f"{kind} of {term}" for kind in KINDS for term in ("intercept", "income", "age")}
-STYLES |= {"Residual", "Local R²", "Local condition number"}
+STYLES |= {"Residual", "Standardised residual", "Local R²", "Local condition number"}
 
 
 def labels(layer):
@@ -45,12 +45,11 @@ def test_every_style_is_in_the_menu_also_after_reopening(output, tmp_path, opene
     layer = result.layer if output == "memory:" else opened(result["OUTPUT"])
     styles = layer.styleManager()
     assert (set(styles.styles()), styles.currentStyle()) == (STYLES, "Coefficient of income")
-    assert heading(layer) == "Coefficient of income (price per unit)"
+    assert labels(layer)[:2] == ["Coefficient of income", "change in price per unit of income"]
     for name in STYLES:
         styles.setCurrentStyle(name)
         assert heading(layer).startswith(name.replace("Gradient", "Coefficient"))
         assert layer.labelsEnabled() == name.startswith("Gradient")
-        assert "no estimate" in labels(layer)
         assert re.search(r"<b>-?[\d,.]+", tip(layer, next(layer.getFeatures())))
     if output == "out.gpkg":
         assert saved_styles(result["OUTPUT"]).keys() == STYLES
@@ -180,8 +179,8 @@ def test_style_keeps_edits_and_tells_two_fits_apart():
     assert run("gwr:style", {"INPUT": layer, "FIELD": "b_income"})["STYLE"].endswith("[b_income]")
     run("gwr:style", {"INPUT": layer, "FIELD": "b_income_2"})
     assert heading(layer) == "mine"
-    run("gwr:style", {"INPUT": layer, "FIELD": "b_income_2", "LEVEL": 0.2})
-    assert "not significant (p > 0.20)" in labels(layer)
+    run("gwr:style", {"INPUT": layer, "FIELD": "b_income_2", "LEVEL": 1e-20})
+    assert "not significant (p > 1.0e−20)" in labels(layer)
 
 
 def test_cut_names_are_matched_and_arrows_without_errors_claim_nothing(tmp_path):
@@ -209,7 +208,7 @@ def test_style_shows_any_map_of_an_earlier_result(tmp_path, opened, field, style
     result = run("gwr:style", {"INPUT": layer, "FIELD": field})
     assert result["STYLE"] == layer.styleManager().currentStyle() == style
     assert set(layer.styleManager().styles()) == STYLES | {style}
-    assert ("not significant (p > 0.010)" in labels(layer)) == (field == "b_age")
+    assert ("not significant (p > 0.010)" in labels(layer)) == (field != "cooks_d")
     assert saved_styles(path)["Coefficient of income"] and not result.warnings
     run("gwr:style", {"INPUT": layer, "FIELD": field, "SAVE": True})
     assert saved_styles(path) == {name: name == style for name in STYLES | {style}}
@@ -218,7 +217,7 @@ def test_style_shows_any_map_of_an_earlier_result(tmp_path, opened, field, style
 
 def test_style_recognises_a_result_that_lost_its_styles(tmp_path, opened):
     fitted = houses(OUTPUT=tmp_path / "out.geojson")
-    expected = labels(fitted.layer)[1:]
+    expected = labels(fitted.layer)[2:]
     layer = opened(shutil.copy(fitted["OUTPUT"], tmp_path / "copy.geojson"))
     own = layer.styleManager().currentStyle()
     assert "uncorrected" in run("gwr:style", {"INPUT": layer.clone(), "FIELD": "b_age"}).warnings

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,12 +34,23 @@ class Band:
     def whole(self) -> Window:
         return Window(0, 0, self.dataset.RasterXSize, self.dataset.RasterYSize)
 
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        """Or the failure would be taken for one of the output that is being written."""
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"The raster “{self.name}” cannot be read ({error}). Check the file and its CRS."
+            ) from None
+
     def read(self, window: Window) -> Array:
         """(rows, columns). The window may reach beyond the raster."""
         values, inside = np.full((window.rows, window.columns), np.nan), window.within(self.whole)
         if inside.cells:
             top, left = inside.row - window.row, inside.column - window.column
-            found = true_values(self.dataset.GetRasterBand(1), inside)
+            with self._reading():
+                found = true_values(self.dataset.GetRasterBand(1), inside)
             values[top : top + inside.rows, left : left + inside.columns] = found
         return values
 
@@ -99,13 +110,8 @@ class Band:
         window = self._own_cells(grid)
         if window is not None:
             return self.read(window).ravel()
-        try:
+        with self._reading():
             stored = grid.warped(self.dataset, self.crs, "near" if classes else "bilinear")
-        except OSError as error:
-            raise InputError(
-                f"The raster “{self.name}” cannot be read in the CRS of the result ({error}). "
-                "Check the file and its CRS."
-            ) from None
         band = self.dataset.GetRasterBand(1)
         values = stored * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
         return np.where(np.isfinite(values), values, np.nan)
