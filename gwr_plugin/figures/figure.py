@@ -59,7 +59,8 @@ class FigureLayout:
         shape = view[1].width() / view[1].height()
         below = shape > _WIDE or entry > wide / 2
         columns = max(1, int(wide // (entry + 2))) if below else 1
-        heights = [math.ceil(len(own) / columns) * items.LEGEND_ROW + 2 for own in legends]
+        lengths = [math.ceil(len(own) / columns) + (1 < columns < len(own)) for own in legends]
+        heights = [lines * items.LEGEND_ROW + 2 for lines in lengths]  # QGIS fills columns unevenly
         map_width = wide if below else wide - entry - 1
         room = max(_USUAL_PAGE / len(rows) - 16 - below * max(heights), 35)
         map_height = min(map_width / shape, room, _TALLEST_MAP * wide / _PANEL)

@@ -72,7 +72,7 @@ DIRECTION_CLASSES = Classes(
 SHOWN_CLASSES = Classes((1,), (DOUBT_COLOUR, _AMOUNT[3]), (NOT_SIGNIFICANT, "significant"))
 RESIDUAL_CLASSES = Classes(
     (-3, -2, -1, 1, 2, 3),
-    (_NEGATIVE[4], _NEGATIVE[2], _NEGATIVE[0], "#fffbe6", _POSITIVE[0], _POSITIVE[2], _POSITIVE[4]),
+    (_NEGATIVE[4], _NEGATIVE[2], _NEGATIVE[0], "#ece6c2", _POSITIVE[0], _POSITIVE[2], _POSITIVE[4]),
     (
         *("below −3: outlier", "−3 to −2", "−2 to −1", "−1 to 1"),
         *("1 to 2", "2 to 3", "3 and above: outlier"),

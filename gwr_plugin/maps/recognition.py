@@ -69,7 +69,7 @@ def _at_level(theme: Theme, level: float, values: Array, p_values: Array) -> The
     doubts, role = p_values > level, "ratio" if theme.field.startswith("ratio") else "b"
     return replace(
         theme,
-        title=f"{theme.title}, at p ≤ {level:g}",
+        title=f"{theme.title}, " + (f"at p ≤ {level:g}" if level < 1 else "significant or not"),
         level=level,
         classes=classes_of(Column(role, None, "", values, doubtful=theme.doubtful), ~doubts),
         has_doubts=bool(doubts.any()),
