@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.parameter_types import explained
 from .shared.translation import tr
@@ -113,7 +113,7 @@ class Downscale(Algorithm):
                     ("COEFFICIENTS", tr("Coefficients")),
                 )
             ),
-            parameters.report(),
+            output_parameters.report(),
         )
         labels = {
             "BANDWIDTH": tr("Bandwidth"),

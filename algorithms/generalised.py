@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -54,7 +54,7 @@ class Generalised(Algorithm):
             ),
         )
         self.add_fit_outputs(tr("Generalised GWR results"))
-        for output in parameters.family_values():
+        for output in output_parameters.family_values():
             self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:

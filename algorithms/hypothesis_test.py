@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputString
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -70,7 +70,7 @@ class HypothesisTest(Algorithm):
                 parameters.seed(),
                 parameters.scheduler(),
             ),
-            parameters.report(),
+            output_parameters.report(),
         )
         self.addOutput(QgsProcessingOutputString("P_VALUES", tr("p values, as JSON")))
 

@@ -12,7 +12,7 @@ from qgis.core import (
 )
 
 from ..gwr_plugin.wording import pairs_text
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -147,7 +147,7 @@ class Multiscale(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("SWEEPS", tr("Iterations")))
         self.addOutput(QgsProcessingOutputString("TERM_BANDWIDTHS", tr("Each term's bandwidth")))
         self.addOutput(QgsProcessingOutputString("TERM_TIME_SCALES", tr("Each term's time scale")))
-        for output in parameters.family_values():
+        for output in output_parameters.family_values():
             self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -54,7 +54,7 @@ class Predict(Algorithm):
                 *parameters.positions(),
                 *parameters.location_fields(),
             ),
-            parameters.sink(tr("Predictions")),
+            output_parameters.sink(tr("Predictions")),
         )
 
     def work(self, job: Job) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from qgis.core import (
     QgsProcessingParameterExtent,
 )
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -107,7 +107,7 @@ class Simulate(Algorithm):
                 ),
                 parameters.seed(),
             ),
-            parameters.sink(tr("Simulated data")),
+            output_parameters.sink(tr("Simulated data")),
         )
 
     def work(self, job: Job) -> dict[str, Any]:

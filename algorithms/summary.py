@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -49,7 +49,7 @@ class Summary(Algorithm):
             parameters.bandwidth_type(),
             parameters.bandwidth(searched=False),
             *parameter_types.advanced(parameters.kernel(), *parameters.location_fields()),
-            parameters.sink(tr("Local statistics")),
+            output_parameters.sink(tr("Local statistics")),
         )
         self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
 

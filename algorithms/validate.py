@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -48,8 +48,8 @@ class Validate(Algorithm):
                 "FOLDS", tr("Folds"), tr("More take longer."), 5, whole=True, minValue=2
             ),
             *parameter_types.advanced(parameters.level(), parameters.seed()),
-            parameters.sink(tr("Held-out errors"), optional=True),
-            parameters.report(),
+            output_parameters.sink(tr("Held-out errors"), optional=True),
+            output_parameters.report(),
         )
         labels = {
             "RMSE": tr("Root mean squared error"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterPoint
 
-from .shared import parameter_types, parameters
+from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
 
@@ -42,7 +42,7 @@ class Weights(Algorithm):
             parameters.bandwidth(searched=False),
             parameters.kernel(),
             *parameter_types.advanced(*parameters.location_fields()),
-            parameters.sink(tr("Weights")),
+            output_parameters.sink(tr("Weights")),
         )
         self.addOutput(QgsProcessingOutputNumber("BANDWIDTH", tr("Bandwidth")))
 

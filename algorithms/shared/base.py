@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -24,12 +25,13 @@ from ...gwr_plugin.layers.common.files import exists
 from ...gwr_plugin.manual import manual_url
 from ...gwr_plugin.resources import ICON, TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS
 from ...gwr_plugin.wording import without_passwords
-from . import parameters as shared
+from . import output_parameters
 from .translation import tr
 
 if TYPE_CHECKING:
     from .job import Job
 
+_CONTAINERS = (".nc", ".nc4", ".hdf", ".h5")
 _NEEDED = {"numpy": ("NumPy", (1, 20)), "scipy": ("SciPy", (1, 5)), "jinja2": ("Jinja2", (2, 10))}
 
 
@@ -94,9 +96,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def add_fit_outputs(self, label: str, optional: bool = False) -> None:
         self.add(
-            shared.sink(label, optional), shared.report(), shared.model_output(), shared.table()
+            output_parameters.sink(label, optional),
+            output_parameters.report(),
+            output_parameters.model_output(),
+            output_parameters.table(),
         )
-        for output in shared.fit_values():
+        for output in output_parameters.fit_values():
             self.addOutput(output)
 
     def checkParameterValues(
@@ -111,7 +116,20 @@ class Algorithm(QgsProcessingAlgorithm):
             # The run may read a table that QGIS cannot, so check the rest without it.
             blank = {**parameters, "INPUT": QgsVectorLayer("None", "", "memory")}
             valid, message = super().checkParameterValues(blank, context)
-        return valid, without_passwords(message)
+        return valid, without_passwords(message if valid else self._explained(message, parameters))
+
+    def _explained(self, message: str, parameters: dict[str, Any]) -> str:
+        """QGIS says of a NetCDF file with several variables that it was not found."""
+        for given in parameters.values():
+            for path in given if isinstance(given, list) else [given]:
+                is_container = isinstance(path, str) and Path(path).suffix.lower() in _CONTAINERS
+                if is_container and exists(path) and not QgsRasterLayer(path).isValid():
+                    text = tr(
+                        "“{}” is not one raster. If it holds several variables, add the one that "
+                        "you mean to the project, and choose that layer."
+                    )
+                    return text.format(path)
+        return message
 
     def processAlgorithm(
         self,

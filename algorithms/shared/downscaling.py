@@ -57,7 +57,7 @@ def downscale(job: Job) -> dict[str, Any]:
     findings = downscaling_findings(made, check, ground)
     job.tell(*findings)
     if check and not check.helps:
-        job.warn(tr("The predictors did no better than plain interpolation in the check."))
+        job.warn(tr("In the check, the predictors did no better than plain smoothing."))
 
     def add(
         name: str, title: str, write: _Write, percents: tuple[int, int], like: Any = None

@@ -1,4 +1,4 @@
-"""The parameters that several algorithms share. An enum's order only ever grows at its end."""
+"""The inputs that several algorithms share. An enum's order only ever grows at its end."""
 
 from __future__ import annotations
 
@@ -6,14 +6,11 @@ from collections.abc import Sequence
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
-    QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
-    QgsProcessingParameterFileDestination,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
@@ -364,31 +361,6 @@ def bands() -> Parameter:
     return pairs("BANDS", tr("Bands of the predictor rasters"), [tr("Raster"), tr("Bands")], why)
 
 
-def sink(label: str, optional: bool = False) -> Parameter:
-    return QgsProcessingParameterFeatureSink("OUTPUT", label, optional=optional)
-
-
-def report() -> Parameter:
-    return QgsProcessingParameterFileDestination(
-        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
-    )
-
-
-def model_output() -> Parameter:
-    made = QgsProcessingParameterFileDestination(
-        "MODEL", tr("Model file"), tr("GWR models (*.gwr)"), optional=True
-    )
-    return explained(made, tr("For predictions, surfaces and tests. It contains the data used."))
-
-
-def table() -> Parameter:
-    kinds = tr("CSV files (*.csv);;Excel workbooks (*.xlsx)")
-    made = QgsProcessingParameterFileDestination(
-        "TABLE", tr("Table of the terms"), kinds, optional=True, createByDefault=False
-    )
-    return explained(made, tr("The table that papers print, with a row for each term."))
-
-
 def model_input() -> Parameter:
     made = QgsProcessingParameterFile(
         "MODEL", tr("Model file"), fileFilter=tr("GWR models (*.gwr);;All files (*)")
@@ -412,26 +384,3 @@ def positions() -> Sequence[Parameter]:
             tr("Z, or the name of the axis's field."),
         ),
     ]
-
-
-def fit_values() -> Sequence[QgsProcessingOutputNumber]:
-    labels = {
-        "BANDWIDTH_TYPE": tr("Bandwidth type"),
-        "BANDWIDTH": tr("Bandwidth"),
-        "AICC": "AICc",
-        "CV": tr("Cross-validation error"),
-        "RSS": tr("Residual sum of squares"),
-        "ENP": tr("Effective number of parameters"),
-        "R2": "R²",
-        "N_USED": tr("Features used"),
-    }
-    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
-
-
-def family_values() -> Sequence[QgsProcessingOutputNumber]:
-    labels = {
-        "DEVIANCE": tr("Deviance"),
-        "DISPERSION": tr("Dispersion"),
-        "OVERDISPERSION": tr("The negative binomial's α"),
-    }
-    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

@@ -12,9 +12,12 @@ from ..layers.rasters.grid import Grid
 from .coarse import Coarse
 from .lattice import Lattice, Points
 from .method import Method
+from .residual import residual_for
 from .targets import Targets
 from .zones import Zones
 
+OURS, SMOOTHED = "Downscaling", "The same without predictors"
+INTERPOLATED, UNCHANGED = "Plain interpolation", "The coarser value as it is"
 _ENOUGH_GROUPS = 100
 _NEARBY = 40  # zones, whose errors give the local one
 _MOST_NODES = 250_000
@@ -34,7 +37,7 @@ class Check:
 
     @property
     def helps(self) -> bool:
-        return self.rmse[OURS] < self.rmse[INTERPOLATED]
+        return self.rmse[OURS] < min(self.rmse[INTERPOLATED], self.rmse[SMOOTHED])
 
     def variance_surface(self, grid: Grid) -> tuple[Lattice, Array]:
         """Of the fine cells' errors, if those grow as the predictors' detail does."""
@@ -43,9 +46,6 @@ class Check:
         squares, tree = self.errors[OURS][rows] ** 2, spatial.cKDTree(self.coarse.positions[rows])
         nearest = tree.query(lattice.positions(), min(_NEARBY, len(squares)))[1]
         return lattice, self.growth * squares[nearest].mean(axis=1)
-
-
-OURS, INTERPOLATED, UNCHANGED = "Downscaling", "Plain interpolation", "The coarser value as it is"
 
 
 def check(targets: Targets, zones: Zones, grid: Grid, method: Method, bar: ProgressBar) -> Check:
@@ -59,9 +59,14 @@ def check(targets: Targets, zones: Zones, grid: Grid, method: Method, bar: Progr
     coarser, points = coarse.merged(groups), Points(coarse.positions, groups, coarse.cells)
     method = method.coarser(factor, int(coarser.covered.sum()))
     trend = method.trend(coarser, grid, bar.part(0, 0.9)).at(points, coarse.terms)
-    residual = method.residual(coarser, grid, lambda _: [(points, trend)], bar.part(0.9, 1))
+    residual = method.residual(coarser, grid, lambda _: [(points, trend)], bar.part(0.9, 0.95))
+    level = np.full(len(trend), coarser.values.mean())
+    alone = residual_for(
+        coarser, grid.whole, lambda _: [(points, level)], method.bounds, bar.part(0.95, 1)
+    )
     estimates = {
         OURS: residual.added_to(trend, points),
+        SMOOTHED: alone.added_to(level, points),
         INTERPOLATED: _interpolated(coarser, coarse.positions, coarser.values[groups]),
         UNCHANGED: coarser.values[groups],
     }

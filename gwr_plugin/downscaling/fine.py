@@ -10,10 +10,11 @@ import numpy as np
 from qgis.core import QgsCoordinateTransformContext
 
 from ..engine.for_plugin import Array, ProgressBar, in_stages, running
+from ..layers.common.crs import transformed
 from ..layers.rasters.averages import Averages
 from ..layers.rasters.bands import Band
 from ..layers.rasters.grid import Grid, Window, checked, crs_from, grid_over
-from .zones import Zones, moved, no_overlap
+from .zones import Zones, no_overlap
 
 ADVICE = "Try a larger cell size, fewer predictors, or a smaller area."
 
@@ -26,7 +27,7 @@ def finest_grid(
 
     def cell_area(grid: Grid) -> float:
         corners = grid.coords_at(np.eye(3, 2, -1) + np.array([grid.columns, grid.rows]) // 2)
-        corner, *sides = moved(corners, crs_from(grid.crs), bands[0].crs, context)
+        corner, *sides = transformed(corners, crs_from(grid.crs), bands[0].crs, context)
         return float(np.nan_to_num(abs(np.linalg.det(np.array(sides) - corner)), nan=np.inf))
 
     areas = np.array([cell_area(grid) for grid in grids])

@@ -61,7 +61,7 @@ def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar)
     """
     rows = coarse.covered
     coords, terms, values = (
-        _coords(grid, coarse.positions[rows]),
+        grid.coords_at(coarse.positions[rows]),
         coarse.terms[rows],
         coarse.values[rows],
     )
@@ -95,7 +95,8 @@ def _cell_sides(grid: Grid, coords: Array, great_circle: bool) -> Array:
     return sides
 
 
-def _coords(grid: Grid, positions: Array, great_circle: bool = False) -> Array:
+def _coords(grid: Grid, positions: Array, great_circle: bool) -> Array:
+    """The lattice reaches beyond the grid, and so perhaps beyond a pole."""
     coords = grid.coords_at(positions)
     return coords.clip((-np.inf, -90), (np.inf, 90)) if great_circle else coords
 

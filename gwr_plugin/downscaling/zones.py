@@ -8,14 +8,13 @@ from typing import Protocol
 import numpy as np
 from osgeo import gdal
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
     QgsProcessingFeatureSource,
 )
 
 from ..engine import InputError
 from ..engine.for_plugin import Array, ProgressBar
-from ..layers.common.crs import transformed
+from ..layers.common.crs import is_geographic, transformed
 from ..layers.common.gdal_calls import dataset_from
 from ..layers.rasters.bands import Band
 from ..layers.rasters.grid import Box, Grid, crs_from
@@ -52,16 +51,6 @@ class Zones(Protocol):
     def name_of(self, zone: int) -> str: ...
 
 
-def moved(
-    coords: Array,
-    source: QgsCoordinateReferenceSystem,
-    target: QgsCoordinateReferenceSystem,
-    context: QgsCoordinateTransformContext,
-) -> Array:
-    known = source.isValid() and target.isValid()
-    return transformed(coords, source, target, context) if known else coords
-
-
 def _mesh(box: Box) -> Array:
     across, down = np.meshgrid(np.linspace(*box[::2], 21), np.linspace(*box[1::2], 21))
     return np.column_stack([across.ravel(), down.ravel()])
@@ -91,7 +80,7 @@ class CoarseCells:
         self.name, self._band, self.warnings = band.name, band, list[str]()
         self.has_crs = band.crs.isValid()
         self._crs, self._context = crs_from(grid.crs), context
-        box = _box_around(moved(_mesh(grid.box), self._crs, band.crs, context))
+        box = _box_around(transformed(_mesh(grid.box), self._crs, band.crs, context))
         if box is None:
             raise no_overlap(band.name)
         turn = self._columns_in_a_turn()
@@ -119,12 +108,12 @@ class CoarseCells:
     def _columns_in_a_turn(self) -> int:
         """Of a raster that goes round the world; else 0."""
         west, _, east, _ = self._band.box
-        goes_round = self._band.crs.isGeographic() and math.isclose(east - west, 360, rel_tol=1e-5)
+        goes_round = is_geographic(self._band.crs) and math.isclose(east - west, 360, rel_tol=1e-5)
         return self._band.whole.columns if goes_round else 0
 
     def _in_fine_crs(self, cells: Array) -> Array:
         affine = np.reshape(self._geotransform, (2, 3))
-        return moved(
+        return transformed(
             cells @ affine[:, 1:].T + affine[:, 0], self._band.crs, self._crs, self._context
         )
 

@@ -13,6 +13,7 @@ from qgis.core import (
 
 from ..engine import InputError
 from ..engine.for_plugin import Array, ProgressBar
+from ..layers.common.crs import is_geographic
 from ..layers.rasters.grid import data_box
 from ..layers.reading.table import features
 
@@ -24,7 +25,7 @@ def view_of(
 ) -> tuple[QgsCoordinateReferenceSystem, QgsRectangle]:
     """Longitude and latitude get a projection of their own, in which a scale bar holds."""
     crs, corners = layer.crs(), _corners(layer, QgsFeatureRequest())
-    if crs.isGeographic() and len(corners):
+    if is_geographic(crs) and len(corners):
         west, south, east, north = data_box(corners, lon_lat=True)
         kind = (
             f"laea +lat_0={(south + north) / 2:.2f}" if east - west < _MOST_DEGREES else "eqearth"

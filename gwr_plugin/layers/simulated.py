@@ -13,6 +13,7 @@ from qgis.core import (
 
 from ..engine import InputError
 from ..engine.for_plugin import Array, ProgressBar, Simulated
+from .common.crs import is_geographic
 from .rasters.grid import Box
 from .reading.locations import Locations
 from .reading.sample import Rows, unlocated
@@ -27,7 +28,7 @@ def stretched(unit_coords: Array, box: Box, crs: QgsCoordinateReferenceSystem) -
         raise InputError(
             "The extent has no area. Give it as “xmin,xmax,ymin,ymax [CRS]”, or draw it on the map."
         )
-    if crs.isGeographic() and (np.abs([lower, upper]) > (360, 90)).any():
+    if is_geographic(crs) and (np.abs([lower, upper]) > (360, 90)).any():
         raise InputError(
             f"The extent is not in degrees, but its CRS ({crs.authid()}) is. Give longitudes and "
             "then latitudes, or another CRS."

@@ -17,6 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSizeF
 
+from ..layers.common.crs import is_geographic
 from ..wording import number
 from .expressions import all_of, column
 from .themes import CHI_SQUARED, Arrows
@@ -92,7 +93,7 @@ def _bearing(arrows: Arrows, layer: QgsVectorLayer) -> str:
     east, north = (
         f"{step:.3g} * {column(r.field)} / {_steepness(arrows)}" for r in (arrows.x, arrows.y)
     )
-    if layer.crs().isGeographic():
+    if is_geographic(layer.crs()):
         east += " / cos(radians(y(@here)))"
     ends: tuple[str, ...] = "@here", f"translate(@here, {east}, {north})"
     if layer.crs().isValid():

@@ -48,7 +48,7 @@ class BandStyle:
         tops = [*classes.breaks, math.inf]
         items = list(map(item, tops, map(QColor, classes.colours), classes.labels))
         # A raster's legend has no other place for words. No value can reach these.
-        items += [item(math.inf, QColor(0, 0, 0, 0), line) for line in self.lines]
+        items += [item(math.inf, QColor(255, 255, 255, 0), line) for line in self.lines]
         ramp, shader = QgsColorRampShader(), QgsRasterShader()
         ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
         ramp.setColorRampItemList(items)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..downscaling.check import INTERPOLATED, OURS, Check
+from ..downscaling.check import INTERPOLATED, OURS, SMOOTHED, Check
 from ..downscaling.procedure import Downscaling
 from ..engine.for_plugin import ProgressBar
 from ..maps.classes import classify
@@ -46,14 +46,12 @@ def downscaling_findings(made: Downscaling, check: Check | None, ground: Ground)
 
 
 def _check_finding(check: Check) -> str:
-    ours, plain = check.rmse[OURS], check.rmse[INTERPOLATED]
-    opening = f"In a check from a coarser copy, the error was {number(ours, 3)}, against "
-    opening += f"{number(plain, 3)} for plain interpolation"
-    if not check.helps:
-        return (
-            f"{opening}. So the predictors did not help there: distrust the detail that they add."
-        )
-    return f"{opening}: {percent(1 - ours / plain)} less."
+    ours, plain, alone = (number(check.rmse[way], 3) for way in (OURS, INTERPOLATED, SMOOTHED))
+    outcome = "helped" if check.helps else "did not help: distrust the detail that they add"
+    return (
+        f"In a check from a coarser copy, the error was {ours}, against {plain} for plain "
+        f"interpolation and {alone} for the same procedure without predictors. So they {outcome}."
+    )
 
 
 def downscaling_page(

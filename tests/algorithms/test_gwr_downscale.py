@@ -323,6 +323,7 @@ REFUSALS = {
     "not swapped": lambda s: {"INPUT": s.fine("f.tif", TRUTH), "PREDICTORS": [s.coarse()]},
     "no values in the same place": lambda s: {"INPUT": s.coarse(corner=(1e5, 1e6))},
     "has 2 bands": lambda s: {"INPUT": s.coarse([COARSE, COARSE])},
+    "several variables": lambda s: {"INPUT": s.coarse([COARSE] * 2, "c.nc", driver="netCDF")},
     "has no band 3": lambda s: {"PREDICTORS": s.predictors(), "BANDS": ["green", "3"]},
     "the rasters are “height”": lambda s: {"PREDICTORS": s.predictors(), "BANDS": ["grey", "1"]},
     "same in every row": lambda s: {"PREDICTORS": [s.fine("flat.tif", 0 * GREEN)]},

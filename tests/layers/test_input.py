@@ -15,7 +15,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsVectorLayer,
 )
-from running import CLEAN_RSS, LAYERS, edited_houses, house_rows, houses, run
+from running import CLEAN_RSS, LAYERS, edited_houses, house_layer, house_rows, houses, run
 
 pytestmark = pytest.mark.usefixtures("plugin")
 
@@ -303,3 +303,14 @@ def test_any_grouped_number_reads_back(number, marks):
     text = f"{number:,.2f}".translate(str.maketrans(",.", marks))
     readings = Readings.of([text])
     assert readings.value(text, readings.decimal) == float(f"{number:.2f}")
+
+
+def test_longitudes_in_a_crs_without_a_code_get_great_circles():
+    wkt = (
+        'GEOGCS["GRS 1980(IUGG, 1980)",DATUM["D_unknown",SPHEROID["GRS80",6378137,298.257222101]],'
+        'PRIMEM["Greenwich",0],UNIT["Degree",0.017453292519943295]]'
+    )
+    layer = run("native:reprojectlayer", {"INPUT": house_layer(), "TARGET_CRS": "EPSG:4326"}).layer
+    expected = houses(layer).numbers("dx_income")
+    layer.setCrs(QgsCoordinateReferenceSystem.fromWkt(wkt))
+    close(houses(layer).numbers("dx_income"), expected)

@@ -12,7 +12,7 @@ from .basis import CURVE, Block
 from .model import ProcessModel
 
 REPLICATES = 999
-_ROWS_A_DEGREE = 2  # of freedom, for the errors' covariance being an estimate
+_ROWS_A_DEGREE_IN_THE_TEST = 2  # of freedom, for the errors' covariance being an estimate
 _ACTIVE = 0.2  # effective parameters; without a block that has fewer, the rest stay as they are
 # From smooth shapes to rough ones: the rank up to which a surface's modes count, and the power of
 # its rank that a curve's fall by.
@@ -42,7 +42,7 @@ def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> f
     drawn = product(
         signs(rng, REPLICATES, len(left)), (left / np.abs(left).max()).astype(np.float32)
     )
-    drawn *= misjudgements(len(errors) / _ROWS_A_DEGREE, REPLICATES)[:, None]
+    drawn *= misjudgements(len(errors) / _ROWS_A_DEGREE_IN_THE_TEST, REPLICATES)[:, None]
     scores = np.vstack([residuals @ tested / np.abs(left).max(), drawn])
     statistics = np.square(scores) @ _weights(block)
     # The roughness at which each stands out most. Ties go by how far it stands out.

@@ -17,7 +17,7 @@ from .patches import Patch
 from .windows import LIGHT_ROWS, Windows
 
 MOST_BYTES = 600_000_000
-_COLUMN_BLOCK = 2**21
+_ENTRIES_AT_ONCE = 2**21
 _FAINTEST = 1e-20  # what is less would be subnormal in single precision, and slow
 
 
@@ -62,7 +62,7 @@ class Weighed:
 
     def weights(self, patch: Patch, columns: int) -> Iterator[tuple[slice, Array]]:
         """In blocks, each with its part of the observations in reach, for so many columns."""
-        kept, step = self._weights.get(id(patch)), max(256, _COLUMN_BLOCK // columns)
+        kept, step = self._weights.get(id(patch)), max(256, _ENTRIES_AT_ONCE // columns)
         if kept is None:
             return ((part, own.astype(self.kind)) for part, own in self._fresh(patch, columns))
         parts = (slice(start, start + step) for start in range(0, len(patch.near), step))

@@ -21,9 +21,14 @@ _TURNED_DEGREES = 15
 _LON_LAT = "EPSG:4326"
 
 
+def is_geographic(crs: QgsCoordinateReferenceSystem) -> bool:
+    """QGIS 3.22 denies it of one that it has no code for, though it knows the unit."""
+    return bool(crs.isGeographic() or crs.mapUnits() == QgsUnitTypes.DistanceUnit.DistanceDegrees)
+
+
 def working_crs(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
     """The CRS itself, unless its angles are in grads."""
-    in_grads = crs.isGeographic() and re.search(r'UNIT\["gr', _wkt(crs))
+    in_grads = is_geographic(crs) and re.search(r'UNIT\["gr', _wkt(crs))
     return QgsCoordinateReferenceSystem(_LON_LAT) if in_grads else crs
 
 
@@ -35,7 +40,7 @@ def ground_of(crs: QgsCoordinateReferenceSystem) -> Ground:
     if not crs.isValid():
         return Ground("", "unknown", False, "map units", None)
     name = " ".join(filter(None, [crs.authid(), crs.description()])) or "custom"
-    if crs.isGeographic():
+    if is_geographic(crs):
         return Ground(_wkt(crs), name, True, "metres", 1000.0)
     # QGIS knows few units, and takes the US survey foot for the international one.
     units = re.findall(r'LENGTHUNIT\["([^"]*)",([\d.eE+-]+)', _wkt(crs).rpartition("CS[")[2])
@@ -53,8 +58,8 @@ def transformed(
     target: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
 ) -> Array:
-    """NaN where a location cannot be transformed."""
-    if source == target:
+    """NaN where a location cannot be transformed. A CRS that is not known is the other."""
+    if source == target or not (source.isValid() and target.isValid()):
         return coords
     transform = QgsCoordinateTransform(source, target, context)
     moved = np.full(coords.shape, np.nan)

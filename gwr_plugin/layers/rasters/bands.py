@@ -15,6 +15,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsPalettedRasterRenderer, Q
 
 from ...engine import InputError
 from ...engine.for_plugin import Array, ProgressBar, quoted
+from ..common.crs import is_geographic
 from ..common.gdal_calls import dataset_from
 from .grid import Box, Grid, Window, gdal_wkt
 from .no_data import true_values, with_layers_no_data
@@ -65,7 +66,7 @@ class Band:
 
     def _on_its_side(self, coords: Array) -> Array:
         """Climate grids count longitudes from 0 to 360. One turn suits a whole shape."""
-        if not self.crs.isGeographic() or not len(coords):
+        if not is_geographic(self.crs) or not len(coords):
             return coords
         turns = round((sum(self.box[::2]) / 2 - coords[:, 0].mean()) / 360)
         return np.asarray(coords + np.array([360 * turns, 0]))
@@ -125,7 +126,7 @@ class Band:
         start = first.round()
         gaps = np.append(first - start, last - start - (grid.columns, grid.rows))
         window = Window(int(start[0]), int(start[1]), grid.columns, grid.rows)
-        wraps = self.crs.isGeographic() and window.within(self.whole).columns < window.columns
+        wraps = is_geographic(self.crs) and window.within(self.whole).columns < window.columns
         return window if np.abs(gaps).max() < _ALIGNED and not wraps else None
 
 
@@ -191,11 +192,6 @@ def _dataset(layer: QgsRasterLayer) -> gdal.Dataset:
         raise InputError(
             f"The values of “{layer.name()}” cannot be read, as those of a web map cannot. Export "
             "it as a GeoTIFF of raw data, and use that."
-        )
-    if not dataset.RasterCount:
-        raise InputError(
-            f"The file of “{layer.name()}” holds several variables. Add the one that you mean to "
-            "the project, and choose that layer."
         )
     if dataset.GetGeoTransform(can_return_null=True) is None:
         raise InputError(

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from osgeo import gdal, ogr, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
     QgsCoordinateTransformContext,
+    QgsCsException,
     QgsFeatureRequest,
     QgsProcessingFeatureSource,
 )
@@ -24,13 +27,16 @@ def shapes_in(
     crs: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
     bar: ProgressBar,
+    own_crs: QgsCoordinateReferenceSystem | None = None,
 ) -> Iterator[ogr.Geometry | None]:
     """One for each feature, in that CRS. None for a feature without an area."""
-    request = QgsFeatureRequest().setNoAttributes().setDestinationCrs(crs, context)
-    for feature in features(source, bar, request):
-        shape = feature.geometry()
-        has_area = feature.hasGeometry() and shape.constGet().dimension() == 2
-        wkb = bytes(shape.asWkb()) if has_area and not shape.isEmpty() else None
+    transform = QgsCoordinateTransform(own_crs or source.sourceCrs(), crs, context)
+    for feature in features(source, bar, QgsFeatureRequest().setNoAttributes()):
+        shape, wkb = feature.geometry(), None
+        if not shape.isEmpty() and shape.constGet().dimension() == 2:
+            with suppress(QgsCsException):
+                shape.transform(transform)
+                wkb = bytes(shape.asWkb())
         yield wkb and ogr.CreateGeometryFromWkb(wkb).GetLinearGeometry()
 
 

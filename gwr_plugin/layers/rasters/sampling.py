@@ -12,7 +12,7 @@ from qgis.core import QgsCoordinateTransformContext
 from ...engine import InputError
 from ...engine.for_plugin import Array, ProgressBar
 from ...schema import Variable
-from ..common.crs import transformed
+from ..common.crs import is_geographic, transformed
 from ..reading.locations import Locations
 from ..reading.table import Table
 from .averages import Averages
@@ -48,16 +48,17 @@ class Sampler:
     def _sample(
         self, found: Averages, table: Table, locations: Locations, bar: ProgressBar
     ) -> None:
-        band, coords, rest = found.band, locations.coords, np.ones(len(table), dtype=bool)
-        if band.crs.isValid() and locations.crs.isValid():
-            coords = transformed(coords, locations.crs, band.crs, self.context)
-        elif band.crs.isValid() or locations.crs.isValid():
+        band, rest = found.band, np.ones(len(table), dtype=bool)
+        coords = transformed(locations.coords, locations.crs, band.crs, self.context)
+        if band.crs.isValid() != locations.crs.isValid():
             self.warnings.append(
                 f"The raster “{band.name}” and the layer do not both have a CRS, so their "
                 "coordinates were taken to be of the same kind."
             )
         if locations.coords is table.centroids and table.has_polygons:
-            shapes = shapes_in(table.source, band.crs, self.context, bar.part(0, 0.9))
+            shapes = shapes_in(
+                table.source, band.crs, self.context, bar.part(0, 0.9), locations.crs
+            )
             for row, shape in zip(range(len(table)), shapes):
                 rest[row] = not (shape and _add_polygon(found, row, shape))
         rows = np.flatnonzero(rest & np.isfinite(coords).all(axis=1))
@@ -81,7 +82,7 @@ class Sampler:
 
 
 def _at_points(band: Band, coords: Array, bar: ProgressBar) -> Array:
-    if band.crs.isGeographic():
+    if is_geographic(band.crs):
         coords = np.column_stack([(coords[:, 0] - band.box[0]) % 360 + band.box[0], coords[:, 1]])
     cells = np.floor(band.cells_at(coords).clip(-1, 2**31)).astype(np.int64)
     values = np.full(len(coords), np.nan)

@@ -68,10 +68,8 @@ def read_targets(
     wanted = [*fields.values(), *locator.fields(source)]
     values = Values(read_table(source, wanted, bar.part(0, 0.4 if sampled else 1)), wanted)
     locations, warnings = locator.locate(values), []
-    coords = locations.coords
-    if locations.crs.isValid() and model.crs.isValid():
-        coords = transformed(coords, locations.crs, model.crs, locator.context)
-    elif locations.crs.isValid() or model.crs.isValid():
+    coords = transformed(locations.coords, locations.crs, model.crs, locator.context)
+    if locations.crs.isValid() != model.crs.isValid():
         warnings.append(
             f"The {'layer' if model.crs.isValid() else 'model'} has no CRS, so the layer's "
             "coordinates were taken to be of the same kind as the model's."
