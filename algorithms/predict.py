@@ -58,6 +58,8 @@ class Predict(Algorithm):
         )
 
     def work(self, job: Job) -> dict[str, Any]:
+        from ..gwr_plugin.engine import InputError
+        from ..gwr_plugin.engine.for_plugin import quoted
         from ..gwr_plugin.layers.rasters.predictors import named_rasters
         from ..gwr_plugin.layers.rasters.sampling import Sampler
         from ..gwr_plugin.layers.reading.targets import read_targets
@@ -73,6 +75,9 @@ class Predict(Algorithm):
         model, reading = job.model(), job.progress_bar(tr("Reading the layer"), 0, 15)
         bands = [band for band, _ in job.bands("RASTERS", reading.part(0, 0.2))]
         named = named_rasters(bands, model.schema.variables)
+        if bands and not named:
+            fields = quoted(own.field for own in model.schema.variables)
+            raise InputError(f"No raster is named after a predictor. The model has {fields}.")
         coded = [(own.band, own.variable.reference is not None) for own in named]
         targets = read_targets(
             job.source(),

@@ -76,7 +76,8 @@ def main(draws):
     means = []
     with multiprocessing.Pool(CORES) as pool:
         for design in DESIGNS:
-            means.append(np.mean(pool.map(partial(slope_errors, design), range(draws)), axis=0))
+            seeds = range(4 * draws if design.startswith("Planes") else draws)  # it is not pooled
+            means.append(np.mean(pool.map(partial(slope_errors, design), seeds), axis=0))
             row(design, *(f"{mean:.3f}" for mean in means[-1]))
     *four, planes = means
     ratio = np.exp(np.mean([np.log(process / multiscale) for *_, multiscale, process in four]))

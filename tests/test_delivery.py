@@ -9,6 +9,7 @@ import zipfile
 
 import pytest
 from checkout import ROOT
+from qgis.core import QgsApplication
 from running import GEORGIA, call, saved_styles
 
 
@@ -25,9 +26,12 @@ def profile(tmp_path_factory):
 
 
 def test_the_zip_runs_in_qgis_process(profile):
-    program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian 12's wrapper is broken
+    folder = f"{QgsApplication.prefixPath()}/bin"
+    program = (
+        shutil.which("qgis_process.bin", path=folder) or "qgis_process"
+    )  # Debian 12's wrapper is broken
     places = {"QGIS_PLUGINPATH": profile / "plugins", "QGIS_CUSTOM_CONFIG_PATH": profile / "config"}
-    environment = {**os.environ, **places, "PATH": "/usr/bin:/bin"}
+    environment = {**os.environ, **places, "PATH": f"{folder}:/usr/bin:/bin"}
     call(program, "plugins", "enable", "gwr_toolbox", env=environment)
     arguments = [
         f"INPUT={GEORGIA['INPUT']}",

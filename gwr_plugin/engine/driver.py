@@ -124,8 +124,8 @@ def _unconverged(selection: Selection, sweeps: int) -> Note:
     if not selection.smoother.settings.family.least_squares:
         cure = "Use wider bandwidths, so that no window's outcomes are nearly all alike."
     if selection.per_term and selection.per_term.spec.scheme in PUBLISHED:
-        cure = "Try a damping of 0.5, or the multiscale scheme."
+        cure = "Try keeping 0.5 of each old estimate (damping), or the multiscale scheme."
     return Note(
-        f"The fit did not converge in {sweeps} sweeps, so its coefficients and standard errors "
+        f"The fit did not converge in {sweeps} iterations, so its coefficients and standard errors "
         f"cannot be trusted. {cure}"
     )

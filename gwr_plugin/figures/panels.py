@@ -16,6 +16,7 @@ from ..maps.expressions import period_test
 from ..maps.look import stored_look
 from ..maps.recognition import at_time, look_for, recognised_look
 from ..maps.renderers import heading_lines, renderer_for
+from ..maps.styling import keep_one_style
 from ..maps.themes import Theme
 from ..resources import SHOWN_PROPERTY
 
@@ -31,7 +32,7 @@ class Panel:
     def layer_like(self, result: QgsVectorLayer, map_size: float) -> QgsVectorLayer:
         """A layer of its own. With a style locked in a layout, QGIS 3.22 can crash on an edit."""
         layer, theme = result.clone(), self.theme
-        layer.styleManager().reset()
+        keep_one_style(layer)
         layer.removeCustomProperty(SHOWN_PROPERTY)  # it is to get no menu of styles
         layer.setName(self.title)
         layer.setRenderer(renderer_for(theme, layer, map_size))

@@ -26,7 +26,7 @@ from ..resources import NAMED_PROPERTY, RASTER_LOOK_PROPERTY
 from .classes import DIRECTION_CLASSES, SHOWN_CLASSES, Classes, classify
 from .look import stored_classes
 from .style_files import as_if_new, save_beside
-from .styling import set_metadata
+from .styling import keep_one_style, set_metadata
 from .themes import classes_of
 
 _VERSION = 1
@@ -90,7 +90,7 @@ class RasterLook:
         menu, earlier = layer.styleManager(), stored_raster_look(layer)
         ours = {style.title for style in (*self.styles, *(earlier.styles if earlier else ()))}
         dropped = [name for name in menu.styles() if not (menu.isDefault(name) or name in ours)]
-        menu.reset()
+        keep_one_style(layer)
         self.apply(layer)
         return dropped
 

@@ -49,6 +49,7 @@ def replace(look: Look, layer: QgsVectorLayer) -> list[str]:
             dropped.append(name)
         if len(styles.styles()) == 1:
             styles.reset()
+            keep_one_style(layer)
         else:
             styles.removeStyle(name)
     first = look.themes[0].title if look.themes and layer.isSpatial() else None
@@ -60,6 +61,13 @@ def replace(look: Look, layer: QgsVectorLayer) -> list[str]:
     layer.temporalProperties().setIsActive(False)
     apply(look, layer)
     return dropped
+
+
+def keep_one_style(layer: QgsMapLayer) -> None:
+    """The manager's own `reset` removes none."""
+    menu = layer.styleManager()
+    for name in set(menu.styles()) - {menu.currentStyle()}:
+        menu.removeStyle(name)
 
 
 def _can_be_drawn(layer: QgsVectorLayer) -> bool:

@@ -10,7 +10,7 @@ from ..engine import Comparison, Fit, Subset
 from ..engine.for_plugin import AS_ACCURATE, AS_GOOD
 from ..maps.classes import classify
 from ..schema import Schema
-from ..verdicts import slopes_first
+from ..verdicts import forms_of, slopes_first
 from ..wording import bandwidth_words, fixed, number
 from . import plots
 from .naming import formula
@@ -20,21 +20,28 @@ from .small_maps import Backdrop, SmallMap
 from .verdict_report import verdict_findings, verdict_sections
 
 _MOST_TERMS_MAPPED = 6
+_PLAINER = {"expansion": "linear trends", "conditional": "multiscale basic (MGWR)"}
 _METHOD = (
-    "Each estimator had its own bandwidth search, with the same kernel and criterion. The "
-    "expansion model gives each coefficient a linear trend. Conditional GWR is MGWR: a bandwidth "
-    "for each term, fitted here by accelerated backfitting of centred predictors. The correlation "
+    "Each estimator had its own bandwidth search, with the same kernel and criterion. Linear "
+    "trends are the expansion method. MGWR, which is also called conditional GWR, was "
+    "fitted by accelerated backfitting of centred predictors. The correlation "
     "is of fitted with observed values, which Leong and Yue (2017) call pseudo-R². Outliers "
     "are standardised residuals beyond ±3. The CV of models with a bandwidth for each term is "
     "approximate, and their AICc is somewhat flattered by having more bandwidths to choose."
 )
 
 
+def _plain(name: str) -> str:
+    return _PLAINER.get(name, name)
+
+
 def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> list[str]:
     name, fits = comparison.recommended, comparison.fits
     errors = comparison.held_out_errors
     rule = f"held-out error is within {AS_ACCURATE:.0%}" if errors else f"AICc is within {AS_GOOD}"
-    findings = [f"Recommended: {name}. It is the simplest estimator whose {rule} of the best."]
+    findings = [
+        f"Recommended: {_plain(name)}. It is the simplest estimator whose {rule} of the best."
+    ]
     if name == "OLS":
         findings.append("No local model earns its extra parameters: one regression will do.")
     elif errors.get("OLS"):
@@ -74,7 +81,8 @@ def comparison_page(
         header.insert(1, "Held-out error")
         rows = [[name, number(errors[name]), *cells] for name, *cells in rows]
         key = _held_out_key(comparison)
-    bandwidths = [(name, _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
+    rows = [[_plain(name), *cells] for name, *cells in rows]
+    bandwidths = [(_plain(name), _bandwidths(fit, schema)) for name, fit in comparison.fits.items()]
     recommended = comparison.fits[comparison.recommended]
     sections = [
         *verdict_sections(recommended, alpha),
@@ -123,7 +131,7 @@ def _bandwidths(fit: Fit, schema: Schema) -> str:
     return "; ".join(
         f"{name}: "
         f"{bandwidth_words(b, fit.settings.adaptive, schema.ground) if form == 'local' else form}"
-        for name, form, b in zip(fit.names, fit.per_term.forms, fit.per_term.spec.bandwidths)
+        for name, form, b in zip(fit.names, forms_of(fit), fit.per_term.spec.bandwidths)
     )
 
 
@@ -133,7 +141,10 @@ def _maps(comparison: Comparison, term: int, backdrop: Backdrop) -> Section:
     classes = classify(together, signed=True).used_by(together)
 
     def draw() -> list[Picture]:
-        return [Picture(name, SmallMap(own, classes).png(backdrop)) for name, own in values.items()]
+        return [
+            Picture(_plain(name), SmallMap(own, classes).png(backdrop))
+            for name, own in values.items()
+        ]
 
     name = comparison.fits[comparison.recommended].names[term]
     maps = plots.gallery(draw, small=True, legend=SmallMap(together, classes).legend)

@@ -140,7 +140,11 @@ def _bandwidth_finding(fit: Fit, schema: Schema) -> str:
     return (
         f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
         f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations."
-        + (" That is a linear trend: each coefficient is a plane across the map." if trend else "")
+        + (
+            " That is a linear trend: each coefficient changes evenly across the map."
+            if trend
+            else ""
+        )
     )
 
 

@@ -27,7 +27,11 @@ _TESTS = {
         "varies over space",
         _BOOTSTRAP.format("is constant"),
     ),
-    "plane": ("Is each coefficient a plane?", "is curved", _BOOTSTRAP.format("is a plane")),
+    "plane": (
+        "Is each coefficient a linear trend?",
+        "is curved",
+        _BOOTSTRAP.format("is a linear trend"),
+    ),
     "no-x": (
         "Does each coefficient depend on x?",
         "depends on x",
@@ -146,4 +150,4 @@ def _tables(outcome: Outcome) -> list[Block]:
         for name, f in tests.items()
     ]
     table = Table(["", "F", "Numerator df", "Denominator df", "p value"], rows)
-    return [table] if outcome.exact else [table, "The traces were estimated with random probes."]
+    return [table] if outcome.exact else [table, "The traces were estimated by simulation."]

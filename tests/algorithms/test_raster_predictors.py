@@ -67,6 +67,9 @@ def test_stations_and_rasters_give_a_map_in_two_steps(height, tmp_path):
     close(bands["predicted"], expected, 1e-5, gaps=True)
     again = run("gwr:predict", {**given, "INPUT": LAYERS / "clean.csv", **XY})
     close(again.numbers("predicted"), fitted.numbers("fitted"))
+    other = [write_raster(tmp_path / "other.tif", HEIGHT, CELL)]
+    with pytest.raises(QgsProcessingException, match="No raster is named"):
+        run("gwr:predict", {**given, "RASTERS": other, "INPUT": LAYERS / "clean.csv", **XY})
 
 
 def test_features_without_a_cell_are_kept_and_named(tmp_path):

@@ -196,7 +196,8 @@ for output in ["o.gpkg", *["ogr:dbname='o.gpkg' table=\\"again\\" (geom)"] * 2]:
     del layer
 """
     strict = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0", "MALLOC_PERTURB_": "165"}
-    environment = {**os.environ, **strict, "PYTHONPATH": str(ROOT / "scripts")}
+    paths = os.pathsep.join([str(ROOT / "scripts"), os.environ.get("PYTHONPATH", "")])
+    environment = {**os.environ, **strict, "PYTHONPATH": paths}
     printed = call(sys.executable, "-c", script, cwd=tmp_path, env=environment)
     assert printed.split() == ["RuleRenderer"] * 3
 

@@ -123,6 +123,9 @@ def test_a_raster_shows_the_new_bands(tmp_path, opened):
         [label for label, _ in own.renderer().legendSymbologyItems()] for own in (layer, fresh)
     ]
     assert legends[0] == legends[1]
+    assert len(layer.styleManager().styles()) == 12
+    layer.styleManager().setCurrentStyle("Standard error of income")
+    assert layer.bandName(layer.renderer().band()).endswith("se_income")
 
 
 @pytest.mark.parametrize("main_thread", ["free", "busy"])

@@ -110,7 +110,8 @@ class Limits:
         if not starved.any():
             return []
         needed = self.weighting.min_neighbours
-        unit = " neighbours" if self.weighting.adaptive else ""
+        distance = " metres" if self.weighting.observations.space.great_circle else " map units"
+        unit = " neighbours" if self.weighting.adaptive else distance
         if (starved & ~self.isolated).any():
             raise InputError(
                 f"A bandwidth of {bandwidth:.10g}{unit}{what} is too small: a window needs "

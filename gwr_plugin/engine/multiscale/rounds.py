@@ -101,6 +101,7 @@ def _shapes(choices: list[Choice]) -> list[tuple[object, ...]]:
 def _log(number: int, table: TermTable, choices: list[Choice]) -> None:
     log, parts = current().log, (choice.part for choice in choices)
     if log is not None:
-        sizes = (f"{part.bandwidth:.6g}" if part.form == "local" else part.form for part in parts)
+        words = {"constant": "constant", "plane": "a linear trend"}
+        sizes = (words.get(part.form) or f"{part.bandwidth:.6g}" for part in parts)
         each = "; ".join(f"{name} {size}" for name, size in zip(table.data.names, sizes))
         log(f"Round {number} of the search: {each}.")

@@ -72,7 +72,7 @@ class Multiscale:
 
     def advice(self, settings: Settings, chosen: bool = False) -> str:
         if chosen:
-            return advice(settings.options, "fewer probes", "a Dask cluster", SAMPLE)
+            return advice(settings.options, "fewer simulations (probes)", "a Dask cluster", SAMPLE)
         held = "a given time scale" if settings.searches_scales else "holding some terms constant"
         return advice(settings.options, "fewer rounds", held, "one bandwidth", SAMPLE)
 

@@ -79,7 +79,11 @@ def ground_warnings(
         return []
     in_degree_range = (np.abs(coords) <= (180, 90)).all()
     if ground.units_per_km is None and not in_degree_range:
-        return []
+        unplaced = (
+            "The locations have no CRS, so distances and rates are in their own map units, and the "
+            "result may not show in a project that has one. Set the layer's CRS if you know it."
+        )
+        return [] if crs.isValid() else [unplaced]
     if ground.units_per_km is None:
         return [
             "The locations have no CRS, so they were taken as plane coordinates. If they are "
