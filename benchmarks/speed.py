@@ -62,8 +62,8 @@ def prediction(found):
 
 
 def summary():
-    coords, x, _ = simulated(40_000)
-    return watched(partial(engine.summarise, coords, x, bandwidth=4000))
+    coords, x, _ = simulated(70_000)
+    return watched(partial(engine.summarise, coords, x, bandwidth=7000))
 
 
 def process():
@@ -123,7 +123,7 @@ WORK = {
         None,
         None,
     ),
-    "Local summaries, n = 40,000, 4,000 neighbours": (summary, None, None),
+    "Local summaries, n = 70,000, 7,000 neighbours": (summary, None, None),
     "`gwr:regression` as it opens, Georgia": (in_qgis.georgia, 5, None),
     "`gwr:regression` as it opens, n = 100,000": (in_qgis.large_layer, 240, 2),
     "The report alone, Boston's 506 tracts": (in_qgis.report, 1.5, None),

@@ -106,7 +106,7 @@ def summarise(
     weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
     bandwidth = _bandwidth(bandwidth, places, settings)
     limits, windows = Limits(weighting), Windows(weighting, [bandwidth])
-    passes, cure = 1.4 + _PASSES_FOR_QUARTILES * count, f"Try {NARROWER}, or fewer variables."
+    passes, cure = 1 + _PASSES_FOR_QUARTILES * count, f"Try {NARROWER}, or fewer variables."
     with running(threads, progress, passes=passes, advice=cure):
         check_work(passes * exact_seconds(weighting, bandwidth, len(places)))
         starved = limits.starved([bandwidth])[0]

@@ -28,7 +28,7 @@ _Result = TypeVar("_Result")
 _Job = TypeVar("_Job")
 POLL_SECONDS = 0.1
 _MOST_DEFAULT_THREADS = 8  # beyond this the threads mostly wait for the interpreter lock
-_EXPECTED_SHARE = 0.9  # of a stage's bar; the rest is for passes beyond those expected
+_EXPECTED_SHARE = 0.85  # of a stage's bar; the rest is for passes beyond those expected
 
 
 class Workers(Protocol):

@@ -33,7 +33,7 @@ from .term_search import Choice, bandwidth_interval, term_searches
 
 _PASSES_FOR_SCALES = 100
 # A search's passes find their neighbours anew. The first are the slowest, and set the forecast.
-_DEARNESS, _EARLY_PACE, _EARLY_PACE_WITH_SCALES = 1.8, 0.85, 0.55
+_DEARNESS, _EARLY_PACE, _EARLY_PACE_WITH_SCALES = 1.8, 0.8, 0.52
 _SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the one before
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 

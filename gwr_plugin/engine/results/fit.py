@@ -355,6 +355,10 @@ class Fit(Estimates, Goodness):
         alpha, correction : optional
             As in `significance`. The default is "map" with spatial errors, and else "da-silva".
 
+        Returns
+        -------
+        str
+
         Examples
         --------
         >>> print(engine.fit(coords, X, y, bandwidth=60).summary().splitlines()[2].split())

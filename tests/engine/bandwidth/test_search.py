@@ -21,6 +21,7 @@ def test_the_best_known_score_is_reached(case, criterion):
 @pytest.mark.parametrize(
     ("kernel", "criterion"), [("bisquare", "aicc"), ("boxcar", "gcv"), ("tricube", "bic")]
 )
+@pytest.mark.slow
 def test_the_search_finds_what_trying_every_k_finds(kernel, criterion):
     data = dense.simulated(450, noise=1.0)
     settings = {"kernel": kernel, "criterion": criterion, "degree": 0}
@@ -33,6 +34,7 @@ def test_the_search_finds_what_trying_every_k_finds(kernel, criterion):
 
 
 @pytest.mark.parametrize("settings", [{}, {"kernel": "gaussian", "adaptive": False}])
+@pytest.mark.slow
 def test_interpolated_scores_are_close_to_exact_ones(settings):
     coords, x, y = dense.simulated(3000, noise=4.0)
     coords[:1000] = coords[:1000] / 8 + 2

@@ -45,6 +45,7 @@ class Clock:
 
 
 @pytest.mark.parametrize("work", WORK)
+@pytest.mark.slow
 def test_a_long_run_says_how_long_and_how_to_shorten_it(monkeypatch, work):
     (said,) = Clock(monkeypatch, 600).run(WORK[work])
     assert re.fullmatch(r"This will take about 10 minutes\. Try \w.+\.", said)

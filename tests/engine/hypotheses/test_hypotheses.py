@@ -97,6 +97,7 @@ def shapes():
     [("constant", [1, 2, 3]), ("plane", [2, 3]), ("no-x", [1, 3]), ("no-y", [1, 2])],
 )
 @pytest.mark.parametrize("heteroscedastic", [False, True])
+@pytest.mark.slow
 def test_the_bootstrap_is_sure_of_just_the_false_nulls(shapes, null, rejected, heteroscedastic):
     fit = engine.fit(*shapes, bandwidth=150, heteroscedastic=heteroscedastic)
     assert (
@@ -187,6 +188,7 @@ def assert_level_is_kept(p_values):
 
 
 @pytest.mark.parametrize("kind", ["plain", "weighted", "robust", "heteroscedastic"])
+@pytest.mark.slow
 def test_the_bootstrap_keeps_its_level(kind):
     p_values = []
     for seed in range(60):

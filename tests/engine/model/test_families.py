@@ -68,6 +68,7 @@ def test_the_search_minimises_aicc():
 
 
 @pytest.mark.parametrize("family", OUTCOMES)
+@pytest.mark.slow
 def test_empty_or_separated_windows_spoil_nothing_else(family):
     data = dict(OUTCOMES[family])
     data["y"] = np.where(COORDS[:, 0] < 5, 0 if family == "poisson" else X[:, 0] > 1, data["y"])
@@ -98,6 +99,7 @@ def test_overdispersion_is_warned_of_and_quasi_errors_allow_for_it():
     close(quasi.standard_errors, single.standard_errors * np.sqrt(single.dispersion))
 
 
+@pytest.mark.slow
 def test_with_quasi_the_counts_unit_does_not_move_the_bandwidth():
     model = {"family": "poisson", "exposure": EXPOSURE, "degree": 0, "quasi": True}
     fours, forties = (engine.fit(COORDS, X, k * OUTCOMES["poisson"]["y"], **model) for k in (4, 40))
@@ -114,6 +116,7 @@ def test_the_quasi_criterion_is_as_the_manual_gives_it():
     close(fit.aicc, 300 * (1 + np.log(deviances.mean())) + 2 * count * 300 / (299 - count))
 
 
+@pytest.mark.slow
 def test_with_quasi_overdispersion_does_not_pass_for_a_slope_that_varies():
     gains = {False: [], True: []}
     for seed in range(6):

@@ -129,6 +129,7 @@ def test_standardising_leaves_the_counts_as_they_are():
 
 
 @pytest.mark.parametrize("scheme", ["multiscale", "mixed"])
+@pytest.mark.slow
 def test_a_search_finds_the_slope_that_varies_and_can_be_validated(scheme, tmp_path):
     model = {"scheme": scheme, "constant": [2], "stabilised": True, "errors": "spatial"}
     fit = engine.fit_multiscale(COORDS, X, **NEGATIVE_BINOMIAL, **model)

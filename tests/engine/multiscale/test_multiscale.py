@@ -56,6 +56,7 @@ def test_local_linear_mixed_equals_the_two_step_formula(constant):
 
 
 @pytest.mark.parametrize("weights", [None, np.arange(120) % 7 + 0.1])
+@pytest.mark.slow
 def test_the_mixed_search_minimises_the_true_aicc(weights):
     model = {"scheme": "mixed", "constant": [2], "degree": 0, "weights": weights}
     scores = {
@@ -83,6 +84,7 @@ def test_standardised_coefficients_equal_a_fit_to_standardised_data():
     [{"bandwidths": [40, 150, 550]}, {"scheme": "mixed", "constant": [2], "bandwidth": 200}],
 )
 @pytest.mark.parametrize("spread_of_weights", [0, 1])
+@pytest.mark.slow
 def test_probes_are_seeded_and_as_accurate_as_they_say(scheme, spread_of_weights):
     coords, x, y = dense.simulated(600)
     weights = np.random.default_rng(1).lognormal(0, spread_of_weights, 600)
@@ -175,6 +177,7 @@ def test_conditional_gwr_follows_the_published_iteration():
     close(fit.coefficients, new)
 
 
+@pytest.mark.slow
 def test_jacobi_diverges_and_says_so_while_damping_and_groups_cure_it():
     x, model = X + 1, {"bandwidths": [2, 3, 4], "probes": 8}
     plain = engine.fit_multiscale(COORDS, x, Y, scheme="conditional", **model)

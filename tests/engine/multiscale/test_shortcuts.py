@@ -50,6 +50,7 @@ def test_without_room_for_weights_the_fit_is_the_same(monkeypatch):
     close(cramped.standard_errors, usual.standard_errors, 1e-3)
 
 
+@pytest.mark.slow
 def test_no_term_would_gain_by_another_bandwidth():
     fit = engine.fit_multiscale(*DATA, degree=0, probes=16)
     for term, factor in [(0, 0.7), (0, 1.4), (1, 0.7), (1, 1.4)]:

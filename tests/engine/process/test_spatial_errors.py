@@ -31,6 +31,7 @@ def test_each_kind_of_effect_gets_its_verdict():
     close(effects, values**2 - x[1].mean() ** 2, 0.15)
 
 
+@pytest.mark.slow
 def test_a_placebo_is_seldom_a_finding():
     found = []
     for seed in range(30):

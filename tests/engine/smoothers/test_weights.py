@@ -35,6 +35,7 @@ def test_weights_equal_a_fit_to_rescaled_rows():
 
 
 @pytest.mark.parametrize("estimate", ESTIMATORS)
+@pytest.mark.slow
 def test_a_robust_fit_is_nearly_as_good_as_one_to_clean_data(estimate):
     errors = []
     for seed in range(3 if estimate is engine.fit else 1):  # multiscale takes ten times as long
@@ -85,6 +86,7 @@ def with_noisy_rows(n=600):
 
 
 @pytest.mark.parametrize("keywords", [{"bandwidth": "plug-in"}, {"scheme": "multiscale"}])
+@pytest.mark.slow
 def test_bandwidths_are_chosen_with_the_weights(keywords):
     estimate = engine.fit_multiscale if "scheme" in keywords else engine.fit
     *data, weights = with_noisy_rows()
@@ -94,6 +96,7 @@ def test_bandwidths_are_chosen_with_the_weights(keywords):
 
 
 @pytest.mark.parametrize("keywords", [{"bandwidth": "plug-in"}, {"scales": [1, None]}])
+@pytest.mark.slow
 def test_outliers_choose_neither_the_plug_in_nor_the_scales(keywords):
     coords, x, y = dense.simulated(400)
     spoiled = y + np.random.default_rng(0).choice([-30, 30], 400) * (np.arange(400) < 20)

@@ -167,6 +167,7 @@ def test_the_neighbour_on_a_windows_edge_tells_nothing():
 
 @pytest.mark.parametrize("waves", [0.3, 1.5])
 @pytest.mark.parametrize("options", [{}, {"degree": 0, "kernel": "gaussian", "adaptive": False}])
+@pytest.mark.slow
 def test_a_quick_search_ends_within_2_of_a_dense_exact_scan(waves, options):
     coords, x, y = wide_data(1700)
     coords[:600] = coords[:600] / 6 + 2
