@@ -55,6 +55,8 @@ def excess(data, options, points):
     ends = (min(tried[1], 40), len(data[2])) if adaptive else (tried[1], tried[-1])
     scores = {math.inf: engine.fit(*data, **options, bandwidth=math.inf).aicc}
 
+    scores[found.bandwidth] = found.aicc
+
     def scan(low, high, points):
         grid = np.geomspace(max(low, ends[0]), min(high, ends[1]), points)
         for bandwidth in set(grid.round() if adaptive else grid):

@@ -84,7 +84,11 @@ def _gain_findings(fit: Fit, schema: Schema) -> list[str]:
     gain, names = fit.gain_from_axes, listing([axis.field for axis in schema.axes])
     if gain is None or not names:
         return []
-    score = "" if fit.site_check else f" (its AICc is lower by {abs(gain):,.1f})"
+    score = (
+        ""
+        if fit.site_check
+        else f" (its AICc is lower by about {number(float(f'{abs(gain):.2g}'), 2)})"
+    )
     score = score if fit.settings.criterion == "aicc" else ""
     if gain > WORTHWHILE:
         return [f"The fit with {names} is better than the best without{score}."]

@@ -24,6 +24,7 @@ from .scoring import Scorer
 _SCAN_STEP = 2.0  # in the windows' area, when there are many observations
 _LONGER_STEP, _WORTH_LONGER_STEPS = 3.3, 100_000
 _HOPELESS = 0.2  # in AICc for each row: errors a tenth larger than a wider window leaves
+_OF_THE_GAP = 0.01
 _COST = 8  # of a local parameter in AICc, times the share of the rows in a window; at most
 _NEARBY, _FURTHER = [0.85, 1.0, 1.18], [0.5, 2.0]  # times the bandwidth that a search starts from
 
@@ -85,12 +86,13 @@ def search(
     full_scan: bool = False,
     refined: bool = True,
     candidates: Candidates | None = None,
+    rival: float | None = None,
 ) -> Search:
     """Find the bandwidth with the least score. Without an upper bound, infinity competes.
 
     With a `start`, only that bandwidth's surroundings are searched, unless `full_scan`. Searches
     that share `candidates` find the neighbours only once. Unless `refined`, it is one quick scan,
-    or a descent from the `start`.
+    or a descent from the `start`. A search that is far behind a `rival` score is refined less.
     """
     limits, settings = scorer.limits, scorer.settings
     criterion = settings.search_criterion
@@ -137,6 +139,9 @@ def search(
         look(snapped(np.unique(nearby.round() if whole else nearby)))
 
     negligible = negligible_gain(count) if coarse else 0.0
+    if rival is not None and coarse:
+        ahead = in_deviance_units(criterion, np.array([rival]), len(scorer.data.response))[0]
+        negligible = max(negligible, _OF_THE_GAP * (min(seen.values()) - ahead))
     stepped = whole and len(weighting.observations.distinct) < count / 2  # a site enters at once
     rough = (stepped and not settings.by_site) or (full_scan and not coarse)
     if refined and rough:

@@ -121,14 +121,21 @@ class OneBandwidth:
             gain_from_axes=self._gain_from_axes(data, settings, choice),
         )
 
-    def _choose(self, data: Data, settings: Settings, limits: Limits, scoring: Scoring) -> _Choice:
+    def _choose(
+        self,
+        data: Data,
+        settings: Settings,
+        limits: Limits,
+        scoring: Scoring,
+        rival: float | None = None,
+    ) -> _Choice:
         bandwidth, curve, design = self.bandwidth, None, scoring.design
         if self.plug_in:
             low, high = self.bounds[0] or 0, self.bounds[1] or math.inf
             plain = replace(design, stabiliser=None)
             bandwidth = min(max(plug_in_bandwidth(limits, plain, data), low), high)
         elif bandwidth is None:
-            curve = search(scoring.scorer(limits), self.bounds)
+            curve = search(scoring.scorer(limits), self.bounds, rival=rival)
             bandwidth = curve.best
         if design.stabiliser is None:
             return _Choice(bandwidth, None, curve, curve.scores.min() if curve else math.nan)
@@ -154,7 +161,7 @@ class OneBandwidth:
         if not limits.weighting.observations.diameter:
             return None
         try:
-            simpler = self._choose(flat, on_map, limits, Scoring(flat, on_map))
+            simpler = self._choose(flat, on_map, limits, Scoring(flat, on_map), choice.score)
         except NoBandwidth:
             return None
         return gain(settings.search_criterion, data, choice.score, simpler.score)
