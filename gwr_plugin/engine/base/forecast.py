@@ -18,6 +18,7 @@ MOST_CORE_HOURS = 24
 _WORTH_TELLING = 20  # seconds: an estimate may be short, and 30 must be told
 _FIRST_LOOK, _PATIENCE = 3.0, 6.0  # seconds of a step, before it is judged by its bar; without it
 _SECOND_LOOK = 20.0  # the same, before what was told is doubted
+_AFTER_SETTING_UP = 0.75  # the first seconds also build trees, and stages leave room to spare
 _BEYOND = 2.0  # times what was told, a run is announced again
 
 
@@ -51,7 +52,8 @@ class Forecast:
             if spent >= _PATIENCE:  # by the processor's clock, which stops with a laptop's lid
                 self.check((process_time() - self._used) * (1 - fraction) / done)
             if spent >= min(self._told / 4, _SECOND_LOOK):
-                self._tell(spent * (1 - fraction) / done + self.later)
+                pace = 1.0 if self._told else _AFTER_SETTING_UP
+                self._tell(pace * spent * (1 - fraction) / done + self.later)
         elif spent >= _PATIENCE:
             self._tell(self._reckoned + self.later)
 

@@ -32,8 +32,8 @@ from .smoother import MultiscaleSmoother, middle_one, smoothing_passes
 from .term_search import Choice, bandwidth_interval, term_searches
 
 _PASSES_FOR_SCALES = 100
-# A search's passes find their neighbours anew. The first are the slowest, and set the forecast.
-_DEARNESS, _EARLY_PACE, _EARLY_PACE_WITH_SCALES = 1.8, 0.8, 0.52
+_EARLY_PACE, _EARLY_PACE_WITH_SCALES = 0.8, 0.52  # the first passes are slow, and set the forecast
+_ALL_HELD, _DEAREST = 2000, 2.4  # with more rows, ever more passes must find their neighbours anew
 _SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the one before
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 
@@ -56,7 +56,8 @@ class Multiscale:
             passes += _PASSES_FOR_SCALES * len(data.names)
         work = self._typical(passes, data, settings)
         pace = _EARLY_PACE_WITH_SCALES if settings.searches_scales else _EARLY_PACE
-        return Work(pace * work.passes, _DEARNESS * work.seconds)
+        dearness = float(np.clip((len(data.response) / _ALL_HELD) ** 0.5, 1, _DEAREST))
+        return Work(pace * work.passes, dearness * work.seconds)
 
     def _passes_a_term(self, data: Data, settings: Settings) -> float:
         """With few rows the search is finer. More terms take more rounds to settle."""
