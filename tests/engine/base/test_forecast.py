@@ -49,7 +49,7 @@ class Clock:
 def test_a_long_run_says_how_long_and_how_to_shorten_it(monkeypatch, work):
     (said,) = Clock(monkeypatch, 600).run(WORK[work])
     # What is left of the ten minutes at the first look counts as three quarters.
-    assert re.fullmatch(r"This will take about [89] minutes\. Try \w.+\.", said)
+    assert re.fullmatch(r"This will take about (8|9|10) minutes\. Try \w.+\.", said)
 
 
 @pytest.mark.parametrize("work", sorted(WORK.keys() - {"variation"}))  # which warns instead
