@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingOutputNumber,
     QgsProcessingParameterBand,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -120,8 +119,8 @@ class Downscale(Algorithm):
             "CHECK_RMSE": tr("Error in the check"),
             "INTERPOLATION_RMSE": tr("Plain interpolation's error in the check"),
         }
-        for name, label in labels.items():
-            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for output in output_parameters.numbers(labels):
+            self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:
         from .shared.downscaling import downscale

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProcessingOutputNumber
-
 from .shared import output_parameters, parameter_types, parameters
 from .shared.base import Algorithm
 from .shared.translation import tr
@@ -59,8 +57,8 @@ class Validate(Algorithm):
             "OLS_RMSE": tr("One regression's root mean squared error"),
             "OLS_DEVIANCE": tr("One regression's mean deviance"),
         }
-        for name, label in labels.items():
-            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for output in output_parameters.numbers(labels):
+            self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:
         import numpy as np

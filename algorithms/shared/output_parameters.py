@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qgis.core import (
     QgsProcessingOutputNumber,
@@ -40,6 +40,10 @@ def table() -> Parameter:
     return explained(made, tr("The table that papers print, with a row for each term."))
 
 
+def numbers(labels: Mapping[str, str]) -> Sequence[QgsProcessingOutputNumber]:
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+
+
 def fit_values() -> Sequence[QgsProcessingOutputNumber]:
     labels = {
         "BANDWIDTH_TYPE": tr("Bandwidth type"),
@@ -51,7 +55,7 @@ def fit_values() -> Sequence[QgsProcessingOutputNumber]:
         "R2": "R²",
         "N_USED": tr("Features used"),
     }
-    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+    return numbers(labels)
 
 
 def family_values() -> Sequence[QgsProcessingOutputNumber]:
@@ -60,4 +64,4 @@ def family_values() -> Sequence[QgsProcessingOutputNumber]:
         "DISPERSION": tr("Dispersion"),
         "OVERDISPERSION": tr("The negative binomial's α"),
     }
-    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+    return numbers(labels)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
@@ -57,14 +57,6 @@ class Spool:
         start, size, kind = self._places[window]
         self._file.seek(start)
         return np.frombuffer(self._file.read(size), kind)
-
-
-def each_block(grid: Grid, bar: ProgressBar) -> Iterator[Window]:
-    """With progress."""
-    blocks = list(grid.whole.blocks())
-    for index, window in enumerate(blocks):
-        bar.report(index / len(blocks))
-        yield window
 
 
 class Survey:

@@ -18,7 +18,7 @@ from ..layers.rasters.grid import Grid
 from ..layers.rasters.predictors import PredictorRaster
 from ..layers.writing.columns import Column
 from .check import Check, check
-from .fine import Spool, Survey, each_block
+from .fine import Spool, Survey
 from .lattice import Block
 from .method import Method
 from .targets import targets_of
@@ -83,7 +83,7 @@ class Downscaling:
 
     def _blocks(self, bar: ProgressBar) -> Iterator[Block]:
         """Those with any cell."""
-        for window in each_block(self.grid, bar):
+        for window in self.grid.each_block(bar):
             zones = self._numbers[self._survey.labels[window]]
             if (inside := zones >= 0).any():
                 yield Block(window, inside, zones[inside])

@@ -53,14 +53,13 @@ def write_geotiff(
 
 def _arrived(path: Path, grid: Grid, names: Sequence[str], number: type, bar: ProgressBar) -> Array:
     """Each band's cells with a value. A block that could not be written reads as no data."""
-    raster, blocks = dataset_from(gdal.Open, str(path)), list(grid.whole.blocks())
+    raster = dataset_from(gdal.Open, str(path))
     try:
         bands = range(1, raster.RasterCount + 1)
         if [raster.GetRasterBand(band).GetDescription() for band in bands] != list(names):
             raise OSError("the bands' names did not arrive")
         arrived = np.zeros(len(names), dtype=int)
-        for index, window in enumerate(blocks):
-            bar.report(index / len(blocks))
+        for window in grid.each_block(bar):
             with gdal_checked():
                 content = raster.ReadRaster(*window)
             raster.FlushCache()  # or the whole file would stay in memory

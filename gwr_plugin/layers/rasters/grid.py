@@ -13,7 +13,7 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...engine import InputError
-from ...engine.for_plugin import Array
+from ...engine.for_plugin import Array, ProgressBar
 from ..common.gdal_calls import dataset_from
 
 BLOCK = 256
@@ -105,6 +105,12 @@ class Grid:
     def centres(self) -> Array:
         """(rows · columns, 2), from the north-west corner."""
         return self.coords_at(np.mgrid[: self.rows, : self.columns].reshape(2, -1)[::-1].T + 0.5)
+
+    def each_block(self, bar: ProgressBar) -> Iterator[Window]:
+        blocks = list(self.whole.blocks())
+        for index, window in enumerate(blocks):
+            bar.report(index / len(blocks))
+            yield window
 
     def part(self, window: Window) -> Grid:
         west, north = self.coords_at(np.array(window[:2])).tolist()
