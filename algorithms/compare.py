@@ -83,7 +83,7 @@ class Compare(Algorithm):
         from ..gwr_plugin import engine
         from ..gwr_plugin.engine.for_plugin import ESTIMATORS, add_spatial_errors
         from ..gwr_plugin.report.comparison_report import comparison_findings, comparison_page
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         sample = fitting.sample_of(job)
         arrays, keywords = (
@@ -114,7 +114,7 @@ class Compare(Algorithm):
         job.warn(
             *(f"Left out, {name}: {job.worded(why)}" for name, why in comparison.failures.items())
         )
-        values = fitting.finish(
+        values = finishing.finish(
             job,
             sample,
             comparison.fits[comparison.recommended],

@@ -57,7 +57,7 @@ class GaussianProcess(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
         from ..gwr_plugin.layers.reading.axes import AxisChoice
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         axes = AxisChoice(job.text("TIME"))
         sample = fitting.sample_of(job, weights=job.text("WEIGHTS"), axes=axes)
@@ -73,4 +73,4 @@ class GaussianProcess(Algorithm):
             seed=job.whole("SEED"),
             progress=job.progress(tr("Fitting"), 5, 75),
         )
-        return fitting.finish(job, sample, fit)
+        return finishing.finish(job, sample, fit)

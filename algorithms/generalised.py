@@ -58,8 +58,8 @@ class Generalised(Algorithm):
             self.addOutput(output)
 
     def work(self, job: Job) -> dict[str, Any]:
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         sample = fitting.sample_of(job)
         fit = fitting.fit_one_bandwidth(job, sample)
-        return {**fitting.finish(job, sample, fit), **fitting.family_values(fit)}
+        return {**finishing.finish(job, sample, fit), **finishing.family_values(fit)}

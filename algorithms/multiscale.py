@@ -154,7 +154,7 @@ class Multiscale(Algorithm):
         from ..gwr_plugin import engine
         from ..gwr_plugin.layers.reading.axes import AxisChoice, scales_for
         from ..gwr_plugin.layers.reading.fixed_bandwidths import held_terms, held_text, terms_of
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         if job.given("TIME_SCALE") and not job.text("TIME"):
             raise engine.InputError(tr("The time scale needs a time field. Choose one."))
@@ -204,8 +204,8 @@ class Multiscale(Algorithm):
             )
         km = fit.term_scales[:, 2:] / sample.schema.ground.rate_factor
         return {
-            **fitting.finish(job, sample, fit, beside=_beside(job, fit)),
-            **fitting.family_values(fit),
+            **finishing.finish(job, sample, fit, beside=_beside(job, fit)),
+            **finishing.family_values(fit),
             "TERM_TIME_SCALES": pairs_text(zip(fit.names, map(repr, km.ravel().tolist()))),
             "CONVERGED": fit.converged,
             "SWEEPS": fit.sweeps,

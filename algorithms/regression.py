@@ -68,7 +68,7 @@ class Regression(Algorithm):
         self.add_fit_outputs(tr("GWR results"))
 
     def work(self, job: Job) -> dict[str, Any]:
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         sample = fitting.sample_of(job, weights=job.text("WEIGHTS"))
         fit = fitting.fit_one_bandwidth(
@@ -78,4 +78,4 @@ class Regression(Algorithm):
             robust=job.switch("ROBUST"),
             ridge=job.optional_number("RIDGE"),
         )
-        return fitting.finish(job, sample, fit)
+        return finishing.finish(job, sample, fit)

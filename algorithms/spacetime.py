@@ -100,7 +100,7 @@ class Spacetime(Algorithm):
     def work(self, job: Job) -> dict[str, Any]:
         from ..gwr_plugin import engine
         from ..gwr_plugin.layers.reading.axes import AxisChoice, scales_for
-        from .shared import fitting
+        from .shared import finishing, fitting
 
         axes = AxisChoice(job.text("TIME"), job.switch("USE_Z"), job.fields("AXES"))
         if not (axes.time or axes.height or axes.others or job.switch("ANISOTROPIC")):
@@ -123,7 +123,7 @@ class Spacetime(Algorithm):
         )
         km = [float(scale) / schema.ground.rate_factor for scale in fit.scales[2:]]
         return {
-            **fitting.finish(job, sample, fit),
+            **finishing.finish(job, sample, fit),
             "TIME_SCALE": km[-1] if axes.time else None,
             "AXIS_SCALES": pairs_text(
                 (axis.field, repr(own)) for axis, own in zip(schema.axes, km)

@@ -22,9 +22,8 @@ class Summary(Algorithm):
         return tr("Local summary statistics")
 
     def tags(self) -> list[str]:
-        return tr("gwr,gwss,weighted,mean,median,correlation,autocorrelation,moran,smooth").split(
-            ","
-        )
+        words = tr("gwr,gwss,weighted,mean,median,correlation,autocorrelation,moran,smooth")
+        return words.split(",")
 
     def shortHelpString(self) -> str:
         return tr(

@@ -53,13 +53,9 @@ def sentence_case(text: str) -> str:
 
 
 def p_words(p_value: float) -> str:
-    return (
-        "p < 0.001"
-        if p_value < 0.001
-        else f"p = {p_value:.3f}"
-        if p_value < 0.01
-        else f"p = {number(p_value, 2)}"
-    )
+    if p_value < 0.001:
+        return "p < 0.001"
+    return f"p = {p_value:.3f}" if p_value < 0.01 else f"p = {number(p_value, 2)}"
 
 
 def p_cell(p_value: float) -> str:

@@ -136,8 +136,10 @@ def _check(job: Job, made: Downscaling) -> Check | None:
     try:
         return made.check(job.progress_bar(tr("Checking from a coarser copy"), 75, 82))
     except InputError as error:
-        lacking = " So there is no standard error either." * job.outputs.wanted("STANDARD_ERROR")
-        job.warn(
-            f"A coarser copy cannot be fitted, so there is no check.{lacking} {error.note.text}"
+        lacking = (
+            "no check, and no standard error"
+            if job.outputs.wanted("STANDARD_ERROR")
+            else "no check"
         )
+        job.warn(f"A coarser copy cannot be fitted, so there is {lacking}. {error.note.text}")
         return None

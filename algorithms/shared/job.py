@@ -86,10 +86,8 @@ class Job(Arguments):
             raise QgsProcessingException(self.worded(text)) from None
         finally:
             self.outputs.clean_up()
-            del (
-                self.afterwards,
-                self.outputs,
-            )  # it refers back, and such a cycle would keep the input's file open
+            # They refer back, and such a cycle would keep the input's file open.
+            del self.afterwards, self.outputs
 
     def progress(self, text: str, start: float, end: float) -> Progress:
         """Announce a step that takes the bar from `start` to `end` percent."""

@@ -143,9 +143,8 @@ class Outputs:
             definition.destinationProject,
             name,
         )
-        details.forceName = (
-            bool(title) and Path(destination.address).stem == name
-        )  # a temporary file
+        is_temporary = Path(destination.address).stem == name
+        details.forceName = bool(title) and is_temporary
         context.addLayerToLoadOnCompletion(destination.address, details)
         if destination.look is not None:
             styler = _Styler(destination.look)

@@ -30,7 +30,7 @@ from .translation import tr
 
 LOCAL_LINEAR, BASIC, STABILISED = METHODS = range(3)
 KERNELS = ("bisquare", "gaussian", "tricube", "exponential", "boxcar", "square")
-ADAPTIVE, FIXED, INFINITE = range(3)
+ADAPTIVE, FIXED, INFINITE = BANDWIDTH_TYPES = range(3)
 CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none", "map")
 ERRORS = ("independent", "spatial")
 FAMILIES = ("poisson", "logistic", "negative-binomial")

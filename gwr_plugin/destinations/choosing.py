@@ -22,8 +22,9 @@ from ..maps.style_files import STYLE_TABLE
 from ..resources import FIGURE_EXTENSIONS, LAYER_EXTENSIONS, RASTER_EXTENSIONS, TABLE_EXTENSIONS
 from .files import PlainFile
 from .layers import LayerDestination, LayerFile, table_for
+from .postgis import PostgisTable
 from .processing_sinks import OtherTable, SinkMaker, TemporaryLayer
-from .tables import PostgisTable, SqliteTable
+from .sqlite import SqliteTable
 
 Warn = Callable[[str], None]
 _FORMATS = dict(zip(LAYER_EXTENSIONS, (GEOPACKAGE, SHAPEFILE, GEOJSON, CSV, XLSX)))

@@ -14,11 +14,11 @@ from qgis.core import QgsApplication, QgsProject
 
 from ..engine import InputError
 from ..engine.for_plugin import ProgressBar, listing
+from ..layers.common.files import random_tag
 from ..layers.common.sources import Source
 from ..layers.writing.features import InputChanged
 from .base import Destination, Unwritable
 from .loaded import LoadedLayers
-from .staging import random_tag
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,15 @@ from ..layers.common.sources import Source, close_idle_connections
 from ..layers.reading.sample import Rows
 from ..layers.reading.table import Table
 from ..layers.writing.features import Written, check_arrived, write_features
-from ..layers.writing.formats import CSV, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX, Format
+from ..layers.writing.formats import (
+    CSV,
+    GEOPACKAGE,
+    SHAPEFILE,
+    SQLITE,
+    SQLITE_COLUMNS,
+    XLSX,
+    Format,
+)
 from ..layers.writing.layout import Layout, geopackage_columns, layout_for
 from ..layers.writing.result_layer import ResultLayer, trial_layer
 from ..layers.writing.survey import check_field_count, check_suits, survey_values
@@ -127,7 +135,7 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
 
     def own_columns(self, table: Table) -> Sequence[str]:
         if self.format is SQLITE:
-            return "ogc_fid", "geometry"
+            return SQLITE_COLUMNS
         return geopackage_columns(table) if self._table else ()
 
     def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:

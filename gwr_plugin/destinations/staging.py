@@ -6,18 +6,13 @@ import errno
 import os
 import shutil
 import time
-import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from ..layers.common.files import exists, with_sidecars
+from ..layers.common.files import exists, random_tag, with_sidecars
 
 # On Windows a virus scanner or a sync client holds a new file for a moment.
 _PATIENCE_SECONDS, _PAUSE_SECONDS = 2.0, 0.1
-
-
-def random_tag() -> str:
-    return uuid.uuid4().hex[:8]
 
 
 def check_writable(path: Path) -> None:

@@ -53,9 +53,8 @@ def check(targets: Targets, zones: Zones, grid: Grid, method: Method, bar: Progr
     coarse = targets.coarse
     affordable = int(np.sqrt(coarse.covered.sum() / _ENOUGH_GROUPS))
     factor = max(2, min(round(np.sqrt(np.median(coarse.cells))), affordable))
-    groups = np.unique(zones.groups(targets.zones, coarse.positions, factor), return_inverse=True)[
-        1
-    ]
+    labels = zones.groups(targets.zones, coarse.positions, factor)
+    groups = np.unique(labels, return_inverse=True)[1]
     coarser, points = coarse.merged(groups), Points(coarse.positions, groups, coarse.cells)
     method = method.coarser(factor, int(coarser.covered.sum()))
     trend = method.trend(coarser, grid, bar.part(0, 0.9)).at(points, coarse.terms)

@@ -13,7 +13,7 @@ from ..engine.for_plugin import Array, ProgressBar, in_stages, running
 from ..layers.common.crs import transformed
 from ..layers.rasters.averages import Averages
 from ..layers.rasters.bands import Band
-from ..layers.rasters.grid import Grid, Window, checked, crs_from, grid_over
+from ..layers.rasters.grid import Grid, Window, cell_areas, checked, crs_from, grid_over
 from .zones import Zones, no_overlap
 
 ADVICE = "Try a larger cell size, fewer predictors, or a smaller area."
@@ -26,9 +26,11 @@ def finest_grid(
     grids = [band.upright_grid() for band in bands]
 
     def cell_area(grid: Grid) -> float:
-        corners = grid.coords_at(np.eye(3, 2, -1) + np.array([grid.columns, grid.rows]) // 2)
-        corner, *sides = transformed(corners, crs_from(grid.crs), bands[0].crs, context)
-        return float(np.nan_to_num(abs(np.linalg.det(np.array(sides) - corner)), nan=np.inf))
+        def placed(cells: Array) -> Array:
+            return transformed(grid.coords_at(cells), crs_from(grid.crs), bands[0].crs, context)
+
+        (area,) = cell_areas(np.array([[grid.columns, grid.rows]]) // 2, placed)
+        return float(np.nan_to_num(area, nan=np.inf))
 
     areas = np.array([cell_area(grid) for grid in grids])
     grid = grids[int(np.argmax(areas <= 1.05 * areas.min()))]

@@ -17,7 +17,7 @@ from ..engine.for_plugin import Array, ProgressBar
 from ..layers.common.crs import is_geographic, transformed
 from ..layers.common.gdal_calls import dataset_from
 from ..layers.rasters.bands import Band
-from ..layers.rasters.grid import Box, Grid, crs_from
+from ..layers.rasters.grid import Box, Grid, cell_areas, crs_from, data_box, geotransformed
 from ..layers.rasters.polygons import Polygons, shapes_in
 from ..layers.reading.table import field_named, read_table
 from ..layers.reading.values import Values
@@ -58,10 +58,7 @@ def _mesh(box: Box) -> Array:
 
 def _box_around(coords: Array) -> Box | None:
     known = coords[np.isfinite(coords).all(axis=1)]
-    if not len(known):
-        return None
-    (west, south), (east, north) = known.min(axis=0).tolist(), known.max(axis=0).tolist()
-    return west, south, east, north
+    return data_box(known) if len(known) else None
 
 
 def no_overlap(name: str) -> InputError:
@@ -112,10 +109,8 @@ class CoarseCells:
         return self._band.whole.columns if goes_round else 0
 
     def _in_fine_crs(self, cells: Array) -> Array:
-        affine = np.reshape(self._geotransform, (2, 3))
-        return transformed(
-            cells @ affine[:, 1:].T + affine[:, 0], self._band.crs, self._crs, self._context
-        )
+        coords = geotransformed(cells, self._geotransform)
+        return transformed(coords, self._band.crs, self._crs, self._context)
 
     def _cells_of(self, zones: Array) -> Array:
         return np.column_stack(np.divmod(zones, self._window.columns)[::-1])
@@ -125,10 +120,7 @@ class CoarseCells:
         return np.nan_to_num(numbers, nan=-1).astype(np.int32)
 
     def areas(self, zones: Array) -> Array:
-        corner, across, down = (
-            self._in_fine_crs(self._cells_of(zones) + step) for step in np.eye(3, 2, -1)
-        )
-        return np.asarray(np.abs(np.linalg.det(np.stack([across - corner, down - corner], axis=1))))
+        return cell_areas(self._cells_of(zones), self._in_fine_crs)
 
     def without_cells(self, grid: Grid, seen: Array) -> tuple[Array, Array]:
         return np.zeros(0, dtype=int), np.zeros((0, 2))
@@ -166,6 +158,7 @@ class CoarsePolygons:
         if not self._polygons:
             raise InputError("The layer of coarse values has no polygons. Choose another.")
         self.box, self.labels = self._polygons.box, self._polygons.labels
+        self._areas = np.array([own.GetArea() if own else 0.0 for own in self._polygons.shapes])
         unplaced = np.isnan(self._polygons.boxes[:, 0]) | np.isnan(self.values)
         if unplaced.any():
             self.warnings.append(
@@ -174,8 +167,7 @@ class CoarsePolygons:
             )
 
     def areas(self, zones: Array) -> Array:
-        shapes = (self._polygons.shapes[zone] for zone in zones.tolist())
-        return np.array([shape.GetArea() if shape else 0.0 for shape in shapes])
+        return np.asarray(self._areas[zones])
 
     def without_cells(self, grid: Grid, seen: Array) -> tuple[Array, Array]:
         centres = self._polygons.boxes.reshape(-1, 2, 2).mean(axis=1)
@@ -184,7 +176,7 @@ class CoarsePolygons:
         return zones, centres[zones]
 
     def overlaid(self, grid: Grid, sizes: Array, least_area: float) -> Array:
-        boxes, areas = self._polygons.boxes, self.areas(np.arange(len(sizes)))
+        boxes, areas = self._polygons.boxes, self._areas
         cell = np.array([grid.cell_width, grid.cell_height])
         within = (boxes[:, :2] >= grid.box[:2] - cell) & (boxes[:, 2:] <= grid.box[2:] + cell)
         lost = sizes * cell.prod() < areas / 2

@@ -5,7 +5,7 @@ Start with `fit`. The other examples use the `coords`, `X` and `y` that its exam
 
 from .bandwidth.search import Search
 from .base.messages import Cancelled, InputError, Note
-from .comparison import Comparison, Subset, compare, forward_selection
+from .comparison import Comparison, compare
 from .hypotheses.bootstrap import bootstrap_test
 from .hypotheses.leung import leung_test
 from .hypotheses.monte_carlo import monte_carlo_test
@@ -25,6 +25,7 @@ from .results.kinds import GeneralisedFit, MultiscaleFit, ProcessFit
 from .results.prediction import Prediction
 from .results.shrinkage import Shrinkage
 from .storage.model_file import load, save
+from .subsets import Subset, forward_selection
 from .summary import Summary, summarise
 from .validation import HeldOut, Validation, validate
 

@@ -8,10 +8,10 @@ from .base.messages import InputError, Note
 from .base.running import current, expect, stage
 from .inference.criteria import error_variances, goodness_of, pearson_dispersion
 from .inference.estimates import estimates
+from .model.combinations import PUBLISHED
 from .model.data import Data
 from .model.design_checks import separation_error
 from .model.settings import Settings
-from .model.term_spec import PUBLISHED
 from .results.fit import Fit
 from .results.fit_warnings import fit_warnings
 from .results.kinds import build_fit
@@ -42,15 +42,19 @@ def planned_seconds(recipe: Recipe, data: Data) -> float:
 
 def _reweighting(recipe: Recipe, search: Work, smoothing: Work) -> list[Work]:
     """Outliers widen a searched bandwidth, so it is searched again once they are known."""
+    if not recipe.robust:
+        return []
     passes = _REWEIGHTINGS * max(smoothing.passes / 10, 1)
     each = Work(
         search.passes + passes, search.seconds + passes * smoothing.seconds / 3 / smoothing.passes
     )
-    return [each] * (0 if not recipe.robust else 2 if search.passes else 1)
+    return [each, each] if search.passes else [each]
 
 
 def _errors_seconds(data: Data, settings: Settings, smoothing: Work) -> float:
-    return sum(work.seconds for work in errors_work(data, settings, smoothing)) * settings.spatial
+    if not settings.spatial:
+        return 0.0
+    return sum(work.seconds for work in errors_work(data, settings, smoothing))
 
 
 def fit_model(recipe: Recipe, data: Data) -> Fit:

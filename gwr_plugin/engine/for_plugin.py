@@ -15,7 +15,7 @@ from .model.data import INTERCEPT
 from .model.term_spec import PerTerm
 from .results.site_check import left_out_means
 from .results.spatial_errors import add_spatial_errors
-from .results.table import Entry, table_cells
+from .results.table import SPREAD, significant_signs, table_cells
 from .simulation import Simulated, simulate
 from .smoothers.curvature import quadratic_seconds
 from .smoothers.robust import FULL_UP_TO, NONE_FROM

@@ -9,18 +9,18 @@ from typing import Any, cast
 import numpy as np
 
 from .bandwidth.search import checked_bounds
+from .base.checks import check_choice, checked_count
 from .base.forecast import Log
 from .base.messages import InputError, quoted
 from .base.progress import Progress
 from .base.running import running
-from .base.validation import check_choice, checked_count
 from .driver import fit_model
 from .inference.probes import USUAL_PROBES
-from .model.combinations import check_combination
+from .model.combinations import PUBLISHED, check_combination
 from .model.data import Data, checked_data
 from .model.design_checks import check_design
 from .model.settings import Settings, checked_settings
-from .model.term_spec import PUBLISHED, SCHEMES, TermSpec
+from .model.term_spec import SCHEMES, TermSpec
 from .multiscale.structure import structure_for
 from .results.kinds import MultiscaleFit
 from .smoothers.protocol import Recipe

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from .base.checks import checked_count
 from .base.progress import Progress
 from .base.running import running
-from .base.validation import checked_count
 from .driver import fit_model
 from .model.data import checked_data
 from .model.design_checks import check_design

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .bandwidth.limits import Limits
+from .bandwidth.limits import Limits, usual_neighbours
 from .base.arrays import Array, read_only
 from .base.messages import InputError, Note
 from .base.progress import Progress
@@ -140,7 +140,7 @@ def _places(coords: Any, settings: Settings) -> Places:
 def _bandwidth(given: float | None, places: Places, settings: Settings) -> float:
     if given is not None:
         return settings.checked_bandwidth(given, len(places))
-    neighbours = min(len(places), max(3, round(1.7 * len(places) ** (2 / 3))))
+    neighbours = usual_neighbours(len(places))
     if settings.adaptive:
         return neighbours
     sample = places.points[:: 1 + len(places) // 200]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .base.arrays import Array, read_only
+from .base.checks import check_choice, check_level, checked_count
 from .base.messages import InputError, Note
 from .base.progress import Progress
 from .base.running import check_work, in_stages, running, stage
-from .base.validation import check_choice, check_level, checked_count
 from .driver import fit_model, planned_seconds
 from .inference.classification import classification
 from .model.data import Data, check_rows
@@ -242,7 +242,5 @@ def _scores(data: Data, family: Family, bounds: Array, scored: Array) -> dict[st
         "mae": float(rows.mean(np.abs(errors[scored]))),
         "deviance": float(rows.mean(family.deviances(rows.response, predicted[scored]))),
         "coverage": float(inside[scored].mean()) if family.least_squares else None,
-        "auc": classification(rows.response, predicted[scored]).auc
-        if family.largest == 1
-        else None,
+        "auc": classification(rows.response, predicted[scored]).auc if family.binary else None,
     }

@@ -59,10 +59,10 @@ class FigureLayout:
         shape = view[1].width() / view[1].height()
         below = shape > _WIDE or entry > wide / 2
         columns = max(1, int(wide // (entry + 2))) if below else 1
-        lengths = [math.ceil(len(own) / columns) + (1 < columns < len(own)) for own in legends]
-        heights = [lines * items.LEGEND_ROW + 2 for lines in lengths]  # QGIS fills columns unevenly
+        lengths = [_legend_lines(len(own), columns) for own in legends]
+        heights = [lines * items.LEGEND_ROW + 2 for lines in lengths]
         map_width = wide if below else wide - entry - 1
-        room = max(_USUAL_PAGE / len(rows) - 16 - below * max(heights), 35)
+        room = max(_USUAL_PAGE / len(rows) - 16 - (max(heights) if below else 0), 35)
         map_height = min(map_width / shape, room, _TALLEST_MAP * wide / _PANEL)
         map_width = min(map_width, max(map_height * shape, 20))
         top, first = _MARGIN, None
@@ -121,6 +121,11 @@ class FigureLayout:
             f"To edit the figure, open Project ▸ Layouts ▸ {self.name}.",
             "Its maps' layers are in the group of that name.",
         ]
+
+
+def _legend_lines(entries: int, columns: int) -> int:
+    spare = 1 if 1 < columns < entries else 0  # QGIS fills columns unevenly
+    return math.ceil(entries / columns) + spare
 
 
 def _legend_labels(panel: Panel, layer: QgsVectorLayer) -> list[str]:

@@ -53,12 +53,8 @@ def text_width(text: str, points: float, bold: bool = False) -> float:
 def text_height(lines: list[str], width: float, points: float, bold: bool = False) -> float:
     """Once they are wrapped, with room for a word that does not fit."""
     sizes = (text_width(line, points, bold) / width for line in lines)
-    return (
-        sum(1 if size < 0.98 else math.ceil(1.2 * size) for size in sizes)
-        * points
-        * _MM_A_POINT
-        * _LINE
-    )
+    wrapped = sum(1 if size < 0.98 else math.ceil(1.2 * size) for size in sizes)
+    return wrapped * points * _MM_A_POINT * _LINE
 
 
 def _place(item: QgsLayoutItem, box: QRectF, name: str) -> None:

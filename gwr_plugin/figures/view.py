@@ -37,7 +37,7 @@ def view_of(
         corners = _corners(layer, QgsFeatureRequest().setDestinationCrs(crs, context))
     if not len(corners) or not np.ptp(corners, axis=0).any():
         raise InputError(f"The layer “{layer.name()}” covers no area. Check its filter.")
-    extent = QgsRectangle(*data_box(corners, lon_lat=False))
+    extent = QgsRectangle(*data_box(corners))
     return crs, extent.buffered(0.025 * max(extent.width(), extent.height()))
 
 

@@ -117,7 +117,7 @@ def classify(values: Array, signed: bool, about: float = 0.0, step: float | None
             for r in ranks
         ]
     else:
-        shares = np.linspace(_PALEST * signed, 0.9, len(multiples) + 1)
+        shares = np.linspace(_PALEST if signed else 0.0, 0.9, len(multiples) + 1)
         colours = [_shade(ramp, share) for share in (shares[::-1] if ramp is _NEGATIVE else shares)]
     breaks = tuple(float(f"{about + multiple * step:.14g}") for multiple in multiples)
     return Classes(
@@ -154,7 +154,7 @@ def _labels(breaks: tuple[float, ...], step: float, least: float, most: float) -
     if not breaks:
         return (f"{number(least)} to {number(most)}",)
     mantissa, _, exponent = f"{step:.1e}".partition("e")
-    last_digit = int(exponent) - (mantissa == "2.5")
+    last_digit = int(exponent) - (1 if mantissa == "2.5" else 0)
     texts = [
         number(value, math.floor(math.log10(abs(value))) - last_digit + 1) if value else "0"
         for value in breaks

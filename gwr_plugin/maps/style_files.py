@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsVectorLayer
 
 from ..engine import InputError
-from ..layers.common.files import namesakes
+from ..layers.common.files import namesakes, random_tag
 from ..layers.common.gdal_calls import open_vector, query, schema_names
 from ..layers.common.sources import Source
 from ..layers.common.sql import literal, statement
@@ -61,7 +60,7 @@ def save(layer: QgsVectorLayer) -> None:
 
 def save_beside(layer: QgsMapLayer, path: Path) -> None:
     """The current style, as the .qml file of the data set at `path`."""
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.qml")
+    draft = path.with_name(f".{random_tag()}.qml")
     try:
         layer.saveNamedStyle(str(draft))
         if not draft.read_bytes().rstrip().endswith(b"</qgis>"):

@@ -194,7 +194,7 @@ class _Maker:
         decimals = (
             _decimals(self._columns[error].values, 2)
             if known
-            else _decimals(column.values - (role == "ratio"), 3)
+            else _decimals(column.values - (1 if role == "ratio" else 0), 3)
         )
         return Reading(column.alias, self._fields[role, term], self._fields.get(error), decimals)
 

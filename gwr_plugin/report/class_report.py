@@ -8,10 +8,6 @@ from ..wording import fixed, percent
 from .page import Section, Table
 
 
-def is_yes_no(fit: Fit) -> bool:
-    return fit.settings.family.largest == 1
-
-
 def left_out_section(fit: Fit) -> Section:
     found = classification(
         fit.data.response, left_out_means(fit.smoother, fit.fitted, fit.leverage)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..downscaling.check import INTERPOLATED, OURS, SMOOTHED, Check
 from ..downscaling.procedure import Downscaling
-from ..engine.for_plugin import ProgressBar
+from ..engine.for_plugin import SPREAD, ProgressBar
 from ..maps.classes import classify
 from ..schema import Ground
 from ..wording import bandwidth_words, number, percent
 from . import plots
 from .findings import method_name
-from .fit_report import SPREAD, spread_cells
+from .fit_report import spread_cells
 from .page import Block, Page, Picture, Section, Table
 from .run import Run
 from .small_maps import raster_png

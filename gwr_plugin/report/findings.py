@@ -136,16 +136,13 @@ def _overdispersion_findings(fit: Fit) -> list[str]:
 
 def _bandwidth_finding(fit: Fit, schema: Schema) -> str:
     searched = "set without a search" if fit.search is None else "found by search"
-    trend = math.isinf(fit.bandwidth) and not fit.is_one_regression
-    return (
+    text = (
         f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
         f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations."
-        + (
-            " That is a linear trend: each coefficient changes evenly across the map."
-            if trend
-            else ""
-        )
     )
+    if math.isinf(fit.bandwidth) and not fit.is_one_regression:
+        text += " That is a linear trend: each coefficient changes evenly across the map."
+    return text
 
 
 def _shrinkage_findings(fit: Fit) -> list[str]:
@@ -190,15 +187,13 @@ def term_findings(fit: Fit, significance: Significance) -> list[str]:
             "negative": (clear & (values < 0)).mean(),
         }
         where = " and ".join(f"{sign} at {percent(s)}" for sign, s in shares.items() if s)
-        findings.append(
-            f"The coefficient of {name} "
-            + (f"is {low} everywhere" if low == high else f"runs from {low} to {high}")
-            + (
-                f". It is significantly {where} of the places."
-                if where
-                else ", and is nowhere significant."
+        size = f"is {low} everywhere" if low == high else f"runs from {low} to {high}"
+        if where:
+            findings.append(
+                f"The coefficient of {name} {size}. It is significantly {where} of the places."
             )
-        )
+        else:
+            findings.append(f"The coefficient of {name} {size}, and is nowhere significant.")
     untold = len(fit.names) - 1 - _MOST_TERMS_TOLD
     if untold > 0:
         findings.append(f"The table of coefficients has these and {untold} more.")

@@ -7,12 +7,12 @@ from itertools import groupby
 import numpy as np
 
 from ..engine import Fit, Significance
-from ..engine.for_plugin import Array, Goodness, table_cells
+from ..engine.for_plugin import SPREAD, Array, Goodness, table_cells
 from ..schema import Schema
 from ..verdicts import changed
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, sentence_case
 from . import plots
-from .class_report import is_yes_no, left_out_section
+from .class_report import left_out_section
 from .findings import method_name, overall_findings, term_findings
 from .map_report import coefficient_maps, diagnostic_maps
 from .methods import fit_method
@@ -31,7 +31,6 @@ _GENERALISED = {
     "CV (sum of squared leave-one-out errors)": "CV (approximate leave-one-out deviance)",
     "Error variance σ²": "Dispersion used in the standard errors",
 }
-SPREAD = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum"]
 # The table of terms is wide, so some of its headings are in two parts.
 _SHORT = {
     **{name: ("Local coefficients", name) for name in ("Mean", "SD", *SPREAD)},
@@ -57,7 +56,7 @@ def fit_page(
         _coefficients(fit, significance, schema),
         *_rates(fit, schema),
         _comparison(fit, beside),
-        *([left_out_section(fit)] if is_yes_no(fit) else []),
+        *([left_out_section(fit)] if fit.settings.family.binary else []),
         *_bandwidth(fit, schema),
         diagnostic_maps(fit, schema, backdrop),
         _local_diagnostics(fit),

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ..engine import Fit, ProcessFit, Significance
+from ..engine import Fit, ProcessFit, Shrinkage, Significance
 from ..engine.for_plugin import FULL_UP_TO, NONE_FROM, listing
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
@@ -83,22 +83,7 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
             "error variances."
         )
     if fit.shrinkage is not None:
-        sentences.append(
-            "Gradients were shrunk towards zero"
-            + (
-                ""
-                if not fit.shrinkage.departures
-                else ", and local slopes towards those of the whole map,"
-            )
-            + " by a ridge penalty in the spirit of Seifert and Gasser (1996). Its strength, "
-            "chosen by the same criterion as a bandwidth, was "
-            + ("typically " if fit.per_term and not fit.is_one_regression else "")
-            + (
-                "infinite."
-                if fit.is_one_regression
-                else f"{fit.shrinkage.strength:g} observations."
-            )
-        )
+        sentences.append(_shrinkage_method(fit, fit.shrinkage))
     if fit.per_term:
         sentences.append(_SCHEMES[fit.per_term.spec.scheme])
     sentences += [
@@ -122,6 +107,16 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
         scaled = "predictors" if fit.glm else "variables"
         sentences.append(f"Coefficients are for {scaled} with mean 0 and standard deviation 1.")
     return sentences
+
+
+def _shrinkage_method(fit: Fit, shrinkage: Shrinkage) -> str:
+    slopes = ", and local slopes towards those of the whole map," if shrinkage.departures else ""
+    strength = f"{'typically ' if fit.per_term else ''}{shrinkage.strength:g} observations"
+    return (
+        f"Gradients were shrunk towards zero{slopes} by a ridge penalty in the spirit of Seifert "
+        "and Gasser (1996). Its strength, chosen by the same criterion as a bandwidth, was "
+        f"{'infinite' if fit.is_one_regression else strength}."
+    )
 
 
 def _bandwidth_method(fit: Fit) -> list[str]:

@@ -15,12 +15,11 @@ _MOST_NAMED = 3  # predictors
 
 
 def model_title(fit: Fit, schema: Schema) -> str:
+    scheme = ""
+    if fit.per_term:
+        scheme = "mixed" if fit.per_term.spec.scheme == "mixed" else "multiscale"
     kind = [
-        ""
-        if fit.per_term is None
-        else "mixed"
-        if fit.per_term.spec.scheme == "mixed"
-        else "multiscale",
+        scheme,
         "space-time" if schema.axes else "",
         fit.settings.family.title,
         "Gaussian process model" if fit.process else "GWR",

@@ -76,9 +76,8 @@ class SmallMap:
         rows = np.random.default_rng(0).permutation(rows)[:_MOST_DOTS]
         which = np.digitize(self.values, self.classes.breaks)
         outlying = self.classes.outlying(which) & ~gaps
-        colours = np.array([*self.classes.colours, DOUBT_COLOUR])[
-            np.where(doubts | gaps, -1, which)
-        ]
+        palette = np.array([*self.classes.colours, DOUBT_COLOUR])
+        colours = palette[np.where(doubts | gaps, -1, which)]
         axes = _map_axes(*np.ptp(backdrop.flat(backdrop.coords), axis=0))
         size = float(np.clip(9000 / len(rows), 1.2, 26))
         layers = (
@@ -117,7 +116,7 @@ def _draw(
         if unknown:
             axes.scatter(x, y, c=edge, s=area, marker="x", linewidths=0.5)
         else:
-            width = 0.25 * (area > 6 or colours[0] == DOUBT_COLOUR)
+            width = 0.25 if area > 6 or colours[0] == DOUBT_COLOUR else 0.0
             axes.scatter(x, y, c=_rgb(colours), s=area, edgecolors=edge, linewidths=width)
         return
     rings = [backdrop.outlines[row] for row in rows]

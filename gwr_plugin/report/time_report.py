@@ -40,11 +40,8 @@ def scale_lines(fit: Fit, schema: Schema) -> list[str]:
             km = number(scale / fit.scales[0] / ground.rate_factor, 3)
             findings.append(f"One {axis.unit} counts as {km} {ground.rate_unit}.")
         else:
-            trend = (
-                " beyond a steady trend"
-                if fit.settings.degree and not fit.is_one_regression
-                else ""
-            )
+            has_trend = fit.settings.degree and not fit.is_one_regression
+            trend = " beyond a steady trend" if has_trend else ""
             findings.append(
                 f"The scale of {axis.field} is zero: no change along it is modelled{trend}."
             )
@@ -84,12 +81,9 @@ def _gain_findings(fit: Fit, schema: Schema) -> list[str]:
     gain, names = fit.gain_from_axes, listing([axis.field for axis in schema.axes])
     if gain is None or not names:
         return []
-    score = (
-        ""
-        if fit.site_check
-        else f" (its AICc is lower by about {number(float(f'{abs(gain):.2g}'), 2)})"
-    )
-    score = score if fit.settings.criterion == "aicc" else ""
+    score = ""
+    if fit.settings.search_criterion == "aicc":
+        score = f" (its AICc is lower by about {number(float(f'{abs(gain):.2g}'), 2)})"
     if gain > WORTHWHILE:
         return [f"The fit with {names} is better than the best without{score}."]
     outcome = f"is better{score}" if gain < -WORTHWHILE else "does as well"

@@ -9,7 +9,7 @@ from ..engine.for_plugin import Array, classification
 from ..maps.classes import classify
 from ..wording import fixed, number
 from . import plots
-from .class_report import class_section, is_yes_no
+from .class_report import class_section
 from .findings import method_name
 from .page import Page, Picture, Section, Table
 from .run import Run
@@ -69,7 +69,7 @@ def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, r
         Section("The errors", [key, plots.gallery(draw)]),
         *run.closing_sections([method]),
     ]
-    if is_yes_no(fit):
+    if fit.settings.family.binary:
         found = classification(fit.data.response, held_out.predicted)
         sections.insert(1, class_section(found, "Each feature is predicted from the other folds."))
     findings = validation_findings(held_out, fit, scheme, level)

@@ -138,6 +138,11 @@ def dimensions(weighting: Weighting) -> int:
     return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
 
 
+def usual_neighbours(rows: int) -> int:
+    """For a local summary, which has no criterion to choose by."""
+    return min(rows, max(3, round(1.7 * rows ** (2 / 3))))
+
+
 def typical_window(windows: Windows) -> tuple[float, float]:
     """Its radius, and the share of the observations within that."""
     places, bandwidth = windows.weighting.observations, windows.bandwidth

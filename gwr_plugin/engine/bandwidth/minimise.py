@@ -123,9 +123,9 @@ def descend(
         seen.update(zip(fresh, score(np.array(fresh)).tolist()))
         (xs, ys), stride = _curve(seen), min(stride**2, _LONGEST_STRIDE)
         best = len(ys) - 1 - int(ys[::-1].argmin())  # where none is defined, the widest
-        wanted = np.array(
-            [xs[0] / stride] * (best == 0) + [xs[-1] * stride] * (best == len(xs) - 1)
-        )
+        below = [xs[0] / stride] if best == 0 else []
+        above = [xs[-1] * stride] if best == len(xs) - 1 else []
+        wanted = np.array(below + above)
 
 
 def refine_thriftily(seen: dict[float, float], score: Scores, negligible: float) -> None:

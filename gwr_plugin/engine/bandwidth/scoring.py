@@ -64,7 +64,6 @@ class Scorer:
         isolated = self.limits.isolated
         if self.unpredictable is None and (leverage[..., ~isolated] >= FULL_LEVERAGE).any():
             widest = self.smooth(Windows(self.limits.weighting, [math.inf]))
-            self.unpredictable = (widest.leverage.reshape(len(isolated), -1) >= FULL_LEVERAGE)[
-                :, -1
-            ]
+            most_shrunk = widest.leverage.reshape(len(isolated), -1)[:, -1]
+            self.unpredictable = most_shrunk >= FULL_LEVERAGE
         return isolated if self.unpredictable is None else isolated | self.unpredictable

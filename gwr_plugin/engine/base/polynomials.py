@@ -38,6 +38,12 @@ def evaluate(positions: Array, degree: int) -> Array:
     return values
 
 
+def of_standardised(coords: Array, degree: int) -> Array:
+    """The same from coords (c, axes), each axis with mean 0 and variance 1."""
+    positions = (coords - coords.mean(axis=0)) / coords.std(axis=0).clip(min=1e-300)
+    return evaluate(positions.T, degree)
+
+
 def substitution(affine: Array, degree: int) -> Array:
     """Write monomials of new axes in those of old ones, for m targets at once.
 

@@ -10,15 +10,16 @@ import numpy as np
 from ..bandwidth.limits import Limits
 from ..bandwidth.minimise import spaced
 from ..base.arrays import Array, index_blocks
+from ..base.checks import check_choice, checked_count
 from ..base.messages import InputError, Note, quoted
 from ..base.progress import Progress
 from ..base.running import map_jobs, running
-from ..base.validation import check_choice, checked_count
 from ..inference.outcome import Outcome, simulated_p
 from ..model.combinations import check_combination
 from ..results.fit import Fit
-from ..smoothers.part import Part, TermTable
+from ..smoothers.part import Part
 from ..smoothers.protocol import NotConverged, NullModel, as_kernel
+from ..smoothers.terms import TermTable
 from ..spatial.dispatch import on_cluster
 
 NULLS = ("constant", "plane", "no-x", "no-y")
@@ -94,9 +95,8 @@ def bootstrap_test(
         converged = [block for block in of_term if block is not None]
         if len(converged) == len(of_term):
             gains = np.vstack(converged)
-            largest = ((gains - gains.mean(axis=0)) / gains.std(axis=0).clip(min=1e-300)).max(
-                axis=1
-            )
+            standardised = (gains - gains.mean(axis=0)) / gains.std(axis=0).clip(min=1e-300)
+            largest = standardised.max(axis=1)
             statistics[term], p_values[term] = largest[0], simulated_p(largest[0], largest[1:])
     failed = [fit.names[term] for term in tested if np.isnan(statistics[term])]
     return Outcome(fit.names, statistics, p_values, replicates, _warnings(fit, failed))

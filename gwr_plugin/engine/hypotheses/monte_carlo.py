@@ -8,9 +8,9 @@ import numpy as np
 
 from ..bandwidth.search import search
 from ..base.arrays import Array
+from ..base.checks import check_choice, checked_count
 from ..base.progress import Progress
 from ..base.running import in_stages, running
-from ..base.validation import check_choice, checked_count
 from ..inference.outcome import Outcome, simulated_p
 from ..model.combinations import check_combination
 from ..results.fit import Fit

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from ..base.checks import checked_count
 from ..base.messages import InputError
 from ..base.progress import Progress
 from ..base.running import running
-from ..base.validation import checked_count
 from ..model.advice import FEWER_PREDICTORS, advice
 from ..process.problem import process_work
 from ..process.variation import Variation, analyse

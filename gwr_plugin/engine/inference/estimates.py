@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..base.arrays import Array, locked, read_only
-from ..base.validation import check_level
+from ..base.checks import check_level
 from ..solver.least_squares import Solution
 
 _Estimates = TypeVar("_Estimates", bound="Estimates")

@@ -57,6 +57,5 @@ def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) 
 
 
 def _smooth_basis(coords: Array, terms: Array) -> Array:
-    positions = (coords - coords.mean(axis=0)) / coords.std(axis=0).clip(min=1e-300)
-    columns = outer_rows(polynomials.evaluate(positions.T, 3), terms.T)
+    columns = outer_rows(polynomials.of_standardised(coords, 3), terms.T)
     return np.linalg.qr(columns[: max(_MOST_SMOOTH, terms.shape[1])].T)[0]

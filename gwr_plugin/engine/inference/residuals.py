@@ -86,9 +86,8 @@ def _lagged(values: Array, nearest: Array) -> Array:
 def _morans_i(residuals: Array, nearest: Array) -> Array:
     """For each column, with equal weights for each place's neighbours."""
     centred = residuals - residuals.mean(axis=0)
-    return (centred * _lagged(centred, nearest)).sum(axis=0) / (centred**2).sum(axis=0).clip(
-        min=1e-300
-    )
+    squares = np.square(centred).sum(axis=0).clip(min=1e-300)
+    return (centred * _lagged(centred, nearest)).sum(axis=0) / squares
 
 
 def _three_moments(index: float, operator: Array, nearest: Array) -> float:

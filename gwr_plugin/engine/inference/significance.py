@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, read_only
-from ..base.validation import check_choice, check_level
+from ..base.checks import check_choice, check_level
 
 CORRECTIONS = ("da-silva", "bh", "by", "bonferroni", "none", "map")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from .term_spec import PUBLISHED
+from .combinations import PUBLISHED
 
 WIDER = "a wider bandwidth"
 NARROWER = "a narrower bandwidth"

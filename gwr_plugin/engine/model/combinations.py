@@ -36,8 +36,8 @@ _WORDS = {
     "monte carlo": "the Monte Carlo tests",
 }
 _LIKELIHOOD = "poisson", "logistic", "negative-binomial"
-_PUBLISHED = "conditional", "two-stage", "double"
-_PER_TERM = "multiscale", "mixed", *_PUBLISHED
+PUBLISHED = "conditional", "two-stage", "double"  # Leong and Yue's schemes
+_PER_TERM = "multiscale", "mixed", *PUBLISHED
 _CONSTANCY = "Use the bootstrap test of constancy."
 _VARIATION = "Use the test of variation."
 
@@ -49,7 +49,7 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["ridge", "plug_in", "past_only"], _PER_TERM, "Use one bandwidth for all terms."),
     (
         [*_LIKELIHOOD, "weights", "robust", "stabilised", "by_site", "searched scales", "rounds"],
-        _PUBLISHED,
+        PUBLISHED,
         "It follows its paper; use the multiscale scheme.",
     ),
     (["stabilised"], ["basic"], "It is a local linear method; choose one of the two."),

@@ -29,7 +29,7 @@ class Family(ABC):
     least_squares = False  # otherwise it takes local likelihood, by IRLS
     quasi = False
     estimates_dispersion = False
-    largest = math.inf  # of the response
+    binary = False  # its outcomes are 0 and 1
     overdispersion: float | None = None  # a parameter of the variance, which `fitted_to` estimates
 
     @abstractmethod
@@ -218,7 +218,7 @@ class QuasiPoisson(Poisson):
 class Logistic(Family):
     name, title, scale = "logistic", "logistic", "odds"
     method = "Outcomes were binomial, with a logit link."
-    largest = 1.0
+    binary = True
 
     def mean(self, eta: Array) -> Array:
         odds = _exp(eta)

@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 from ..base import polynomials
+from ..base.checks import check_choice
 from ..base.messages import InputError
-from ..base.validation import check_choice
 from ..spatial.kernels import KERNELS, Kernel
 from ..spatial.patches import Weighting
 from ..spatial.space import Places, Space

@@ -6,10 +6,8 @@ import math
 from dataclasses import dataclass, replace
 
 from ..base.arrays import Array, read_only
+from .combinations import PUBLISHED
 from .settings import Settings
-
-PUBLISHED = ("conditional", "two-stage", "double")
-"""Leong and Yue's schemes."""
 
 SCHEMES = ("multiscale", "mixed", *PUBLISHED)
 

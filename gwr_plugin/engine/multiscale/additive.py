@@ -12,9 +12,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import InputError, quoted
 from ..model.term_spec import TermSpec
-from ..smoothers.part import Metric, Part, TermTable
+from ..smoothers.part import Part
 from ..smoothers.profile import Profile, mixed_null_model
 from ..smoothers.protocol import NotConverged, NullModel
+from ..smoothers.terms import Metric, TermTable
 from ..spatial.interpolation import INTERPOLATED_ABOVE, interpolates
 from .backfitting import Accuracy, Backfit, backfit
 from .local_scoring import locally_scored

@@ -47,7 +47,8 @@ def unbounded_places(model: AdditiveModel, windows: list[Windows]) -> Array:
     """(m,): where some term's window has outcomes that are all alike, or that it separates."""
     response, family = model.table.data.response, model.table.settings.family
     unbounded = np.zeros(len(windows[0].targets), dtype=bool)
-    sides = response > 0, response < family.largest  # the rows that could be lower; higher
+    largest = 1 if family.binary else np.inf
+    sides = response > 0, response < largest  # the rows that could be lower; higher
     for part, around in zip(model.parts, windows):
         if part.form == "local" and not family.least_squares:
             for values in part.design.terms.T:
@@ -56,10 +57,8 @@ def unbounded_places(model: AdditiveModel, windows: list[Windows]) -> Array:
 
 
 def _separated(windows: Windows, values: Array, sides: tuple[Array, Array]) -> Array:
-    least, most = (
-        np.full((2, len(windows.targets)), np.inf),
-        np.full((2, len(windows.targets)), -np.inf),
-    )
+    least = np.full((2, len(windows.targets)), np.inf)
+    most = -least
 
     def add(patch: Patch, near: Array) -> None:
         inside, rows = next(patch.weights(near)) > FAINT, patch.rows

@@ -10,7 +10,7 @@ import numpy as np
 from ..bandwidth.search import Bounds
 from ..base.arrays import Array
 from ..model.term_spec import TermSpec
-from ..smoothers.part import TermTable
+from ..smoothers.terms import TermTable
 from ..solver.least_squares import Detail
 from ..spatial.space import Places
 from .backfitting import MOST_SWEEPS, Backfit

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..base.arrays import Array
 from ..model.design_checks import separation_error
 from ..model.working import step_size, step_towards
-from ..smoothers.part import TermTable
+from ..smoothers.terms import TermTable
 from ..solver.ordinary import ordinary_glm, with_ordinary_overdispersion
 from .backfitting import PROVISIONAL, Accuracy, Backfit
 

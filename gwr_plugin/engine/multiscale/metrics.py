@@ -13,7 +13,8 @@ from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
 from ..model.settings import Settings
-from ..smoothers.part import Metric, Part, TermTable
+from ..smoothers.part import Part
+from ..smoothers.terms import Metric, TermTable
 from ..spatial.windows import interpolated_windows
 
 

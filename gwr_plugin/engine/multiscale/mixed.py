@@ -13,8 +13,9 @@ from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer
 from ..bandwidth.search import Bounds, Search, search
 from ..bandwidth.site_folds import fitted_values
-from ..smoothers.part import TERM_STRENGTHS, Metric, Part, TermTable
+from ..smoothers.part import TERM_STRENGTHS, Part
 from ..smoothers.profile import Profile
+from ..smoothers.terms import Metric, TermTable
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
 from ..spatial.windows import Windows, interpolated_windows

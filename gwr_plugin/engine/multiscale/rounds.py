@@ -11,7 +11,8 @@ from ..bandwidth.search import Bounds
 from ..base.arrays import Array
 from ..base.messages import Note
 from ..base.running import current
-from ..smoothers.part import Part, TermTable
+from ..smoothers.part import Part
+from ..smoothers.terms import TermTable
 from ..spatial.interpolation import interpolates
 from .backfitting import PROVISIONAL, Accuracy, Backfit, backfit
 from .local_scoring import BETWEEN_SEARCHES, locally_scored

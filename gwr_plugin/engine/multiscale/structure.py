@@ -10,16 +10,18 @@ import numpy as np
 from ..bandwidth.axis_scales import natural_scales
 from ..bandwidth.search import Bounds, Search, bound_notes
 from ..base.arrays import Array
+from ..base.checks import checked_count
 from ..base.messages import InputError, Note, quoted
 from ..base.running import on_workers
-from ..base.validation import checked_count
 from ..model.advice import FEWER_PREDICTORS, SAMPLE, advice
+from ..model.combinations import PUBLISHED
 from ..model.data import Data
 from ..model.settings import Settings
-from ..model.term_spec import PUBLISHED, PerTerm, TermSpec
+from ..model.term_spec import PerTerm, TermSpec
 from ..single.structure import SEARCH_PASSES, OneBandwidth
-from ..smoothers.part import TERM_STRENGTHS, TermTable
+from ..smoothers.part import TERM_STRENGTHS
 from ..smoothers.protocol import Selection
+from ..smoothers.terms import TermTable
 from ..solver.workload import Work
 from ..spatial.interpolation import INTERPOLATED_ABOVE
 from .additive import AdditiveModel, additive_model

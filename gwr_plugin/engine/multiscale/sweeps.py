@@ -57,9 +57,8 @@ class Anderson:
         np.divide(step, length, out=self._change_steps[slot])
         steps = self._change_steps[:used]
         overlaps = product(steps, change[:, None])[:, 0]
-        self._gram[slot, :used] = self._gram[:used, slot] = product(steps, steps[slot, :, None])[
-            :, 0
-        ]
+        with_newest = product(steps, steps[slot, :, None])[:, 0]
+        self._gram[slot, :used] = self._gram[:used, slot] = with_newest
         least = 500 * np.finfo(guess.dtype).eps
         mix = np.linalg.lstsq(self._gram[:used, :used], overlaps, rcond=least)[0]
         return guess - product(mix.astype(guess.dtype)[None], self._guess_steps[:used])[0]
@@ -89,9 +88,8 @@ class Deflation:
 
     def correction(self, changes: Array) -> Array:
         """What further sweeps would add along those surfaces, after one that made these changes."""
-        mixes = product(self._inverse, self._along(changes.astype(np.float32, copy=False))).astype(
-            np.float32
-        )
+        along = self._along(changes.astype(np.float32, copy=False))
+        mixes = product(self._inverse, along).astype(np.float32)
         return product(self._swept, mixes).reshape(changes.shape)
 
 
@@ -108,8 +106,7 @@ def _surfaces(parts: Sequence[Part]) -> list[Array]:
 
     most, surfaces = next((d for d in _DEGREES if entries(d) < _MOST_ENTRIES), 0), []
     for part in parts:
-        coords = part.metric.places.coords
-        positions = (coords - coords.mean(axis=0)) / coords.std(axis=0).clip(min=1e-300)
-        columns = polynomials.evaluate(positions.T, degree_of(part, most)).T * part.design.terms
+        shapes = polynomials.of_standardised(part.metric.places.coords, degree_of(part, most))
+        columns = shapes.T * part.design.terms
         surfaces.append(np.linalg.qr(columns)[0].astype(np.float32))
     return surfaces

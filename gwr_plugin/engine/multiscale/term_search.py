@@ -17,7 +17,8 @@ from ..inference.criteria import WORTHWHILE, in_deviance_units
 from ..model.data import Data
 from ..model.errors import FULL_LEVERAGE
 from ..model.term_spec import TermSpec
-from ..smoothers.part import TERM_STRENGTHS, Metric, Part, TermTable
+from ..smoothers.part import TERM_STRENGTHS, Part
+from ..smoothers.terms import Metric, TermTable
 from ..solver.least_squares import Solution
 from ..spatial.windows import Windows
 from .metrics import Metrics

@@ -129,7 +129,8 @@ class Probed:
             variances = variances + _sum_squares(model.reported(parameters))
             fitted_variance = fitted_variance + _sum_squares(fitted)
         for part, correction in zip(model.parts, corrections):
-            leverage[:, part.kept] += correction.leverage * part.whole / len(part.kept)
+            if part.whole:
+                leverage[:, part.kept] += correction.leverage / len(part.kept)
         unit = model.table.working.variance
         return Measured(unit * variances, unit * fitted_variance, leverage)
 

@@ -12,7 +12,6 @@ import numpy as np
 from ..base.arrays import index_blocks
 from ..base.products import product
 from ..model.data import Data
-from ..model.families import Poisson
 from ..model.negative_binomial import NegativeBinomial
 from ..model.settings import Settings
 from ..model.working import Working, step_towards, working_problem
@@ -28,7 +27,7 @@ def linearised(
 ) -> Working:
     if settings.family.least_squares:
         return Working(data)
-    family = NegativeBinomial() if isinstance(settings.family, Poisson) else settings.family
+    family = settings.family if settings.family.binary else NegativeBinomial()
     problem = Problem(data, settings.great_circle, seed, MOST_ROWS)
     sample, basis = problem.data, basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
     columns, priors, rows = basis.columns(problem.places, sample.terms), basis.priors, len(problem)

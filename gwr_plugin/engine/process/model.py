@@ -18,6 +18,7 @@ from .spread import Spread
 from .vecchia import Covariance, Whitener
 
 _LOG_VARIANCE, _LOG_REACH, _LOG_SCALE = (-7.0, 7.0), (-8.0, 1.0), (-6.0, 3.0)
+_IN_USE = 0.2  # effective parameters; without blocks that have fewer, the rest stay as they are
 _WEAK = -3.0  # a log variance
 _MOST_EVALUATIONS = 12  # for each of the errors' parameters
 _SETTLED = 0.05  # a step's gain in −2 log likelihood
@@ -46,7 +47,7 @@ class ProcessModel:
     @classmethod
     def start(cls, problem: Problem, basis: Basis, noise: float | None) -> ProcessModel:
         """At first the errors get all the pattern that one regression leaves."""
-        more = [-1.0] * (problem.further_axes + int(problem.whole.sites.repeated))
+        more = [-1.0] * (problem.further_axes + (1 if problem.whole.sites.repeated else 0))
         model = cls(
             problem,
             basis,
@@ -107,6 +108,9 @@ class ProcessModel:
 
     def enp(self, block: Block) -> float:
         return float(self.posterior.enp[block.has(self.busy)].sum())
+
+    def uses(self, *blocks: Block) -> bool:
+        return sum(map(self.enp, blocks)) > _IN_USE
 
     @cached_property
     def innovations(self) -> tuple[Array, Array]:

@@ -16,7 +16,6 @@ from .problem import Problem
 from .score_test import signs
 
 PARTS_EACH = 8
-_ACTIVE = 0.2  # effective parameters
 
 
 class Leak(NamedTuple):
@@ -42,7 +41,7 @@ def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
     draws = posterior.coefficients[:, None] + posterior.root @ rng.normal(
         0, posterior.sigma2**0.5, (len(model.busy), PARTS_EACH)
     )
-    blocks = [block for block in basis.blocks if model.enp(block) > _ACTIVE]
+    blocks = [block for block in basis.blocks if model.uses(block)]
     parts = [draws * block.has(model.busy)[:, None] for block in blocks]
     if problem.is_sample:
         problem = Problem(whole, problem.places.space.great_circle, seed)

@@ -32,6 +32,12 @@ def process_work(data: Data) -> Work:
     return Work(60 + 22 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
 
 
+def estimating_work(data: Data, targets: int | None = None) -> Work:
+    """Of the coefficients at so many places, or at the observations, once the fit is known."""
+    rows, terms = data.terms.shape
+    return Work((targets or rows) / rows, 3e-5 * terms * (targets or rows))
+
+
 def plain_places(coords: Array, great_circle: bool) -> Places:
     return Places(Space((1.0,) * coords.shape[1], great_circle), coords)
 

@@ -13,7 +13,6 @@ from .model import ProcessModel
 
 REPLICATES = 999
 _ROWS_A_DEGREE_IN_THE_TEST = 2  # of freedom, for the errors' covariance being an estimate
-_ACTIVE = 0.2  # effective parameters; without a block that has fewer, the rest stay as they are
 # From smooth shapes to rough ones: the rank up to which a surface's modes count, and the power of
 # its rank that a curve's fall by.
 _KNEES, _POWERS = (2.5, 6.0, 20.0), (3.0, 1.5, 0.5)
@@ -22,7 +21,7 @@ _KNEES, _POWERS = (2.5, 6.0, 20.0), (3.0, 1.5, 0.5)
 def null_model(model: ProcessModel, *blocks: Block) -> ProcessModel:
     """The errors are fitted again, since the blocks may have taken some of their pattern."""
     null = model.without(*blocks)
-    return null.refined() if sum(map(model.enp, blocks)) > _ACTIVE else null
+    return null.refined() if model.uses(*blocks) else null
 
 
 def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ..bandwidth.limits import usual_neighbours
 from ..base.arrays import Array, index_blocks
 from ..base.messages import InputError, Note
 from ..base.products import product
@@ -25,7 +26,7 @@ from ..solver.workload import Work
 from ..spatial.space import Places
 from ..spatial.windows import Windows
 from .basis import Basis
-from .problem import Problem
+from .problem import Problem, estimating_work
 from .reml import Posterior
 from .spread import Spread
 from .vecchia import Cliques, Covariance, Whitener, as_matrix
@@ -66,10 +67,9 @@ class ProcessSmoother:
 
     @cached_property
     def windows(self) -> Windows:
-        """Of the usual size for a local summary."""
         rows, places = len(self.data.response), self.settings.places(self.data.coords)
         weighting = self.settings.weighting(places, len(self.data.names), 0)
-        return Windows(weighting, [min(rows, round(1.7 * rows ** (2 / 3)))])
+        return Windows(weighting, [usual_neighbours(rows)])
 
     @property
     def working(self) -> Working:
@@ -171,14 +171,14 @@ class ProcessSmoother:
         return index_blocks(count, max(len(self.variances.busy) * len(self.data.names), 4000))
 
     def at(self, targets: Places, terms: Array) -> Solution:
-        parts = []
-        for rows in self._blocks(len(targets)):
-            parts.append(self._block(targets.subset(rows), terms[rows], None))
+        parts = [
+            self._block(targets.subset(rows), terms[rows], None)
+            for rows in self._blocks(len(targets))
+        ]
         return Solution(*map(np.concatenate, zip(*parts)))
 
     def work(self, targets: int | None = None) -> Work:
-        rows, terms = self.data.terms.shape
-        return Work((targets or rows) / rows, 3e-5 * terms * (targets or rows))
+        return estimating_work(self.data, targets)
 
     def smoothed(self) -> Smoothed:
         data, posterior, basis = self.data, self._posterior, self.variances.basis

@@ -13,7 +13,7 @@ from ..model.settings import Settings
 from ..smoothers.protocol import Selection
 from ..solver.workload import Work
 from .model import ProcessModel, fit_process
-from .problem import KNOTS, MOST_ROWS, Problem, basis_for, process_work
+from .problem import KNOTS, MOST_ROWS, Problem, basis_for, estimating_work, process_work
 from .smoother import ProcessSmoother, Variances
 from .surfaces import Surfaces
 
@@ -33,7 +33,7 @@ class Process:
         return process_work(data).times(1.5)
 
     def smoothing_work(self, data: Data, settings: Settings) -> Work:
-        return Work(1, 3e-5 * data.terms.size)
+        return estimating_work(data)
 
     def advice(self, settings: Settings, chosen: bool = False) -> str:
         return advice(settings.options, FEWER_PREDICTORS, SAMPLE)

@@ -27,9 +27,7 @@ class Surfaces:
     centre: Array  # (e,)
     factors: Array  # (e,)
     knots: Array  # (knots, e)
-    mix: (
-        Array  # (1 + 2·knots, modes): from a constant and the kernels to modes, the smoothest first
-    )
+    mix: Array  # (1 + 2·knots, modes): from a constant and the kernels to modes, smoothest first
 
     @classmethod
     def over(cls, places: Places, count: int) -> Surfaces:

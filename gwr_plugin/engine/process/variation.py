@@ -89,6 +89,7 @@ def _analysis(data: Data, settings: Settings, seed: int) -> Analysis:
         again = Problem(working.data, settings.great_circle, seed, MOST_ROWS)
         pruned = pruned.of(again, working.variance).refined()
     posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
+    errors = np.linalg.norm(posterior.root[:terms], axis=1) * posterior.sigma2**0.5
     curves = np.full((terms, 3, CURVE_POINTS), np.nan)
     for block in basis.blocks[terms:]:
         curves[block.term] = _effect(model, block)
@@ -100,9 +101,7 @@ def _analysis(data: Data, settings: Settings, seed: int) -> Analysis:
         warnings=problem.notes,
         curve_p_values=p_values[CURVE],
         coefficients=posterior.coefficients[:terms] * slopes,
-        standard_errors=np.linalg.norm(posterior.root[:terms], axis=1)
-        * posterior.sigma2**0.5
-        * slopes,
+        standard_errors=errors * slopes,
         curves=curves,
     )
     return Analysis(variation, pruned, working)

@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import Note, quoted
 from ..model.advice import BASIC, STABILISED, WIDER, advice
+from ..model.data import Data
 from ..smoothers.protocol import Smoother
 from ..solver.equations import Design
 from ..solver.local_fit import solve
@@ -29,7 +30,7 @@ def collinearity_notes(
 ) -> list[Note]:
     """`variances` (n, p) are the coefficients', in the data's units, at a dispersion of 1."""
     data, notes = smoother.data, []
-    names, overall = np.array(data.names[1:], dtype=object), _overall_inflation(smoother)
+    names, overall = np.array(data.names[1:], dtype=object), overall_inflation(data)
     together = overall > _INFLATED
     if together.any() and "ridge" not in options:
         notes.append(
@@ -56,8 +57,8 @@ def collinearity_notes(
     return notes
 
 
-def _overall_inflation(smoother: Smoother) -> Array:
-    data = smoother.data
+def overall_inflation(data: Data) -> Array:
+    """(p − 1,): each predictor's variance inflation factor in one regression."""
     predictors = data.terms[:, 1:]
     scaled = (predictors - data.mean(predictors)) / data.deviation(predictors).clip(min=1e-150)
     values, vectors = np.linalg.eigh(scaled.T * data.row_weights @ scaled / data.row_weights.sum())

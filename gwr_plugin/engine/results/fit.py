@@ -12,10 +12,10 @@ import numpy as np
 
 from ..bandwidth.search import Search
 from ..base.arrays import Array, locked
+from ..base.checks import check_level
 from ..base.messages import Note
 from ..base.progress import Progress
 from ..base.running import running
-from ..base.validation import check_level
 from ..inference.criteria import Goodness, gain
 from ..inference.diagnostics import Diagnostics, diagnose
 from ..inference.estimates import Estimates, critical_t, two_sided_p
@@ -147,13 +147,14 @@ class Fit(Estimates, Goodness):
     @property
     def options(self) -> list[str]:
         """What is in use, as the table of combinations names it."""
-        used = {"weights": self.data.weights, "robust": self.robust_weights}
-        scheme = (
-            [self.per_term.spec.scheme] if self.per_term else ["process"] if self.process else []
-        )
-        infinite = ["infinite"] if math.isinf(self.bandwidth) else []
-        weighted = [name for name, weights in used.items() if weights is not None]
-        return [*self.settings.options, *scheme, *weighted, *infinite]
+        switches = {
+            "process": self.process,
+            "weights": self.data.weights is not None,
+            "robust": self.robust_weights is not None,
+            "infinite": math.isinf(self.bandwidth),
+        }
+        scheme = [self.per_term.spec.scheme] if self.per_term else []
+        return [*self.settings.options, *scheme, *(name for name, on in switches.items() if on)]
 
     @property
     def is_one_regression(self) -> bool:

@@ -11,13 +11,13 @@ import numpy as np
 from ..base.arrays import Array
 from ..inference.estimates import Estimates, two_sided_p
 from ..inference.significance import Significance
-from ..model.data import Data
 from ..process.variation import Variation
 from ..smoothers.protocol import Smoother
+from .collinearity import overall_inflation
 from .global_model import GlobalFit
 
 _DIGITS, _ALIKE, _MOST_DECIMALS = 3, 2, 12
-_SPREAD = ("Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum")
+SPREAD = ("Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum")
 
 
 class Entry(NamedTuple):
@@ -41,13 +41,13 @@ def term_table(
     df = whole_map.residual_df if family.estimates_dispersion else math.inf
     spread = np.array([_spread(values) for values in local.coefficients.T]).T
     windows = smoother.term_windows()
-    signs = np.sign(np.nan_to_num(local.coefficients)) * significance.significant
+    signs = significant_signs(local, significance)
     return [
         Entry(f"{one} estimate", "coefficient", whole_map.coefficients),
         Entry(f"{one} {letter}", "statistic", t_values),
         Entry(f"{one} p", "p", two_sided_p(t_values, df)),
-        Entry("VIF", "statistic", _variance_inflation(smoother.data)),
-        *(Entry(name, "coefficient", own) for name, own in zip(("Mean", "SD", *_SPREAD), spread)),
+        Entry("VIF", "statistic", np.append(np.nan, overall_inflation(smoother.data))),
+        *(Entry(name, "coefficient", own) for name, own in zip(("Mean", "SD", *SPREAD), spread)),
         Entry(
             "Bandwidth",
             "neighbours" if smoother.settings.adaptive else "distance",
@@ -61,18 +61,16 @@ def term_table(
     ]
 
 
+def significant_signs(local: Estimates, significance: Significance) -> Array:
+    """(n, p): 1, −1, or 0 where a coefficient is not significant; NaN where there is none."""
+    return np.asarray(np.sign(local.coefficients) * significance.significant + 0.0)  # no −0
+
+
 def _spread(values: Array) -> list[float]:
     known = values[np.isfinite(values)]
     if len(known) < 2:
-        return [math.nan] * (2 + len(_SPREAD))
+        return [math.nan] * (2 + len(SPREAD))
     return [known.mean(), known.std(ddof=1), *np.percentile(known, [0, 25, 50, 75, 100])]
-
-
-def _variance_inflation(data: Data) -> Array:
-    predictors = data.terms[:, 1:]
-    scaled = (predictors - data.mean(predictors)) * np.sqrt(data.row_weights)[:, None]
-    scaled /= np.linalg.norm(scaled, axis=0).clip(min=1e-150)
-    return np.append(np.nan, np.linalg.pinv(scaled.T @ scaled).diagonal() if scaled.size else [])
 
 
 def table_cells(entries: Sequence[Entry]) -> list[list[str]]:
@@ -115,17 +113,15 @@ def local_columns(
 ) -> dict[str, Array]:
     """Named as the toolbox's fields are, but rates are for one unit of each axis."""
     columns: dict[str, Array] = {}
-    signs = np.sign(local.coefficients) * significance.significant + 0.0
     plain = {
         "b": local.coefficients,
         "se": local.standard_errors,
         "t": local.t_values,
         "p": p_values,
+        "sig": significant_signs(local, significance),
     }
     for index, name in enumerate(local.names):
-        columns |= {
-            f"{role}_{name}": own[:, index] for role, own in {**plain, "sig": signs}.items()
-        }
+        columns |= {f"{role}_{name}": own[:, index] for role, own in plain.items()}
         for role, rates in (("d", local.gradients), ("sed", local.gradient_standard_errors)):
             for axis, values in enumerate(() if rates is None else rates[:, index].T):
                 columns[f"{role}{'xy'[axis] if axis < 2 else axis - 1}_{name}"] = values

@@ -22,9 +22,9 @@ from ..model.families import Family
 from ..model.negative_binomial import settled_family
 from ..model.settings import Settings
 from ..model.working import Working, working_problem
-from ..smoothers.part import TermTable
 from ..smoothers.profile import mixed_null_model
 from ..smoothers.protocol import LinearMap, NullModel, Smoothed, window_variances
+from ..smoothers.terms import TermTable
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve

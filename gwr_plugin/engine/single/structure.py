@@ -30,7 +30,7 @@ from .smoother import SingleSmoother, work_of
 from .stabilising import at_strengths
 
 SEARCH_PASSES, _PLUG_IN_PASSES = 13, 7
-_PASSES_FOR_A_SCALE = {False: 90, True: 35}  # by whether scores are dear
+_PASSES_FOR_A_SCALE, _PASSES_FOR_A_DEAR_SCALE = 90, 35
 _WORTH_A_SEARCH = 0.2  # a change in the log of the variances
 _LINEAR_TREND = Note(
     "The best bandwidth is infinite: no local model beats a linear trend, in which each "
@@ -58,8 +58,10 @@ class OneBandwidth:
     def search_work(self, data: Data, settings: Settings) -> Work:
         (rows, terms), axes = data.terms.shape, data.coords.shape[1]
         parameters, free = settings.parameters(terms, axes), np.isnan(settings.scales or ()).sum()
-        for_a_scale = _PASSES_FOR_A_SCALE[is_dear(rows, parameters, WORTH_FEWER_SCALES)]
-        passes: float = SEARCH_PASSES if self.bandwidth is None else int(settings.stabilised)
+        dear = is_dear(rows, parameters, WORTH_FEWER_SCALES)
+        for_a_scale = _PASSES_FOR_A_DEAR_SCALE if dear else _PASSES_FOR_A_SCALE
+        if_held = 1 if settings.stabilised else 0  # for the strength
+        passes: float = SEARCH_PASSES if self.bandwidth is None else if_held
         passes = _PLUG_IN_PASSES if self.plug_in else passes + for_a_scale * int(free) ** 2
         if settings.family.overdispersion is not None:
             passes = 1.5 * passes + 3

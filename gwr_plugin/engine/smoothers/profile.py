@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from .part import Metric, Part, TermTable
+from .part import Part
 from .protocol import NullModel
+from .terms import Metric, TermTable
 
 _ABSORBED = 1e-6
 

@@ -38,9 +38,8 @@ class Penalty:
         rows = cross_products + shift[:, None] * cross_products[0]
         unshifted = rows + rows[:, :1] * shift
         values = np.linalg.eigvalsh(_unit_diagonal(unshifted.transpose(2, 0, 1)))
-        self.sizes = ((values[:, -1] - threshold**2 * values[:, 0]) / (threshold**2 - 1)).clip(
-            min=0
-        )
+        excess = values[:, -1] - threshold**2 * values[:, 0]
+        self.sizes = (excess / (threshold**2 - 1)).clip(min=0)
 
     def add_to(self, matrices: Array) -> None:
         """Each column's own sum of squares, times the size. The intercept goes free."""

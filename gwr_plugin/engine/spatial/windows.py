@@ -246,12 +246,8 @@ class Windows:
         squared = self.squared_radii[:, measured]
         if tile.diameter > _WIDEST_SPAN * kernel.width * math.sqrt(squared.min()):
             return None
-        reach = max(
-            1.0,
-            kernel.visible
-            if self.interpolation and self.interpolation.provisional
-            else kernel.reach,
-        )
+        provisional = self.interpolation is not None and self.interpolation.provisional
+        reach = max(1.0, kernel.visible if provisional else kernel.reach)
         reach *= math.sqrt(self.targets.space.axes) if kernel.by_axis else 1
         depths = tile.depths(self.targets.points[measured])
         near = around.within((reach * np.sqrt(squared.max(axis=0)) - depths).max())

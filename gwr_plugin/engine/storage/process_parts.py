@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,9 @@ def variances_from(
         for term in range(1, terms)
         if f"curve_{term}_mix" in file.arrays
     }
-    surfaces, of_spread = (
-        _surfaces(file, name, axes + great_circle) for name in ("surfaces", "spread")
-    )
+    columns = axes + 1 if great_circle else axes  # a sphere takes three
+    surfaces = _surfaces(file, "surfaces", columns)
+    of_spread = _surfaces(file, "spread", columns)
     means, deviations = file.array("term_scaling", 2, terms)
     basis, (busy, priors) = Basis(means, deviations, surfaces, curves), file.arrays["columns"]
     spatial, reach, lasting, *scales = file.array("covariance", 3 + max(axes - 2, 0)).tolist()
@@ -76,9 +77,7 @@ def inference_arrays(fit: Fit) -> dict[str, Array | None]:
     return {
         "inflation": fit.inflation,
         "largest_by_chance": fit.largest_by_chance,
-        "variation": None
-        if variation is None
-        else np.array([getattr(variation, n) for n in _BY_TERM]),
+        "variation": None if variation is None else np.array(attrgetter(*_BY_TERM)(variation)),
         "variation_curves": None if variation is None else variation.curves,
     }
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..bandwidth.search import Search
 from ..base.arrays import Array
+from ..base.checks import check_choice, checked_count
 from ..base.messages import Note
-from ..base.validation import check_choice, checked_count
 from ..inference.criteria import Goodness, criterion, error_variances
 from ..inference.estimates import Estimates
 from ..inference.precision import Approximation, Precision, ProbeError
@@ -32,8 +32,8 @@ from ..results.site_check import SiteCheck
 from ..single.scoring import limits_for
 from ..single.stabilising import design_for
 from ..single.structure import single_smoother
-from ..smoothers.part import TermTable
 from ..smoothers.protocol import Selection, as_kernel
+from ..smoothers.terms import TermTable
 from . import archive
 from .contents import Contents
 from .process_parts import variances_from, with_stored_inference
@@ -165,7 +165,7 @@ def _search(file: Contents, settings: Settings, best: float) -> Search | None:
     bandwidths, stored = file.arrays["search_bandwidths"], file.header["search"]
     scores = file.array("search_scores", len(bandwidths))
     on_bound, interpolated = stored["on_bound"], bool(stored["interpolated"])
-    return Search(settings.criterion, bandwidths, scores, best, on_bound, interpolated)
+    return Search(settings.search_criterion, bandwidths, scores, best, on_bound, interpolated)
 
 
 def _precision(header: dict[str, Any], arrays: dict[str, Array]) -> Precision:

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.validation import checked_count
+from ..base.checks import checked_count
 from ..model.settings import Settings
 from ..model.term_spec import TermSpec
 from ..multiscale.structure import structure_for

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import uuid
 from pathlib import Path
 
 # What belongs to an earlier file of the same name, and would be taken for the new one's.
@@ -22,6 +23,10 @@ _SHARED = {
     ".tiff": (".qml",),
 }
 _DATASETS = (*_SHARED, ".json", ".gpkg", ".tab", ".kml", ".gml", ".fgb")
+
+
+def random_tag() -> str:
+    return uuid.uuid4().hex[:8]
 
 
 def namesakes(path: Path) -> list[Path]:

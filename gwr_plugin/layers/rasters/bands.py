@@ -17,7 +17,7 @@ from ...engine import InputError
 from ...engine.for_plugin import Array, ProgressBar, quoted
 from ..common.crs import is_geographic
 from ..common.gdal_calls import dataset_from
-from .grid import Box, Grid, Window, gdal_wkt
+from .grid import Box, Grid, Window, data_box, gdal_wkt, geotransformed
 from .no_data import true_values, with_layers_no_data
 
 _ALIGNED = 1e-6  # of a cell
@@ -57,12 +57,11 @@ class Band:
 
     def cells_at(self, coords: Array) -> Array:
         """(m, 2): columns and rows, with their fractions."""
-        affine = np.reshape(gdal.InvGeoTransform(self.dataset.GetGeoTransform()), (2, 3))
-        return np.asarray(self._on_its_side(coords) @ affine[:, 1:].T + affine[:, 0])
+        inverse = gdal.InvGeoTransform(self.dataset.GetGeoTransform())
+        return geotransformed(self._on_its_side(coords), inverse)
 
     def coords_at(self, cells: Array) -> Array:
-        affine = np.reshape(self.dataset.GetGeoTransform(), (2, 3))
-        return np.asarray(cells @ affine[:, 1:].T + affine[:, 0])
+        return geotransformed(cells, self.dataset.GetGeoTransform())
 
     def _on_its_side(self, coords: Array) -> Array:
         """Climate grids count longitudes from 0 to 360. One turn suits a whole shape."""
@@ -73,9 +72,7 @@ class Band:
 
     @cached_property
     def box(self) -> Box:
-        corners = self.coords_at(np.array(self.whole.corners))
-        (west, south), (east, north) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
-        return west, south, east, north
+        return data_box(self.coords_at(np.array(self.whole.corners)))
 
     def window_over(self, box: Box) -> Window:
         """The cells that the box touches. It may reach beyond the raster."""

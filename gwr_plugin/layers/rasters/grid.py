@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -156,7 +156,20 @@ class Grid:
         return raster
 
 
-def data_box(coords: Array, lon_lat: bool) -> Box:
+def geotransformed(points: Array, geotransform: Sequence[float]) -> Array:
+    """(m, 2) columns and rows as coordinates or, with the inverse, the other way."""
+    affine = np.reshape(geotransform, (2, 3))
+    return np.asarray(points @ affine[:, 1:].T + affine[:, 0])
+
+
+def cell_areas(cells: Array, placed: Callable[[Array], Array]) -> Array:
+    """Of the (m, 2) cells, in the coordinates that `placed` gives their corners."""
+    corner, across, down = (placed(cells + step) for step in ((0, 0), (1, 0), (0, 1)))
+    (right, up), (over, under) = (across - corner).T, (down - corner).T
+    return np.asarray(np.abs(right * under - up * over))
+
+
+def data_box(coords: Array, lon_lat: bool = False) -> Box:
     """Across the antimeridian, longitudes run on past 180."""
     x, y = coords[:, 0], coords[:, 1]
     if lon_lat and np.ptp(x % 360) < np.ptp(x) - 1e-9:

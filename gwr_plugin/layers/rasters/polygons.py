@@ -19,7 +19,7 @@ from qgis.core import (
 from ...engine.for_plugin import Array, ProgressBar
 from ..common.gdal_calls import dataset_from
 from ..reading.table import features
-from .grid import Box, Grid
+from .grid import Box, Grid, data_box
 
 
 def shapes_in(
@@ -76,10 +76,7 @@ class Polygons:
 
     @property
     def box(self) -> Box:
-        (west, south, _, _), (_, _, east, north) = (
-            extreme(self.boxes, axis=0).tolist() for extreme in (np.nanmin, np.nanmax)
-        )
-        return west, south, east, north
+        return data_box(self.boxes[~np.isnan(self.boxes[:, 0])].reshape(-1, 2))
 
     def labels(self, grid: Grid) -> Array:
         """(cells,): each one's polygon, or −1."""

@@ -46,7 +46,7 @@ def spelled_moment(text: str, day_first: bool) -> datetime | None:
     clock = _CLOCK.search(text)
     if clock:
         hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups()
-        hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+        hours = int(hour) % 12 + (12 if half.upper() == "PM" else 0) if half else int(hour)
         zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
         time = timedelta(hours=hours, minutes=int(minute), seconds=float(second or 0))
         text, time = text[: clock.start()], time - (-zone if sign == "-" else zone)
@@ -61,7 +61,8 @@ def _year_month_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
     if found := _YEAR_FIRST.fullmatch(text):
         return int(found[1]), int(found[2] or found[4]), int(found[3] or found[5] or 1)
     if found := _YEAR_LAST.fullmatch(text):
-        return int(found[3]), int(found[1 + day_first]), int(found[2 - day_first])
+        day, month = (found[1], found[2]) if day_first else (found[2], found[1])
+        return int(found[3]), int(month), int(day)
     if found := _MONTH_YEAR.fullmatch(text):
         return int(found[2]), int(found[1]), 1
     if found := _QUARTER.fullmatch(text):

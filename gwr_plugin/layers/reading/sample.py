@@ -237,7 +237,7 @@ def _no_data_notes(columns: dict[str, Array], coords: Array) -> list[Note]:
 
 def reference_levels(schema: Schema) -> list[str]:
     event = [f"The model is of the chance that “{schema.response}” is “{schema.event}”."]
-    return event * (schema.event is not None) + [
+    return ([] if schema.event is None else event) + [
         f"“{variable.field}” is a category: {quoted(variable.levels)} compared with the "
         f"reference level “{variable.reference}”."
         for variable in schema.variables

@@ -79,10 +79,8 @@ def read_targets(
         along = np.full(len(coords), positions.get(axis, np.nan))
         if axis not in positions:
             along = axis_column(values, axis, fields.get(axis.field, ""))
-        unplaced[no_value_in(axis.field)], coords = (
-            np.isnan(along),
-            np.column_stack([coords, along]),
-        )
+        unplaced[no_value_in(axis.field)] = np.isnan(along)
+        coords = np.column_stack([coords, along])
     rows = Rows(values.table, locations, unplaced)
     used = rows.used
     if not len(used):

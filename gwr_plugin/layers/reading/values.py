@@ -96,9 +96,10 @@ class Values:
             why = "is not a number"
             if readings.is_number(bad[0]):
                 why = f"does not use “{decimal}” as its decimal mark, as the rest do"
-            more = f" So it is with {listing([f'“{t[:40]}”' for t in bad[1:6]], len(bad) - 1)}."
+            others = listing([f"“{text[:40]}”" for text in bad[1:6]], len(bad) - 1)
+            more = f" So it is with {others}." if others else ""
             raise self.table.error(
-                f"In the field “{field}”, the value “{bad[0][:80]}” {why}.{more * (len(bad) > 1)} "
+                f"In the field “{field}”, the value “{bad[0][:80]}” {why}.{more} "
                 f"Correct or empty it{cure}.",
                 rows,
             )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import Fit, Prediction, Significance
-from ...engine.for_plugin import Array, Estimates
+from ...engine.for_plugin import Array, Estimates, significant_signs
 from ...schema import Schema
 
 STATUS, YEARS, POSITION, SHOWN = "status", "time_years", "position", "shown"
@@ -105,7 +105,7 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
 
 
 def sign_columns(fit: Fit, significance: Significance) -> list[Column]:
-    signs = np.sign(fit.coefficients) * significance.significant + 0.0  # without a −0
+    signs = significant_signs(fit, significance)
     return [
         Column("sig", term, f"Sign of {term}, where significant", values)
         for term, values in zip(fit.names, signs.T)

@@ -54,6 +54,7 @@ class Format:
 MEMORY = Format("A temporary layer", mixed_geometries=False, lists=True, widths_enforced=True)
 GEOPACKAGE = Format("A GeoPackage", "GPKG", most_fields=1998)
 SQLITE = Format("An SQLite table", "SQLite", ("LAUNDER=NO",), most_fields=1998)
+SQLITE_COLUMNS = "ogc_fid", "geometry"  # those that GDAL adds
 SHAPEFILE = Format(
     "A shapefile",
     "ESRI Shapefile",
