@@ -86,16 +86,15 @@ class Compare(Algorithm):
         from .shared import finishing, fitting
 
         sample = fitting.sample_of(job)
-        arrays, keywords = (
-            (sample.coords, sample.predictors, sample.response),
-            fitting.keywords(job, sample),
-        )
+        arrays = (sample.coords, sample.predictors, sample.response)
+        keywords = fitting.keywords(job, sample)
         del keywords["degree"], keywords["stabilised"]
         spatial = keywords.pop("errors") == "spatial"  # only the recommended fit needs them
         subsets, start = [], 5
         if job.switch("SELECT"):
             groups = {variable.field: variable.terms for variable in sample.schema.variables}
-            progress, start = job.progress(tr("Ranking predictors"), 5, 40), 40
+            progress = job.progress(tr("Ranking predictors"), 5, 40)
+            start = 40
             subsets = engine.forward_selection(
                 *arrays, groups=groups, progress=progress, **keywords
             )
@@ -107,7 +106,8 @@ class Compare(Algorithm):
             **keywords,
         )
         if spatial:
-            name, progress = comparison.recommended, job.progress(tr("Correlated errors"), 70, 75)
+            name = comparison.recommended
+            progress = job.progress(tr("Correlated errors"), 70, 75)
             fits = {**comparison.fits, name: add_spatial_errors(comparison.fits[name], progress)}
             comparison = replace(comparison, fits=fits)
         job.tell(*comparison_findings(comparison, subsets))

@@ -80,7 +80,9 @@ class HypothesisTest(Algorithm):
         from ..gwr_plugin.report.hypothesis_report import cautions, outcome_findings, outcome_page
         from .shared.job import value
 
-        fit, test, alpha = job.model().fit, job.choice("TEST", TESTS), job.number("ALPHA")
+        fit = job.model().fit
+        test = job.choice("TEST", TESTS)
+        alpha = job.number("ALPHA")
         keywords: dict[str, Any] = {
             "seed": job.whole("SEED"),
             "progress": job.progress(tr("Testing"), 0, 97),

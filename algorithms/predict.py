@@ -72,7 +72,8 @@ class Predict(Algorithm):
         from ..gwr_plugin.layers.writing.legend_notes import with_notes
         from ..gwr_plugin.report.naming import about
 
-        model, reading = job.model(), job.progress_bar(tr("Reading the layer"), 0, 15)
+        model = job.model()
+        reading = job.progress_bar(tr("Reading the layer"), 0, 15)
         bands = [band for band, _ in job.bands("RASTERS", reading.part(0, 0.2))]
         named = named_rasters(bands, model.schema.variables)
         if bands and not named:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .shared.job import Job
 
 # A 12 km square at sea, so that its kilometres are the units of Wang, Mei and Yan.
-_USUAL_BOX, _USUAL_CRS = (500_000.0, 0.0, 512_000.0, 12_000.0), "EPSG:32631"
+_USUAL_BOX = (500_000.0, 0.0, 512_000.0, 12_000.0)
+_USUAL_CRS = "EPSG:32631"
 
 
 def _surfaces() -> dict[str, str]:
@@ -118,9 +119,11 @@ class Simulate(Algorithm):
 
         labels = _surfaces()
         surfaces = [job.choice("INTERCEPT", list(labels)), *job.choices("SLOPES", list(labels))]
-        layout, rng = job.choice("LAYOUT", list(_layouts())), default_rng(job.whole("SEED"))
+        layout = job.choice("LAYOUT", list(_layouts()))
+        rng = default_rng(job.whole("SEED"))
         made = simulate(surfaces, layout, job.whole("POINTS"), job.number("NOISE"), rng)
-        locations, count = stretched(made.coords, *self._area(job)), len(made.coords)
+        locations = stretched(made.coords, *self._area(job))
+        count = len(made.coords)
         job.tell(*(f"{term}: {labels[surface]}" for term, surface in zip(made.names, surfaces)))
         if count != job.whole("POINTS"):
             job.tell(tr("The nearest square grid has {count} points.").format(count=count))

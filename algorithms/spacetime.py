@@ -111,8 +111,10 @@ class Spacetime(Algorithm):
             raise engine.InputError(
                 tr("The past and the time scale need a time field. Choose one.")
             )
-        sample, bandwidth = fitting.sample_of(job, axes=axes), fitting.bandwidth_of(job)
-        schema, time_scale = sample.schema, job.optional_number("TIME_SCALE")
+        sample = fitting.sample_of(job, axes=axes)
+        bandwidth = fitting.bandwidth_of(job)
+        schema = sample.schema
+        time_scale = job.optional_number("TIME_SCALE")
         fit = fitting.fit_one_bandwidth(
             job,
             sample,

@@ -62,7 +62,8 @@ class Summary(Algorithm):
 
         reading = job.progress_bar(tr("Reading the layer"), 0, 10)
         numbers = read_numbers(job.source(), job.locator(), job.fields("FIELDS"), reading)
-        count, window = len(numbers.columns), fitting.window_keywords(job, numbers.ground)
+        count = len(numbers.columns)
+        window = fitting.window_keywords(job, numbers.ground)
         job.use(numbers.rows, count * (count + 11) // 2 + 1)
         job.warn(*numbers.warnings)
         summary = engine.summarise(

@@ -99,7 +99,8 @@ class Surfaces(Algorithm):
             bands = job.bands("RASTERS", job.progress_bar(tr("Reading the rasters"), 2, 4))
             rasters = predictor_rasters([band for band, _ in bands], model.schema.variables)
             job.tell(*(f"“{r.variable.field}” is read from {r.band.source}" for r in rasters))
-        box, cell = job.box("EXTENT", model.crs), job.optional_number("CELL_SIZE")
+        box = job.box("EXTENT", model.crs)
+        cell = job.optional_number("CELL_SIZE")
         grid = surfaces.surface_grid(model, box, cell, mask, rasters)
         size = f"{grid.cell_width:.6g} {model.schema.ground.cell_unit}"
         job.tell(f"The raster has {grid.columns:,} × {grid.rows:,} cells of {size}.")

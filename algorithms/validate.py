@@ -70,8 +70,11 @@ class Validate(Algorithm):
         from ..gwr_plugin.report.naming import about
         from ..gwr_plugin.report.validation_report import validation_findings, validation_page
 
-        model, scheme, level = job.model(), job.choice("HOLD_OUT", SCHEMES), job.number("LEVEL")
-        fit, places = model.fit, Locations(model.fit.data.coords[:, :2], model.crs)
+        model = job.model()
+        scheme = job.choice("HOLD_OUT", SCHEMES)
+        level = job.number("LEVEL")
+        fit = model.fit
+        places = Locations(model.fit.data.coords[:, :2], model.crs)
         rows = rows_at(places, job.context, job.progress_bar(tr("Making the points"), 0, 3))
         job.use(rows, 9)
         progress = job.progress(tr("Fitting without each fold"), 3, 90)

@@ -16,5 +16,7 @@ NAMED_PROPERTY = "gwr/named"  # kept in a project, but not in a file: the menu h
 # Other formats that QGIS writes drop features, reorder them or rename the file.
 LAYER_EXTENSIONS = ("gpkg", "shp", "geojson", "csv", "xlsx")
 RASTER_EXTENSIONS = ("tif", "tiff")
-TABLE_EXTENSIONS, FIGURE_EXTENSIONS = ("csv", "xlsx"), ("pdf", "svg", "png")
-TEXT_EXTENSIONS, WORKBOOK_EXTENSIONS = ("csv", "tsv", "txt", "psv"), ("xlsx", "ods", "xls")
+TABLE_EXTENSIONS = ("csv", "xlsx")
+FIGURE_EXTENSIONS = ("pdf", "svg", "png")
+TEXT_EXTENSIONS = ("csv", "tsv", "txt", "psv")
+WORKBOOK_EXTENSIONS = ("xlsx", "ods", "xls")

@@ -70,7 +70,8 @@ def caveat(fit: Fit) -> str:
 
 def legend_note(fit: Fit, term: int, alpha: float) -> str:
     """A line for the verdict, and one for any caveat."""
-    found, lines = verdict_of(fit, term, alpha), [caveat(fit)]
+    found = verdict_of(fit, term, alpha)
+    lines = [caveat(fit)]
     if found and fit.variation:
         tested = "" if found is Verdict.NO_EFFECT else f" ({p_words(fit.variation.p_values[term])})"
         lines.insert(0, found.value + tested)

@@ -10,7 +10,7 @@ from checkout import ROOT
 ORDERS = {
     "gwr_plugin.engine": "base spatial model simulation solver inference bandwidth summary "
     "smoothers single multiscale process results driver hypotheses storage regression "
-    "multiscale_regression process_regression validation comparison for_plugin",
+    "multiscale_regression process_regression validation comparison subsets for_plugin",
     "gwr_plugin.downscaling": "lattice coarse trend residual method zones fine targets check "
     "procedure",
     "gwr_plugin.layers": "common saved_model reading writing rasters simulated",

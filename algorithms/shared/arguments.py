@@ -126,10 +126,8 @@ class Arguments:
         """Read INPUT anew if it is a table that QGIS misreads, and say how."""
         if "INPUT" not in self._of_type("source"):
             return None
-        layer, chosen = (
-            self.vector_layer("INPUT"),
-            {n: self.fields(n) for n in self._of_type("field")},
-        )
+        layer = self.vector_layer("INPUT")
+        chosen = {n: self.fields(n) for n in self._of_type("field")}
         source = Source("ogr", self.reference("INPUT")) if layer is None else Source.of(layer)
         misread = [] if layer is None else layer.fields().names()
         wanted = list(dict.fromkeys(name for names in chosen.values() for name in names))

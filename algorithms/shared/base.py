@@ -108,7 +108,8 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         valid, message = super().checkParameterValues(parameters, context)
-        path, definition = parameters.get("INPUT"), self.parameterDefinition("INPUT")
+        path = parameters.get("INPUT")
+        definition = self.parameterDefinition("INPUT")
         reads_table = definition is not None and definition.type() == "source"
         tables = *TEXT_EXTENSIONS, *WORKBOOK_EXTENSIONS
         is_table = isinstance(path, str) and Path(path).suffix[1:].lower() in tables

@@ -31,10 +31,8 @@ from .translation import tr
 
 
 def downscale(job: Job) -> dict[str, Any]:
-    reading, context = (
-        job.progress_bar(tr("Reading the inputs"), 0, 4),
-        job.context.transformContext(),
-    )
+    reading = job.progress_bar(tr("Reading the inputs"), 0, 4)
+    context = job.context.transformContext()
     bands = job.bands("PREDICTORS", reading.part(0, 0.5))
     if not bands:
         raise InputError(tr("There are no predictors. Choose at least one fine raster."))
@@ -108,7 +106,8 @@ def _zones(job: Job, grid: Grid, bar: ProgressBar) -> tuple[Zones, QgsRasterRend
         return CoarsePolygons(job.source("POLYGONS"), job.text("FIELD"), grid, context, bar), None
     if not job.given("INPUT"):
         raise InputError(tr("There is nothing to downscale. Choose a coarse raster, or polygons."))
-    layer, number = job.raster("INPUT"), job.whole("BAND") if job.given("BAND") else -1
+    layer = job.raster("INPUT")
+    number = job.whole("BAND") if job.given("BAND") else -1
     if number < 0 and layer.bandCount() > 1:
         raise InputError(
             f"The raster “{layer.name()}” has {layer.bandCount()} bands. Choose one, under “Band "

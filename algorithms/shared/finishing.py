@@ -88,15 +88,18 @@ def finish(
     beside: Beside | None = None,
 ) -> dict[str, Any]:
     """Write the layer, the model and the report, and return the values that a model can chain."""
-    schema, progress = sample.schema, job.progress(tr("Local diagnostics"), 75, 80)
+    schema = sample.schema
+    progress = job.progress(tr("Local diagnostics"), 75, 80)
     diagnostics = fit.diagnostics(progress)
-    alpha, correction = job.number("ALPHA"), job.choice("CORRECTION", parameters.CORRECTIONS)
+    alpha = job.number("ALPHA")
+    correction = job.choice("CORRECTION", parameters.CORRECTIONS)
     job.tell(*verdict_findings(fit, alpha), *overall_findings(fit, schema, beside))
     job.warn(*fit.warnings, *diagnostics.warnings)
     if correction == "map":
         fit.chance_maxima(progress)  # here, where it can be cancelled
     significance = fit.significance(alpha, correction)
-    levels, extras = dict(zip(fit.names, significance.levels.tolist())), _extra_columns(job, fit)
+    levels = dict(zip(fit.names, significance.levels.tolist()))
+    extras = _extra_columns(job, fit)
     extras += time_columns(sample.coords, schema)
     saved = job.outputs.path("MODEL")
     job.about = replace(about(fit, schema, alpha, coords=sample.coords), model_file=saved)

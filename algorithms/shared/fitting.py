@@ -59,7 +59,8 @@ def _extras_seconds(job: Job, sample: Sample) -> float:
     wanted = sum(job.offers(name) and job.switch(name) for name in ("INTERVALS", "BIAS"))
     if not wanted or not job.offers("BANDWIDTH_TYPE"):
         return 0.0
-    (rows, axes), terms = sample.coords.shape, len(sample.schema.terms) + 1
+    rows, axes = sample.coords.shape
+    terms = len(sample.schema.terms) + 1
     held = job.offers("BANDWIDTH") and _bandwidth_type(job) == parameters.ADAPTIVE
     neighbours = job.optional_number("BANDWIDTH") if held else None
     if job.offers("SCHEME"):  # each term has a quadratic fit of its own

@@ -91,7 +91,8 @@ class Outputs:
     def _destination(
         self, parameter: QgsProcessingParameterDefinition, text: str
     ) -> Destination[Any]:
-        arguments, name = self._arguments, parameter.name()
+        arguments = self._arguments
+        name = parameter.name()
         if parameter.type() == "sink":
 
             def make_sink(*layout: Any) -> Any:
@@ -133,7 +134,8 @@ class Outputs:
         return {name: product.destination.address for name, product in self._products.items()}
 
     def _load_on_completion(self, name: str, destination: Destination[Any]) -> None:
-        definition, context = self._definition(name), self._arguments.context
+        definition = self._definition(name)
+        context = self._arguments.context
         parameter = self._arguments.algorithm.parameterDefinition(name)
         if definition.destinationProject is None or parameter.type() == "fileDestination":
             return

@@ -85,7 +85,8 @@ def _table(
         )
     if provider == POSTGRES and not appending:
         return PostgisTable(uri, warn)
-    source, store = Source(provider, uri.uri(False)), TableOnServer(provider, uri)
+    source = Source(provider, uri.uri(False))
+    store = TableOnServer(provider, uri)
     if not in_file:
         return OtherTable(uri.table(), source, store, appending, make_sink, warn)
     path = _path(uri.database(), "gpkg") if provider == "ogr" else Path(uri.database()).absolute()
@@ -111,7 +112,8 @@ def _layer_file(path: Path, warn: Warn) -> LayerDestination:
             f"Results cannot be written as “{path.suffix}”. End the output's name in one of: "
             f".{', .'.join(LAYER_EXTENSIONS)}."
         )
-    own, others = table_for(path, format), _others_in(path, format)
+    own = table_for(path, format)
+    others = _others_in(path, format)
     if not others:
         return LayerFile(path, format, warn)
     warn(

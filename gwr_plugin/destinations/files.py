@@ -25,7 +25,9 @@ class StagedFile(Destination[Content]):
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         super().__init__(warn)
-        self.path, self.name, self.store = path, str(path), WholeFile(path)
+        self.path = path
+        self.name = str(path)
+        self.store = WholeFile(path)
         self.staging = Staging(path)
 
     @property

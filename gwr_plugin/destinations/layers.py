@@ -152,7 +152,8 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
 
     @contextmanager
     def sink(self, layer: ResultLayer, layout: Layout) -> Iterator[QgsFeatureSink]:
-        driver, options = self.format.driver, QgsVectorFileWriter.SaveVectorOptions()
+        driver = self.format.driver
+        options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = driver, "UTF-8"
         options.layerName = self._table or table_for(self.path, self.format)
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)

@@ -36,7 +36,8 @@ _PATIENCE_SECONDS, _PAUSE_MILLISECONDS = 4, 50
 
 class LoadedLayers:
     def __init__(self, destination: Destination[Any], project: QgsProject | None) -> None:
-        self._destination, self._project = destination, project or QgsProject.instance()
+        self._destination = destination
+        self._project = project or QgsProject.instance()
 
     def _layers(self) -> list[QgsMapLayer]:
         store = self._destination.store
@@ -68,7 +69,8 @@ class LoadedLayers:
 
     def replace(self) -> list[str]:
         """Put the output in place, and give the names of the listed layers that now show it."""
-        destination, layers = self._destination, self._layers()
+        destination = self._destination
+        layers = self._layers()
         tree = self._project.layerTreeRoot()
         figures = {layer.id(): layer.customProperty(FIGURE_PROPERTY) for layer in layers}
         names = [own.name() for own in layers if tree.findLayer(own.id()) and not figures[own.id()]]
@@ -117,8 +119,11 @@ class _Closed:
     """A layer that has let go of its data."""
 
     def __init__(self, layer: QgsMapLayer) -> None:
-        self._layer, self.source, self._crs = layer, Source.of(layer), layer.crs()
-        self._title, self._style = layer.metadata().title(), QgsMapLayerStyle()
+        self._layer = layer
+        self.source = Source.of(layer)
+        self._crs = layer.crs()
+        self._title = layer.metadata().title()
+        self._style = QgsMapLayerStyle()
         self._style.readFromLayer(layer)
         self.in_figure = bool(layer.customProperty(FIGURE_PROPERTY))
         self._is_vector = isinstance(layer, QgsVectorLayer)

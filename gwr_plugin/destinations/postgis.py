@@ -24,7 +24,8 @@ class PostgisTable(DatabaseTable):
     def __init__(self, uri: QgsDataSourceUri, warn: Callable[[str], None]) -> None:
         super().__init__(uri.table(), uri, warn)
         self.name = ".".join(filter(None, [uri.database(), uri.schema(), uri.table()]))
-        self.source, self.store = self._source_of(uri.table()), TableOnServer(POSTGRES, uri)
+        self.source = self._source_of(uri.table())
+        self.store = TableOnServer(POSTGRES, uri)
 
     def _source_of(self, table: str) -> Source:
         return Source(POSTGRES, self._with_table(table).uri(False))

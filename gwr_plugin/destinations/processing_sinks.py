@@ -52,7 +52,9 @@ class TemporaryLayer(_BuiltInMemory):
     ) -> None:
         """Without a `name` it is named for its model."""
         super().__init__(warn)
-        self.name, self._named, self._context = name or "result", bool(name), context
+        self.name = name or "result"
+        self._named = bool(name)
+        self._context = context
 
     @property
     def address(self) -> str:

@@ -47,10 +47,13 @@ class SqliteTable(DatabaseTable):
         as_file: bool = False,
     ) -> None:
         super().__init__(uri.table(), uri, warn)
-        self._provider, self._path, self._as_file = provider, Path(uri.database()), as_file
+        self._provider = provider
+        self._path = Path(uri.database())
+        self._as_file = as_file
         self.format = GEOPACKAGE if self._path.suffix.lower() == ".gpkg" else SQLITE
         self.name = f"{self._path}|layername={self._table}"
-        self.source, self.store = self._source_of(self._table), TableInFile(self._path, self._table)
+        self.source = self._source_of(self._table)
+        self.store = TableInFile(self._path, self._table)
         self._ballast = Staging(self._path)
 
     def _source_of(self, table: str) -> Source:

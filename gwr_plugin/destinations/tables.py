@@ -60,7 +60,8 @@ class DatabaseTable(LayerDestination):
         return [self._uri.geometryColumn()]
 
     def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:
-        source, key = rows.table.source, self._uri.keyColumn()
+        source = rows.table.source
+        key = self._uri.keyColumn()
         if key in source.fields().names():
             values = {plain(value) for value in source.uniqueValues(source.fields().indexOf(key))}
             if len(values - {None}) < len(rows.table) or rows.table.has_unsaved_features:

@@ -43,7 +43,8 @@ class Check:
         """Of the fine cells' errors, if those grow as the predictors' detail does."""
         lattice = Lattice.over(grid.whole, self.coarse.side, _MOST_NODES)
         rows = self.coarse.covered
-        squares, tree = self.errors[OURS][rows] ** 2, spatial.cKDTree(self.coarse.positions[rows])
+        squares = self.errors[OURS][rows] ** 2
+        tree = spatial.cKDTree(self.coarse.positions[rows])
         nearest = tree.query(lattice.positions(), min(_NEARBY, len(squares)))[1]
         return lattice, self.growth * squares[nearest].mean(axis=1)
 
@@ -55,7 +56,8 @@ def check(targets: Targets, zones: Zones, grid: Grid, method: Method, bar: Progr
     factor = max(2, min(round(np.sqrt(np.median(coarse.cells))), affordable))
     labels = zones.groups(targets.zones, coarse.positions, factor)
     groups = np.unique(labels, return_inverse=True)[1]
-    coarser, points = coarse.merged(groups), Points(coarse.positions, groups, coarse.cells)
+    coarser = coarse.merged(groups)
+    points = Points(coarse.positions, groups, coarse.cells)
     method = method.coarser(factor, int(coarser.covered.sum()))
     trend = method.trend(coarser, grid, bar.part(0, 0.9)).at(points, coarse.terms)
     residual = method.residual(coarser, grid, lambda _: [(points, trend)], bar.part(0.9, 0.95))

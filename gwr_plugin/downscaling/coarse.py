@@ -35,7 +35,8 @@ class Coarse:
             return np.array([np.bincount(groups, self.cells * own) / cells for own in columns.T]).T
 
         positions, terms = means(self.positions), means(self.terms)
-        offsets, departures = self.positions - positions[groups], self.terms - terms[groups]
+        offsets = self.positions - positions[groups]
+        departures = self.terms - terms[groups]
         covered = np.bincount(groups, self.cells * self.covered)
         return Coarse(
             values=means(self.values[:, None])[:, 0],

@@ -68,7 +68,9 @@ class Survey:
         self, grid: Grid, zones: Zones, bands: Sequence[tuple[Band, bool]], closing: ExitStack
     ) -> None:
         count = len(zones.values)
-        self.grid, self.zones, self.labels = grid, zones, Spool(closing)
+        self.grid = grid
+        self.zones = zones
+        self.labels = Spool(closing)
         self.averages = [Averages(band, classes, count, weights=3) for band, classes in bands]
         self.seen = np.zeros(count)  # cells, whether they count or not
         self.nearest = [classes or band.paletted for band, classes in bands]

@@ -49,7 +49,8 @@ class Lattice:
         self, across: sparse.spmatrix, down: Array, owners: Array, count: int
     ) -> sparse.spmatrix:
         """(count, size): weights `across` for pieces of rows, summed for each piece's owner."""
-        across, rows = across.tocoo(), self.weights(down, self.rows)
+        across = across.tocoo()
+        rows = self.weights(down, self.rows)
         weights = rows.data.reshape(-1, 3)[across.row] * across.data[:, None]
         nodes = rows.indices.reshape(-1, 3)[across.row] * self.columns + across.col[:, None]
         where = np.repeat(owners[across.row], 3), nodes.ravel()

@@ -41,7 +41,9 @@ class Downscaling:
         step: Step,
         closing: ExitStack,
     ) -> None:
-        self.zones, self.grid, self._trends = zones, grid, Spool(closing)
+        self.zones = zones
+        self.grid = grid
+        self._trends = Spool(closing)
         after_fit = grid.whole.cells * (_PASS + _READ * len(bands))
         with self._naming():
             self._survey = Survey(grid, zones, bands, closing)

@@ -52,12 +52,15 @@ def residual_for(
 ) -> Residual:
     """What the bounds cut off is spread smoothly again, for a few rounds."""
     residual = no_residual(coarse, grid, (-math.inf, math.inf))
-    lattice, rounds = residual.lattice, _MOST_ROUNDS if np.isfinite(bounds).any() else 1
+    lattice = residual.lattice
+    rounds = _MOST_ROUNDS if np.isfinite(bounds).any() else 1
     sums = [cells.sums(lattice, len(coarse)) for cells, _ in pieces(bar.part(0, 0.25))]
-    kriging, nodes = _Kriging(lattice, _added(sums), coarse), np.zeros(lattice.size)
+    kriging = _Kriging(lattice, _added(sums), coarse)
+    nodes = np.zeros(lattice.size)
     gaps = coarse.values - _means(residual, coarse, pieces(bar.part(0.25, 0.35)))
     for turn in range(rounds):
-        own, before = bar.part(0.35, 1).step(turn, rounds), np.abs(gaps).sum()
+        own = bar.part(0.35, 1).step(turn, rounds)
+        before = np.abs(gaps).sum()
         nodes = nodes + kriging.surface(gaps, own.part(0, 0.7))
         residual = replace(residual, nodes=nodes, bounds=bounds)
         gaps = coarse.values - _means(residual, coarse, pieces(own.part(0.7, 1)))
@@ -118,7 +121,8 @@ class _Kriging:
     def surface(self, means: Array, bar: ProgressBar) -> Array:
         """Nodes with about those zone means, by conjugate gradients."""
         level = np.median(means)
-        weights, left = np.zeros(len(means)), means - level
+        weights = np.zeros(len(means))
+        left = means - level
         direction = left / self._diagonal
         size = first = left @ direction
         for step in range(_MOST_STEPS):
@@ -127,7 +131,9 @@ class _Kriging:
             bar.report(step / (step + 40))
             image = self._means @ self._smoothed(direction) + self._nuggets * direction
             length = size / (direction @ image)
-            weights, left = weights + length * direction, left - length * image
-            before, size = size, left @ (left / self._diagonal)
+            weights = weights + length * direction
+            left = left - length * image
+            before = size
+            size = left @ (left / self._diagonal)
             direction = left / self._diagonal + size / before * direction
         return np.asarray(level + self._smoothed(weights))

@@ -30,13 +30,15 @@ class Targets:
 
 
 def targets_of(survey: Survey, totals: bool, bounds: Bounds) -> Targets:
-    zones, counts = survey.zones, survey.averages[0].counts
+    zones = survey.zones
+    counts = survey.averages[0].counts
     used = np.flatnonzero(counts)
     if not len(used):
         raise no_overlap(zones.name)
     cells, sizes = counts[used], _sizes(survey)
     positions = (survey.averages[0].weights[1:, used] / cells).T
-    values, notes = zones.values[used], _code_notes(zones.name, zones.values, used)
+    values = zones.values[used]
+    notes = _code_notes(zones.name, zones.values, used)
     if totals:
         values, more = _totals(survey, used, sizes, positions)
         values, notes = values / cells, notes + more
@@ -72,7 +74,10 @@ def targets_of(survey: Survey, totals: bool, bounds: Bounds) -> Targets:
 
 def _sizes(survey: Survey) -> Array:
     """Each zone's cells, with those that it would have beyond the grid."""
-    grid, zones, sizes, cut = survey.grid, survey.zones, survey.seen.copy(), survey.cut_zones()
+    grid = survey.grid
+    zones = survey.zones
+    sizes = survey.seen.copy()
+    cut = survey.cut_zones()
     cell = grid.cell_width * grid.cell_height
     sizes[cut] = np.fmax(zones.areas(cut) / cell, sizes[cut])
     hidden = zones.overlaid(grid, sizes, _SURELY_SEEN * cell)

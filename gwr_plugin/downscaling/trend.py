@@ -60,11 +60,9 @@ def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar)
     That excess comes off the values, for as long as it matters beside the residuals.
     """
     rows = coarse.covered
-    coords, terms, values = (
-        grid.coords_at(coarse.positions[rows]),
-        coarse.terms[rows],
-        coarse.values[rows],
-    )
+    coords = grid.coords_at(coarse.positions[rows])
+    terms = coarse.terms[rows]
+    values = coarse.values[rows]
     fit = engine.fit(
         coords, terms, values, exact=False, progress=bar.part(0, 0.9).report, **keywords
     )
@@ -75,10 +73,13 @@ def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar)
     excess, last = np.zeros(len(values)), math.inf
     for turn in range(_MOST_REFITS):
         found = np.nansum(fit.gradients[:, 1:] * covariances, axis=(1, 2))
-        change, least = np.std(found - excess), _NEGLIGIBLE * np.nanstd(fit.residuals)
+        change = np.std(found - excess)
+        least = _NEGLIGIBLE * np.nanstd(fit.residuals)
         if not max(least, _ROUNDING * values.std()) < change < last / 2:
             break
-        excess, last, held = found, change, {**keywords, "bandwidth": fit.bandwidth}
+        excess = found
+        last = change
+        held = {**keywords, "bandwidth": fit.bandwidth}
         progress = bar.part(0.9, 1).step(turn, _MOST_REFITS).report
         fit = engine.fit(coords, terms, values - excess, exact=False, progress=progress, **held)
         if fit.gradients is None:

@@ -74,9 +74,12 @@ class CoarseCells:
     kind = "coarse cells"
 
     def __init__(self, band: Band, grid: Grid, context: QgsCoordinateTransformContext) -> None:
-        self.name, self._band, self.warnings = band.name, band, list[str]()
+        self.name = band.name
+        self._band = band
+        self.warnings = list[str]()
         self.has_crs = band.crs.isValid()
-        self._crs, self._context = crs_from(grid.crs), context
+        self._crs = crs_from(grid.crs)
+        self._context = context
         box = _box_around(transformed(_mesh(grid.box), self._crs, band.crs, context))
         if box is None:
             raise no_overlap(band.name)
@@ -93,7 +96,8 @@ class CoarseCells:
             values = np.fmax(values, band.read(window._replace(column=window.column + side)))
         if np.isnan(values).all():
             raise no_overlap(band.name)
-        self.values, self._geotransform = values.ravel(), band.geotransform_of(window, box)
+        self.values = values.ravel()
+        self._geotransform = band.geotransform_of(window, box)
         self.box = _box_around(self._in_fine_crs(_mesh((0, 0, *window[2:])))) or grid.box
         create = gdal.GetDriverByName("MEM").Create
         self._numbers = dataset_from(create, "", *window[2:], 1, gdal.GDT_Int32)
@@ -150,9 +154,11 @@ class CoarsePolygons:
         context: QgsCoordinateTransformContext,
         bar: ProgressBar,
     ) -> None:
-        self.name, self.has_crs = field_named(source, field), source.sourceCrs().isValid()
+        self.name = field_named(source, field)
+        self.has_crs = source.sourceCrs().isValid()
         values = Values(read_table(source, [self.name], bar.part(0, 0.5)), [self.name])
-        self.values, self.warnings = values.numbers(self.name), values.warnings
+        self.values = values.numbers(self.name)
+        self.warnings = values.warnings
         self.name_of = values.table.feature_name
         self._polygons = Polygons(shapes_in(source, crs_from(grid.crs), context, bar.part(0.5, 1)))
         if not self._polygons:
@@ -183,7 +189,8 @@ class CoarsePolygons:
         return np.flatnonzero(within.all(axis=1) & (areas > least_area) & lost)
 
     def groups(self, zones: Array, positions: Array, factor: int) -> Array:
-        groups, waiting = np.zeros(len(zones), dtype=int), [np.arange(len(zones))]
+        groups = np.zeros(len(zones), dtype=int)
+        waiting = [np.arange(len(zones))]
         while waiting:
             some = waiting.pop()
             groups[some] = some[0]

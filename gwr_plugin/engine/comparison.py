@@ -50,16 +50,15 @@ def aicc_beside(result: Fit, reference: Fit) -> float:
         return result.ols.aicc - result.gain
     if reference.robust_weights is None:
         return result.aicc
-    data, family = (
-        replace(result.data, robust_weights=reference.robust_weights),
-        result.settings.family,
-    )
+    data = replace(result.data, robust_weights=reference.robust_weights)
+    family = result.settings.family
     return float(criterion("aicc", data, family, result.fitted, result.leverage, result.starved))
 
 
 def _held_out_error(result: Fit, held_out: Validation, family: Family) -> float:
     predicted = np.where(np.isnan(held_out.predicted), held_out.ols.predicted, held_out.predicted)
-    known, weights = np.isfinite(predicted), result.data.weights
+    known = np.isfinite(predicted)
+    weights = result.data.weights
     deviances = family.deviances(result.data.response[known], predicted[known])
     return math.sqrt(np.average(deviances, weights=None if weights is None else weights[known]))
 

@@ -27,10 +27,8 @@ _REWEIGHTINGS = 6  # as a rule
 
 def planned_seconds(recipe: Recipe, data: Data) -> float:
     structure, settings = recipe.structure, recipe.settings
-    search, smoothing = (
-        structure.search_work(data, settings),
-        structure.smoothing_work(data, settings),
-    )
+    search = structure.search_work(data, settings)
+    smoothing = structure.smoothing_work(data, settings)
     reweighting = _reweighting(recipe, search, smoothing)
     seconds = search.seconds + smoothing.seconds * (2 if settings.errors.heteroscedastic else 1)
     return (
@@ -60,7 +58,8 @@ def _errors_seconds(data: Data, settings: Settings, smoothing: Work) -> float:
 def fit_model(recipe: Recipe, data: Data) -> Fit:
     structure, settings = recipe.structure, recipe.settings
     settings = replace(settings, by_site=settings.by_site and data.sites.repeated)
-    search, left = structure.search_work(data, settings), planned_seconds(recipe, data)
+    search = structure.search_work(data, settings)
+    left = planned_seconds(recipe, data)
     expect(left, structure.advice(settings))
     notes: list[Note] = []
     for work in _reweighting(recipe, search, structure.smoothing_work(data, settings)):
@@ -82,7 +81,8 @@ def _result(selection: Selection, recipe: Recipe) -> Fit:
     smoother, settings = selection.smoother, selection.smoother.settings
     data, family, errors = smoother.data, settings.family, settings.errors
     solution, term_enp, precision = smoother.smoothed()
-    warnings, leverage = smoother.check_windows(solution.starved), solution.leverage
+    warnings = smoother.check_windows(solution.starved)
+    leverage = solution.leverage
     if (solution.unbounded | solution.starved).all():
         raise separation_error(data)
     scores = goodness_of(data, family, solution, smoother.cv_excluded(leverage, solution.starved))

@@ -105,8 +105,10 @@ def summarise(
     count = len(labels)
     weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
     bandwidth = _bandwidth(bandwidth, places, settings)
-    limits, windows = Limits(weighting), Windows(weighting, [bandwidth])
-    passes, cure = 1 + _PASSES_FOR_QUARTILES * count, f"Try {NARROWER}, or fewer variables."
+    limits = Limits(weighting)
+    windows = Windows(weighting, [bandwidth])
+    passes = 1 + _PASSES_FOR_QUARTILES * count
+    cure = f"Try {NARROWER}, or fewer variables."
     with running(threads, progress, passes=passes, advice=cure):
         check_work(passes * exact_seconds(weighting, bandwidth, len(places)))
         starved = limits.starved([bandwidth])[0]
@@ -114,7 +116,8 @@ def summarise(
         lags = values[nearest_others(places)].mean(axis=1)
         moments = local_moments(windows, np.hstack([values, lags]))
         lower, medians, upper = _quartiles(windows, values, moments.mass)
-    own, variances = np.arange(count), moments.variances[:, :count]
+    own = np.arange(count)
+    variances = moments.variances[:, :count]
     varying = np.where(variances > 0, variances, np.nan)
     statistics = {
         "means": moments.means[:, :count],

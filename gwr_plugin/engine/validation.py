@@ -122,7 +122,8 @@ def validate(
     check_choice("scheme", scheme, SCHEMES)
     check_level("The level", level)
     data = replace(fit.data, robust_weights=None)  # each fold finds its own
-    labels, notes = fold_labels(data, folds, scheme, seed), []
+    labels = fold_labels(data, folds, scheme, seed)
+    notes = []
     asked = replace(fit.recipe.settings, spatial=False)  # which changes no prediction
     settings = replace(
         asked, degree=0, scales=fit.scales, stabilised=False, by_site=False, ridge=None
@@ -168,7 +169,8 @@ def fold_labels(data: Data, folds: Any, scheme: str, seed: int) -> Array:
         labels = np.unique(np.asarray(folds), return_inverse=True)[1].ravel()
         checked_count("The number of folds", labels.max() + 1, least=2)
         return labels
-    count, groups = checked_count("folds", folds, least=2), np.arange(len(data.response))
+    count = checked_count("folds", folds, least=2)
+    groups = np.arange(len(data.response))
     if scheme != "random":
         groups = data.sites.of_rows
     if scheme == "blocks":
@@ -218,12 +220,11 @@ def _predictions(recipe: Recipe, data: Data, held_out: Array, level: float, fold
         ) from None
     exposure = None if data.exposure is None else data.exposure[held_out]
     new = fit.predict(data.coords[held_out], data.terms[held_out, 1:], exposure=exposure)
-    predicted, bounds = np.asarray(new.predicted), np.array(new.intervals(level))
+    predicted = np.asarray(new.predicted)
+    bounds = np.array(new.intervals(level))
     if data.weights is not None:  # those intervals are for a row of weight 1
-        of_mean, whole = (
-            np.asarray(new.predicted_standard_errors) ** 2,
-            np.asarray(new.prediction_variance),
-        )
+        of_mean = np.asarray(new.predicted_standard_errors) ** 2
+        whole = np.asarray(new.prediction_variance)
         own = of_mean + (whole - of_mean) / data.weights[held_out]
         bounds = predicted + (bounds - predicted) * np.sqrt(own / whole)
     return np.vstack([predicted, bounds])
@@ -231,7 +232,8 @@ def _predictions(recipe: Recipe, data: Data, held_out: Array, level: float, fold
 
 def _scores(data: Data, family: Family, bounds: Array, scored: Array) -> dict[str, Any]:
     predicted, lower, upper = bounds
-    errors, rows = data.response - predicted, data.subset(np.flatnonzero(scored))
+    errors = data.response - predicted
+    rows = data.subset(np.flatnonzero(scored))
     inside = (lower <= data.response) & (data.response <= upper)
     return {
         "predicted": predicted,

@@ -39,8 +39,10 @@ class FigureLayout:
         width: float,
         project: QgsProject | None,
     ) -> None:
-        self._project, self._lasts = project or QgsProject(), project is not None
-        self._layer, self._drawn = layer, list[QgsVectorLayer]()
+        self._project = project or QgsProject()
+        self._lasts = project is not None
+        self._layer = layer
+        self._drawn = list[QgsVectorLayer]()
         taken = {own.name() for own in self._project.layoutManager().layouts()}
         names = (f"Figure {number}: {title}" for number in count(1))
         self.name = next(name for name in names if name not in taken)
@@ -50,7 +52,8 @@ class FigureLayout:
         self._arrange(panels, width)
 
     def _arrange(self, panels: Sequence[Panel], width: float) -> None:
-        layout, view = self._layout, view_of(self._layer, self._project.transformContext())
+        layout = self._layout
+        view = view_of(self._layer, self._project.transformContext())
         across = min(len(panels), max(1, round(width / _PANEL)))
         rows = [panels[start : start + across] for start in range(0, len(panels), across)]
         wide = (width - 2 * _MARGIN - (across - 1) * _GAP) / across
@@ -71,7 +74,8 @@ class FigureLayout:
             words = max(items.text_height(list(own.lines), wide, items.SMALL) for own in row) + 1
             keys = max(heights[number * across : (number + 1) * across])
             for place, panel in enumerate(row):
-                left, name = _MARGIN + place * (wide + _GAP), panel.title
+                left = _MARGIN + place * (wide + _GAP)
+                name = panel.title
                 items.add_label(
                     layout, name, QRectF(left, top, wide, title), f"{name}: title", _TITLE, True
                 )
@@ -92,14 +96,16 @@ class FigureLayout:
 
     def export(self, path: Path, dpi: int) -> None:
         """Raises OSError unless the file is whole."""
-        exporter, ending = QgsLayoutExporter(self._layout), path.suffix.lower()
+        exporter = QgsLayoutExporter(self._layout)
+        ending = path.suffix.lower()
         self._layout.renderContext().setDpi(dpi)
         if ending == ".png":
             done = exporter.renderPageToImage(0, dpi=dpi).save(str(path), "PNG")
         else:
             is_pdf = ending == ".pdf"
             settings = exporter.PdfExportSettings() if is_pdf else exporter.SvgExportSettings()
-            settings.textRenderFormat, settings.forceVectorOutput = text_as_text(), True
+            settings.textRenderFormat = text_as_text()
+            settings.forceVectorOutput = True
             settings.exportMetadata = settings.appendGeoreference = False
             export = exporter.exportToPdf if is_pdf else exporter.exportToSvg
             done = export(str(path), settings) == QgsLayoutExporter.ExportResult.Success

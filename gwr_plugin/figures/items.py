@@ -84,7 +84,8 @@ def add_map(
     box: QRectF,
     name: str,
 ) -> QgsLayoutItemMap:
-    (crs, extent), item = view, QgsLayoutItemMap(layout)
+    crs, extent = view
+    item = QgsLayoutItemMap(layout)
     _place(item, box, name)
     item.setCrs(crs)
     scale = max(extent.width() / box.width(), extent.height() / box.height())
@@ -96,7 +97,8 @@ def add_map(
 
 
 def add_legend(map_item: QgsLayoutItemMap, box: QRectF, columns: int, name: str) -> None:
-    legend, parts = QgsLayoutItemLegend(map_item.layout()), QgsLegendStyle.Style
+    legend = QgsLayoutItemLegend(map_item.layout())
+    parts = QgsLegendStyle.Style
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
     root.removeAllChildren()
@@ -122,10 +124,12 @@ def add_legend(map_item: QgsLayoutItemMap, box: QRectF, columns: int, name: str)
 
 def add_scale_bar(map_item: QgsLayoutItemMap, box: QRectF) -> None:
     """A round length, of about a third of the map."""
-    bar, units = QgsLayoutItemScaleBar(map_item.layout()), QgsUnitTypes.DistanceUnit
+    bar = QgsLayoutItemScaleBar(map_item.layout())
+    units = QgsUnitTypes.DistanceUnit
     bar.setLinkedMap(map_item)
     bar.setStyle("Line Ticks Up")
-    per_km, third = ground_of(map_item.crs()).units_per_km, map_item.extent().width() / 3
+    per_km = ground_of(map_item.crs()).units_per_km
+    third = map_item.extent().width() / 3
     unit, label = units.DistanceUnknownUnit, "map units"
     if per_km is not None:
         is_long = third >= per_km

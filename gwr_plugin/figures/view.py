@@ -24,7 +24,8 @@ def view_of(
     layer: QgsVectorLayer, context: QgsCoordinateTransformContext
 ) -> tuple[QgsCoordinateReferenceSystem, QgsRectangle]:
     """Longitude and latitude get a projection of their own, in which a scale bar holds."""
-    crs, corners = layer.crs(), _corners(layer, QgsFeatureRequest())
+    crs = layer.crs()
+    corners = _corners(layer, QgsFeatureRequest())
     if is_geographic(crs) and len(corners):
         west, south, east, north = data_box(corners, lon_lat=True)
         kind = (

@@ -77,7 +77,8 @@ def _steepness(arrows: Arrows) -> str:
 
 def _sampling(layer: QgsVectorLayer) -> str:
     """On a large layer a random share of the features competes, which grows as one zooms in."""
-    extent, surplus = layer.extent(), layer.featureCount() / _CANDIDATES
+    extent = layer.extent()
+    surplus = layer.featureCount() / _CANDIDATES
     if surplus < 2 or extent.isEmpty():
         return ""
     to_metres = QgsUnitTypes.fromUnitToUnitFactor(
@@ -128,7 +129,8 @@ def _settings(
     settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
     settings.obstacleSettings().setIsObstacle(False)
     length = f"clamp({_SHORTEST}, {_LONGEST} * {_steepness(arrows)} / {arrows.full!r}, {_LONGEST})"
-    properties, keys = settings.dataDefinedProperties(), QgsPalLayerSettings.Property
+    properties = settings.dataDefinedProperties()
+    keys = QgsPalLayerSettings.Property
     properties.setProperty(keys.ShapeSizeX, QgsProperty.fromExpression(length))
     properties.setProperty(keys.ShapeRotation, QgsProperty.fromExpression(_bearing(arrows, layer)))
     return settings

@@ -88,7 +88,8 @@ def _theme(stored: dict[str, Any], names: set[str]) -> Theme | None:
             **{**own, "error_field": own["error_field"] if own["error_field"] in names else None}
         )
 
-    arrows, period = stored["arrows"], stored.get("period")
+    arrows = stored["arrows"]
+    period = stored.get("period")
     parts = {
         "classes": stored_classes(stored["classes"]),
         "readings": tuple(map(reading, stored["readings"])),

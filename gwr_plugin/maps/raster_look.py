@@ -49,7 +49,8 @@ class BandStyle:
         items = list(map(item, tops, map(QColor, classes.colours), classes.labels))
         # A raster's legend has no other place for words. No value can reach these.
         items += [item(math.inf, QColor(255, 255, 255, 0), line) for line in self.lines]
-        ramp, shader = QgsColorRampShader(), QgsRasterShader()
+        ramp = QgsColorRampShader()
+        shader = QgsRasterShader()
         ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
         ramp.setColorRampItemList(items)
         shader.setRasterShaderFunction(ramp)
@@ -76,7 +77,8 @@ class RasterLook:
 
     def name_styles(self, layer: QgsRasterLayer) -> None:
         """Take the present style for the first, and add the others."""
-        menu, shown = layer.styleManager(), layer.renderer().clone()
+        menu = layer.styleManager()
+        shown = layer.renderer().clone()
         set_metadata(layer, self.title, self.abstract)
         layer.setCustomProperty(NAMED_PROPERTY, True)
         menu.renameStyle(menu.currentStyle(), self.styles[0].title)
@@ -87,7 +89,8 @@ class RasterLook:
 
     def replace(self, layer: QgsRasterLayer) -> list[str]:
         """For a layer that showed other bands. Styles go by a band's number, so none can stay."""
-        menu, earlier = layer.styleManager(), stored_raster_look(layer)
+        menu = layer.styleManager()
+        earlier = stored_raster_look(layer)
         ours = {style.title for style in (*self.styles, *(earlier.styles if earlier else ()))}
         dropped = [name for name in menu.styles() if not (menu.isDefault(name) or name in ours)]
         keep_one_style(layer)
@@ -120,10 +123,8 @@ def stored_raster_look(layer: QgsRasterLayer) -> RasterLook | None:
 
 def colours_of(layer: QgsRasterLayer, band: int) -> QgsRasterRenderer | None:
     """A copy of the layer's renderer, if that shows this band's values."""
-    renderer, kinds = (
-        layer.renderer(),
-        (QgsSingleBandGrayRenderer, QgsSingleBandPseudoColorRenderer),
-    )
+    renderer = layer.renderer()
+    kinds = (QgsSingleBandGrayRenderer, QgsSingleBandPseudoColorRenderer)
     shows_it = isinstance(renderer, kinds) and list(renderer.usesBands()) == [band]
     return renderer.clone() if shows_it else None
 

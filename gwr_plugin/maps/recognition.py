@@ -66,7 +66,8 @@ def look_for(
 
 
 def _at_level(theme: Theme, level: float, values: Array, p_values: Array) -> Theme:
-    doubts, role = p_values > level, "ratio" if theme.field.startswith("ratio") else "b"
+    doubts = p_values > level
+    role = "ratio" if theme.field.startswith("ratio") else "b"
     return replace(
         theme,
         title=f"{theme.title}, " + (f"at p ≤ {level:g}" if level < 1 else "significant or not"),

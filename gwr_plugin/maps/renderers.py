@@ -31,7 +31,8 @@ def renderer_for(
 
     With a `map_size` in mm it is for a figure's panel, which has a heading of its own.
     """
-    when, share = period_test(theme), theme.period[1].share if theme.period else 1.0
+    when = period_test(theme)
+    share = theme.period[1].share if theme.period else 1.0
     symbols = Symbols.of(layer, map_size, share)
     # A layout's legend that keeps to its map drops a rule that draws nothing, so the rules for
     # words draw some features, unseen. Above the other rules, the legend would fold those away.
@@ -57,8 +58,11 @@ def _time_lines(theme: Theme) -> list[str]:
 
 
 def _drawn(theme: Theme, symbols: Symbols, brief: bool) -> Iterator[_Entry]:
-    field, classes, doubt = column(theme.field), theme.classes, doubt_test(theme)
-    bounds, known = [None, *classes.breaks, None], f"{field} IS NOT NULL"
+    field = column(theme.field)
+    classes = theme.classes
+    doubt = doubt_test(theme)
+    bounds = [None, *classes.breaks, None]
+    known = f"{field} IS NOT NULL"
     for index in classes.used:
         tests = [
             f"{field} {sign} {bound!r}"

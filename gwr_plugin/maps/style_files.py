@@ -23,7 +23,8 @@ STYLE_TABLE = "layer_styles"
 
 
 def check_can_save(layer: QgsVectorLayer) -> None:
-    path, inside = Source.of(layer).path or Path(), layer.storageType() == GEOPACKAGE.driver
+    path = Source.of(layer).path or Path()
+    inside = layer.storageType() == GEOPACKAGE.driver
     if not path.is_file():
         raise InputError("The layer has no file to keep a style. Export it first, or do not save.")
     if not os.access(path if inside else path.parent, os.W_OK):
@@ -44,8 +45,11 @@ def save(layer: QgsVectorLayer) -> None:
         with as_if_new(layer):
             save_beside(layer, path)
         return
-    table, styles, look = source.table_in_file(), layer.styleManager(), stored_look(layer)
-    shown, ours = styles.currentStyle(), {own.title for own in (look.themes if look else ())}
+    table = source.table_in_file()
+    styles = layer.styleManager()
+    look = stored_look(layer)
+    shown = styles.currentStyle()
+    ours = {own.title for own in (look.themes if look else ())}
     # Saving under a name that is in use opens a dialog, which hangs a script.
     _delete(open_vector(path, update=True), table, f"styleName = {literal(shown)}")
     saved = _saved_names(path, table)

@@ -136,7 +136,8 @@ def _draw(look: Look, theme: Theme, layer: QgsVectorLayer) -> None:
 
 def _name_styles(look: Look, layer: QgsVectorLayer) -> None:
     """Add the styles that the layer's menu lacks, and leave it looking as it did."""
-    styles, shown = layer.styleManager(), layer.customProperty(SHOWN_PROPERTY)
+    styles = layer.styleManager()
+    shown = layer.customProperty(SHOWN_PROPERTY)
     if styles.isDefault(styles.currentStyle()) and shown not in styles.styles():
         styles.renameStyle(styles.currentStyle(), shown)
     layer.setCustomProperty(NAMED_PROPERTY, True)

@@ -159,10 +159,13 @@ class _Maker:
         role, term = column.role, column.term
         estimates = [own for own, error in ERROR_ROLES.items() if error == role]
         shown = next((own for own in estimates if (own, term) in self._fields), role)
-        level, p_field, least_t = self._levels.get(term or "", 1.0), None, None
+        level = self._levels.get(term or "", 1.0)
+        p_field = None
+        least_t = None
         doubts = np.zeros(len(column.values), dtype=bool)
         if term in self._levels and role in ("b", "ratio") and ("p", term) in self._fields:
-            p_field, doubts = self._fields["p", term], self._columns["p", term].values > level
+            p_field = self._fields["p", term]
+            doubts = self._columns["p", term].values > level
         elif term in self._levels and role in ("dt", "dz") and (f"se{role}", term) in self._fields:
             least_t = min(float(t_at_level(np.array(level), math.inf)), 1e300)
             doubts = np.abs(self._t_values(role, term)) < least_t
@@ -184,12 +187,14 @@ class _Maker:
 
     def _t_values(self, role: str, term: str | None) -> Array:
         """Zero where there is none."""
-        values, errors = self._columns[role, term].values, self._columns.get((f"se{role}", term))
+        values = self._columns[role, term].values
+        errors = self._columns.get((f"se{role}", term))
         sizes = np.inf if errors is None else np.where(errors.values > 0, errors.values, np.inf)
         return np.asarray(np.nan_to_num(values / sizes))
 
     def _reading(self, role: str, term: str | None) -> Reading:
-        column, error = self._columns[role, term], (ERROR_ROLES.get(role, ""), term)
+        column = self._columns[role, term]
+        error = (ERROR_ROLES.get(role, ""), term)
         known = error in self._columns
         decimals = (
             _decimals(self._columns[error].values, 2)

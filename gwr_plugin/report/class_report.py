@@ -21,7 +21,8 @@ def left_out_section(fit: Fit) -> Section:
 
 
 def class_section(found: Classification, how: str) -> Section:
-    counts, total = found.counts, max(int(found.counts.sum()), 1)
+    counts = found.counts
+    total = max(int(found.counts.sum()), 1)
     rows = [
         [name, *(f"{count:,}" for count in own[::-1]), percent(own[outcome] / max(own.sum(), 1))]
         for name, outcome, own in (("Yes", 1, counts[1]), ("No", 0, counts[0]))

@@ -73,7 +73,8 @@ def downscaling_page(
 
 def _maps(made: Downscaling, ground: Ground, bar: ProgressBar) -> Section:
     both, grid = made.previews(bar), made.grid
-    classes, aspect = classify(both[1].ravel(), signed=False), grid.cell_height / grid.cell_width
+    classes = classify(both[1].ravel(), signed=False)
+    aspect = grid.cell_height / grid.cell_width
     if ground.great_circle:
         aspect /= max(math.cos(math.radians(sum(grid.box[1::2]) / 2)), 0.1)
     captions = "As given" + (", shared out evenly" if made.method.totals else ""), "Downscaled"

@@ -95,7 +95,9 @@ def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Secti
     ]
     header = ["Term", *(f"{own} ({unit})" if own == "Bandwidth" else own for _, own in pairs)]
     groups = [(name, len(list(own))) for name, own in groupby(["", *(name for name, _ in pairs)])]
-    scale, what, step = fit.settings.family.scale, changed(fit), "unit"
+    scale = fit.settings.family.scale
+    what = changed(fit)
+    step = "unit"
     if fit.standardised:
         step = "standard deviation"
         what = what if scale else "the response, in standard deviations,"
@@ -215,7 +217,8 @@ def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
     caption = sentence_case(
         f"{CRITERION_NAMES[search.criterion]} for each bandwidth that was tried"
     )
-    check, rows = fit.site_check, np.count_nonzero(fit.data.row_weights)
+    check = fit.site_check
+    rows = np.count_nonzero(fit.data.row_weights)
     simplest = check.ols_error * rows if check else getattr(fit.ols, search.criterion)
     blocks: list[Block] = [
         plots.gallery(lambda: [Picture(caption, plots.bandwidth_curve(search, unit, simplest))])

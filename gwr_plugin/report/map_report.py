@@ -29,10 +29,8 @@ def coefficient_maps(
 ) -> Section:
     maps, periods = {}, mapped_periods(fit, schema)
     for term in slopes_first(fit)[: MOST_MAPS // max(len(periods), 1)]:
-        found, believed = (
-            verdict_of(fit, term, significance.alpha),
-            significance.significant[:, term],
-        )
+        found = verdict_of(fit, term, significance.alpha)
+        believed = significance.significant[:, term]
         doubtful = is_doubtful(fit, term, significance.alpha)
         column = Column("b", fit.names[term], "", fit.coefficients[:, term], doubtful=doubtful)
         caption = fit.names[term] + (f": {found.value.lower()}" if found else "")

@@ -120,7 +120,8 @@ def _shrinkage_method(fit: Fit, shrinkage: Shrinkage) -> str:
 
 
 def _bandwidth_method(fit: Fit) -> list[str]:
-    criterion, per_term = CRITERION_NAMES[fit.settings.search_criterion], fit.per_term
+    criterion = CRITERION_NAMES[fit.settings.search_criterion]
+    per_term = fit.per_term
     if fit.plug_in:
         return ["The bandwidth is a plug-in estimate, which balances squared bias and variance."]
     searched = fit.search or (per_term and not np.isnan(per_term.bandwidth_intervals).all())

@@ -38,7 +38,8 @@ def about(
     fit: Fit, schema: Schema, alpha: float, what: str = "", coords: Array | None = None
 ) -> About:
     """For the model's own layer, or for `what` else was made of it, at `coords`."""
-    title, fields = model_title(fit, schema), ", ".join(own.field for own in schema.variables)
+    title = model_title(fit, schema)
+    fields = ", ".join(own.field for own in schema.variables)
     lines = [
         f"A {method_name(fit)} of {schema.response} on {fields}, from {fit.n:,} observations.",
         *verdict_findings(fit, alpha),

@@ -76,7 +76,9 @@ def bandwidth_curve(search: Search, unit: str, one_regression: float) -> bytes:
     from matplotlib import ticker
 
     finite = np.isfinite(search.bandwidths)
-    xs, ys, best = search.bandwidths[finite], search.scores[finite], search.scores.min()
+    xs = search.bandwidths[finite]
+    ys = search.scores[finite]
+    best = search.scores.min()
     axes = new_axes()
     axes.plot(xs, ys, ".-", color=INK, linewidth=1, markersize=3, label="bandwidths tried")
     if not finite.all():

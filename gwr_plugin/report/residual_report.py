@@ -67,7 +67,8 @@ def _shown_ranks(count: int) -> Array:
 
 
 def _against_fitted(fitted: Array, residuals: Array) -> bytes:
-    axes, shown = plots.new_axes(), np.argsort(residuals)[_shown_ranks(len(residuals))]
+    axes = plots.new_axes()
+    shown = np.argsort(residuals)[_shown_ranks(len(residuals))]
     axes.axhline(0, color=plots.FAINT, linewidth=1)
     axes.plot(fitted[shown], residuals[shown], ".", color=plots.INK, markersize=4, alpha=0.6)
     axes.set(xlabel="Fitted value", ylabel="Standardised residual")
@@ -75,7 +76,8 @@ def _against_fitted(fitted: Array, residuals: Array) -> bytes:
 
 
 def _quantiles(residuals: Array) -> bytes:
-    axes, ranks = plots.new_axes(), _shown_ranks(len(residuals))
+    axes = plots.new_axes()
+    ranks = _shown_ranks(len(residuals))
     expected = special.ndtri((ranks + 0.5) / len(residuals))
     axes.plot(expected, expected, color=plots.FAINT, linewidth=1)
     axes.plot(expected, np.sort(residuals)[ranks], ".", color=plots.INK, markersize=4)

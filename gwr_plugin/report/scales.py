@@ -101,7 +101,8 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
         "Constant ± standard error",
     ]
     if not any(row[-1] for row in rows):
-        header, rows = header[:-1], [row[:-1] for row in rows]
+        header = header[:-1]
+        rows = [row[:-1] for row in rows]
     blocks: list[Block] = [
         "The supported range has the bandwidths that score within 3.84 of the best, with the other "
         "terms as fitted. It is a guide, not an exact confidence interval.",

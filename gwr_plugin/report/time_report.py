@@ -78,7 +78,8 @@ def _course(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
 
 
 def _gain_findings(fit: Fit, schema: Schema) -> list[str]:
-    gain, names = fit.gain_from_axes, listing([axis.field for axis in schema.axes])
+    gain = fit.gain_from_axes
+    names = listing([axis.field for axis in schema.axes])
     if gain is None or not names:
         return []
     score = ""

@@ -49,7 +49,8 @@ def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: floa
 def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, run: Run) -> Page:
     ols, own = _cells(held_out.ols, level), _cells(held_out, level)
     scores = Table(["", "One regression", "GWR"], [[name, ols[name], own[name]] for name in own])
-    backdrop, errors = Backdrop(fit.data.coords, fit.settings.great_circle), held_out.errors
+    backdrop = Backdrop(fit.data.coords, fit.settings.great_circle)
+    errors = held_out.errors
     classes = classify(errors, signed=True).used_by(errors)
 
     def draw() -> list[Picture]:
@@ -90,7 +91,8 @@ def _cells(held_out: HeldOut, level: float) -> dict[str, str]:
 
 
 def _scatter(predicted: Array, observed: Array) -> bytes:
-    axes, shown = plots.new_axes(), slice(None, None, 1 + len(observed) // _MOST_POINTS)
+    axes = plots.new_axes()
+    shown = slice(None, None, 1 + len(observed) // _MOST_POINTS)
     ends = [np.nanmin(predicted), np.nanmax(predicted)]
     axes.plot(ends, ends, color=plots.FAINT, linewidth=1)
     axes.plot(predicted[shown], observed[shown], ".", color=plots.INK, markersize=4, alpha=0.6)

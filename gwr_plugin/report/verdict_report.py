@@ -31,9 +31,11 @@ def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None)
 
 
 def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
-    name, found = fit.names[term], verdict(variation, term, alpha, fit.n)
+    name = fit.names[term]
+    found = verdict(variation, term, alpha, fit.n)
     where = "over the map" if len(fit.scales) < 3 else "over the map, or along the further axes"
-    varying, bend = p_words(variation.p_values[term]), variation.curve_p_values[term]
+    varying = p_words(variation.p_values[term])
+    bend = variation.curve_p_values[term]
     low, high = (number(bound, 3) for bound in interval(variation, term, alpha, fit.n))
     bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
     unit = f"in {changed(fit)} per unit" if fit.glm else "per unit"
@@ -88,7 +90,8 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
 
 def _curve(what: str, values: Array, effects: Array, errors: Array) -> bytes:
     axes = plots.new_axes(height=2.6)
-    low, high = effects - 2 * errors, effects + 2 * errors
+    low = effects - 2 * errors
+    high = effects + 2 * errors
     axes.fill_between(values, low, high, color=plots.INK, alpha=0.2, linewidth=0)
     axes.plot(values, effects, color=plots.INK)
     axes.axhline(0, color=plots.FAINT, linewidth=1)

@@ -39,7 +39,8 @@ SearchAt = Callable[[tuple[float, ...], "float | None"], Search]
 def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
     """For each scale that is to be searched, the one that makes the data a cube."""
     scales = settings.space(data.coords.shape[1]).scales
-    free, held = np.isnan(scales), tuple(np.nan_to_num(scales).tolist())
+    free = np.isnan(scales)
+    held = tuple(np.nan_to_num(scales).tolist())
     spread = Places(Space(held, settings.great_circle), data.coords).points.std(axis=0).max()
     if not spread or not np.ptp(data.coords[:, free], axis=0).all():
         raise InputError(
@@ -126,7 +127,8 @@ class _Line:
         def scores(multiples: Array) -> Array:
             return np.array([score(multiple) for multiple in multiples])
 
-        seen, ignored = {multiple: score(multiple) for multiple in ladder.multiples}, score(0.0)
+        seen = {multiple: score(multiple) for multiple in ladder.multiples}
+        ignored = score(0.0)
         if ladder.thrifty:
             refine_thriftily(seen, scores, _NEGLIGIBLE)
         elif ladder.refined:

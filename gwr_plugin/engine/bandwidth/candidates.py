@@ -53,7 +53,8 @@ class Candidates:
     ) -> None:
         self.limits, self._weighting = limits, limits.weighting
         self._kept: dict[tuple[float, ...], Windows] = {}
-        self._room, self._most_ranked = _KEPT_RADII if repeated else 0, RANKED_UP_TO / alike**0.5
+        self._room = _KEPT_RADII if repeated else 0
+        self._most_ranked = RANKED_UP_TO / alike**0.5
         self._ranked: Array | None = None
         self._on_rungs = coarse
         self._held: dict[float, Windows] = {}
@@ -65,7 +66,8 @@ class Candidates:
     def _rungs(self) -> Array:
         """A narrow window has more parameters, so that its score is sharper and its steps finer."""
         weighting, places = self._weighting, self._weighting.observations
-        rungs, looseness = [float(self.limits.largest)], negligible_gain(len(places)) / _NEGLIGIBLE
+        rungs = [float(self.limits.largest)]
+        looseness = negligible_gain(len(places)) / _NEGLIGIBLE
         while rungs[-1] > self.limits.smallest:
             share = rungs[-1] / len(places)
             if not weighting.adaptive:

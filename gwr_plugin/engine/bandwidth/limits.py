@@ -50,7 +50,8 @@ class Limits:
     def isolated(self) -> Array:
         """Observations so remote, or so early, that they must not set the others' bandwidth."""
         places = self.weighting.observations
-        count, early = len(places), np.zeros(len(places), dtype=bool)
+        count = len(places)
+        early = np.zeros(len(places), dtype=bool)
         if places.space.past_only:
             times = places.coords[:, -1]
             history = np.searchsorted(np.sort(times), times, side="right")
@@ -72,12 +73,14 @@ class Limits:
 
     @cached_property
     def smallest(self) -> float:
-        weighting, count = self.weighting, len(self.weighting.observations)
+        weighting = self.weighting
+        count = len(self.weighting.observations)
         if not weighting.adaptive:
             return rounded_up(self._needed[~self.isolated].max())
         # Ties and repeats can starve any k, so try them.
         first = weighting.min_neighbours + (1 if weighting.kernel.zero_at_edge else 0)
-        first, tried = (2 if weighting.kernel.reach > 1 else first), 2
+        first = 2 if weighting.kernel.reach > 1 else first
+        tried = 2
         while first <= count:
             ranks = range(first, min(first + tried, count + 1))
             usable = ~(self.starved(ranks) & ~self.isolated).any(axis=1)
@@ -88,10 +91,8 @@ class Limits:
 
     def starved(self, bandwidths: Sequence[float]) -> Array:
         """(bandwidths, n): the windows with too few observations."""
-        ones, windows = (
-            np.ones((len(self.weighting.observations), 1)),
-            Windows(self.weighting, bandwidths),
-        )
+        ones = np.ones((len(self.weighting.observations), 1))
+        windows = Windows(self.weighting, bandwidths)
         windows.cost = 0.4
         solution = solve(windows, Design(ones, 0), ones, Detail.FITTED)
         return solution.starved.reshape(len(bandwidths), -1)
@@ -173,7 +174,8 @@ def check_quadratic(parameters: int) -> None:
 
 def quadratic_bandwidth(weighting: Weighting, bandwidth: float) -> float:
     """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
-    count, min_neighbours = len(weighting.observations), weighting.min_neighbours
+    count = len(weighting.observations)
+    min_neighbours = weighting.min_neighbours
     check_quadratic(weighting.parameters)
     if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
         return bandwidth

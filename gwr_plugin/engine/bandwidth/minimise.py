@@ -116,12 +116,14 @@ def descend(
     seen: dict[float, float], score: Scores, start: float, ends: tuple[float, float], whole: bool
 ) -> None:
     """Go downhill from the `start` with ever longer strides, until the curve rises again."""
-    stride, wanted = _FIRST_STRIDE, np.clip(start, *ends) * _FIRST_STRIDE ** np.arange(-1, 2)
+    stride = _FIRST_STRIDE
+    wanted = np.clip(start, *ends) * _FIRST_STRIDE ** np.arange(-1, 2)
     while fresh := sorted(
         set((wanted.round() if whole else wanted).clip(*ends).tolist()) - seen.keys()
     ):
         seen.update(zip(fresh, score(np.array(fresh)).tolist()))
-        (xs, ys), stride = _curve(seen), min(stride**2, _LONGEST_STRIDE)
+        xs, ys = _curve(seen)
+        stride = min(stride**2, _LONGEST_STRIDE)
         best = len(ys) - 1 - int(ys[::-1].argmin())  # where none is defined, the widest
         below = [xs[0] / stride] if best == 0 else []
         above = [xs[-1] * stride] if best == len(xs) - 1 else []
@@ -152,7 +154,9 @@ def lowest_between(xs: Array, ys: Array) -> tuple[float, float]:
 
 def _guesses(xs: Array, ys: Array, dip: int, best: float, negligible: float) -> list[float]:
     first = max(min(dip - 1, len(xs) - 3), 0)
-    xs, ys, dip = xs[first : first + 3], ys[first : first + 3], dip - first
+    xs = xs[first : first + 3]
+    ys = ys[first : first + 3]
+    dip = dip - first
     gaps = np.diff(xs)
     if len(xs) < 3 or not np.isfinite(ys).all():
         wide = (gaps > _COARSEST) & (ys[dip] == best)

@@ -41,8 +41,10 @@ def leading_bias(windows: Windows, design: Design, responses: Array) -> tuple[Ar
 
 def plug_in_bandwidth(limits: Limits, design: Design, data: Data) -> float:
     """Squared bias grows as h⁴ and variance falls as h⁻ᵈ, so one look at both gives the best h."""
-    weighting, rows = limits.weighting, len(data.response)
-    places, d = weighting.observations, dimensions(weighting)
+    weighting = limits.weighting
+    rows = len(data.response)
+    places = weighting.observations
+    d = dimensions(weighting)
     neighbours = min(rows, round(max(2 * rows ** (4 / (d + 4)), 4 * weighting.min_neighbours)))
     bandwidth: float = max(2, round(neighbours / weighting.kernel.width**d))
     if not weighting.adaptive:

@@ -44,8 +44,10 @@ class Scorer:
 
     def by_strength(self, windows: Windows) -> Array:
         """(bandwidths, a stabiliser's strengths, or 1)."""
-        solution, name = self.smooth(windows), self.settings.search_criterion
-        shape, family = (len(windows.bandwidths), len(windows.targets), -1), self.settings.family
+        solution = self.smooth(windows)
+        name = self.settings.search_criterion
+        shape = (len(windows.bandwidths), len(windows.targets), -1)
+        family = self.settings.family
         fitted, leverage = (
             np.ascontiguousarray(values.reshape(shape).swapaxes(1, 2))
             for values in (solution.fitted, solution.leverage)

@@ -97,7 +97,8 @@ def search(
     limits, settings = scorer.limits, scorer.settings
     criterion = settings.search_criterion
     weighting = limits.weighting
-    count, whole = len(weighting.observations), weighting.adaptive
+    count = len(weighting.observations)
+    whole = weighting.adaptive
     low = max(limits.smallest, bounds[0] or 0)
     high = max(limits.largest, bounds[0] or 0) if bounds[1] is None else bounds[1]
     if bounds[1] is not None and low > high:
@@ -108,7 +109,8 @@ def search(
     low = max(low, min(scorer.least_for_sites, high))
     if whole and not refined:  # the widest windows cost the most, and differ little from infinity
         high = max(low, min(high, count // 2))
-    candidates, coarse = candidates or Candidates(limits), is_coarse(weighting, settings)
+    candidates = candidates or Candidates(limits)
+    coarse = is_coarse(weighting, settings)
     # A likelihood's weights change from round to round, so nothing solved would serve twice.
     curve = _Curve(candidates, scorer, held=refined and settings.family.least_squares)
     snapped = partial(candidates.snapped, low=low, high=high)
@@ -178,7 +180,8 @@ def _worth_a_look(
     groups: list[Array], seen: dict[float, float], weighting: Weighting
 ) -> Iterator[Array]:
     """From the middle outwards, for as long as a better score could lie beyond those `seen`."""
-    rows, middle = len(weighting.observations), len(groups) // 2
+    rows = len(weighting.observations)
+    middle = len(groups) // 2
 
     def excess(bandwidth: float) -> float:
         return seen[bandwidth] - min(seen.values())
@@ -212,11 +215,9 @@ class _Curve:
     """The scores seen so far."""
 
     def __init__(self, candidates: Candidates, scorer: Scorer, held: bool) -> None:
-        self._candidates, self._scorer, self._held = (
-            candidates,
-            scorer,
-            held and candidates.can_hold,
-        )
+        self._candidates = candidates
+        self._scorer = scorer
+        self._held = held and candidates.can_hold
         self.scores: dict[float, float] = {}
         self.interpolated = False
 
@@ -228,10 +229,8 @@ class _Curve:
         ]
 
     def evaluate(self, bandwidths: Array) -> Array:
-        candidates, fresh = (
-            self._candidates,
-            [b for b in bandwidths.tolist() if b not in self.scores],
-        )
+        candidates = self._candidates
+        fresh = [b for b in bandwidths.tolist() if b not in self.scores]
         if self._held or not fresh:
             each = map(candidates.held, fresh)
         else:

@@ -31,7 +31,8 @@ class SiteFolds:
     """Neighbouring sites go to different folds, so this is much like leaving out each in turn."""
 
     def __init__(self, sites: Sites) -> None:
-        count, of_sites = min(_FOLDS, len(sites)), np.empty(len(sites), dtype=int)
+        count = min(_FOLDS, len(sites))
+        of_sites = np.empty(len(sites), dtype=int)
         of_sites[sites.places.curve_order()] = np.arange(len(sites)) % count
         labels = of_sites[sites.of_rows]
         self.training = [np.flatnonzero(labels != fold) for fold in range(count)]

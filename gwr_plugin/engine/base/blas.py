@@ -24,7 +24,9 @@ class _Threads:
     """A library's setting. The whole process shares it, so the last holder puts it back."""
 
     def __init__(self, get: Any, set_: Any) -> None:
-        self._get, self._set, self._lock = get, set_, threading.Lock()
+        self._get = get
+        self._set = set_
+        self._lock = threading.Lock()
         self._holders, self._before = 0, 1
         self.address = ctypes.cast(get, ctypes.c_void_p).value
 

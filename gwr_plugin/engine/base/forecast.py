@@ -32,7 +32,9 @@ class Forecast:
 
     def restart(self, fraction: float, seconds: float, advice: str) -> None:
         """From this `fraction` of the bar on, work is of another kind, and takes about so long."""
-        self._from, self._since, self._used = fraction, monotonic(), process_time()
+        self._from = fraction
+        self._since = monotonic()
+        self._used = process_time()
         self._reckoned, self._advice = seconds, advice
 
     def check(self, core_seconds: float, cores: int = 1) -> None:

@@ -50,7 +50,8 @@ def substitution(affine: Array, degree: int) -> Array:
     `affine` (d, 1 + e, m) gives each new axis as a constant plus a multiple of each old one.
     The result is (new monomials, old monomials, m).
     """
-    new_axes, old_axes = affine.shape[0], affine.shape[1] - 1
+    new_axes = affine.shape[0]
+    old_axes = affine.shape[1] - 1
     index = monomials(new_axes, degree)
     matrix = np.zeros((len(index), len(monomials(old_axes, degree)), affine.shape[2]))
     matrix[0, 0] = 1.0

@@ -57,7 +57,9 @@ def stacked_products(left: Array, right: Array) -> Array:
 @functools.cache
 def _routine(name: str) -> Callable[..., None] | None:
     """By its address: `scipy.linalg.blas` would keep the interpreter lock, and so stop threads."""
-    capsule, api, address = cython_blas.__pyx_capi__[name], ctypes.pythonapi, ctypes.c_void_p
+    capsule = cython_blas.__pyx_capi__[name]
+    api = ctypes.pythonapi
+    address = ctypes.c_void_p
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     opened = ctypes.PYFUNCTYPE(address, ctypes.py_object, ctypes.c_char_p)
     signature = name_of(capsule)
@@ -70,7 +72,8 @@ def _routine(name: str) -> Callable[..., None] | None:
 def _by_columns(matrix: Array) -> tuple[Array, bytes, int]:
     """What to hand over, whether BLAS must transpose it, and the step from column to column."""
     for turn, own in ((b"N", matrix), (b"T", matrix.T)):
-        down, (across, rest) = own.strides[0], divmod(own.strides[1], own.itemsize)
+        down = own.strides[0]
+        across, rest = divmod(own.strides[1], own.itemsize)
         if down == own.itemsize and across >= len(own) and not rest:
             return own, turn, across
     return np.array(matrix, order="F"), b"N", len(matrix)

@@ -23,7 +23,8 @@ class ProgressBar:
     def part(self, start: float, end: float) -> ProgressBar:
         """The given share of this stretch."""
         part = copy.copy(self)
-        part._start, part._span = self._start + start * self._span, (end - start) * self._span
+        part._start = self._start + start * self._span
+        part._span = (end - start) * self._span
         return part
 
     @property

@@ -106,7 +106,8 @@ def running(
         with stage(1, passes):
             yield
         return
-    bar, forecast = ProgressBar(progress), forecast_for(log)
+    bar = ProgressBar(progress)
+    forecast = forecast_for(log)
     forecast.restart(0.0, 0.0, advice)
     run = Run(checked_threads(threads), log, stage=_Stage(bar, passes))
     run.forecast, run.advice = forecast, advice

@@ -97,7 +97,8 @@ def bootstrap_test(
             gains = np.vstack(converged)
             standardised = (gains - gains.mean(axis=0)) / gains.std(axis=0).clip(min=1e-300)
             largest = standardised.max(axis=1)
-            statistics[term], p_values[term] = largest[0], simulated_p(largest[0], largest[1:])
+            statistics[term] = largest[0]
+            p_values[term] = simulated_p(largest[0], largest[1:])
     failed = [fit.names[term] for term in tested if np.isnan(statistics[term])]
     return Outcome(fit.names, statistics, p_values, replicates, _warnings(fit, failed))
 
@@ -144,7 +145,9 @@ class _RssReductions:
             return None
 
     def _reductions(self, block: _Block) -> Array:
-        fit, null, response = self._fit, self._latest, self._fit.data.response[:, None]
+        fit = self._fit
+        null = self._latest
+        response = self._fit.data.response[:, None]
         if null is None or null.term != block.term:
             model = as_kernel(fit.smoother).null_model(block.term, _surfaces(fit, self._null))
             grid = _bandwidth_grid(fit, block.term, self._null)
@@ -180,7 +183,8 @@ def _bandwidth_grid(fit: Fit, term: int, null: str) -> list[Part]:
 
 def _errors(fit: Fit, count: int, rng: np.random.Generator) -> Array:
     """(n, count), drawn from the residuals of the rows that have any weight."""
-    weights, errors = fit.data.row_weights, np.zeros((fit.n, count))
+    weights = fit.data.row_weights
+    errors = np.zeros((fit.n, count))
     rows = np.flatnonzero(weights)
     residuals, leverage = (fit.residuals * np.sqrt(weights))[rows], fit.leverage[rows]
     for column in range(count):

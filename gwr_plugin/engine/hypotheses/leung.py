@@ -75,8 +75,10 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
     delta1 = fit.residual_df
     delta2 = 2 * delta1 - n + np.square(gram(probes.responses) - gram(residuals)).sum()
     error_df, ols_df = delta1**2 / delta2, n - terms
-    gained, gained_squares = ols_df - delta1, ols_df - 2 * delta1 + delta2
-    f1, f2 = fit.sigma2 / fit.ols.sigma2, (fit.ols.rss - fit.rss) / gained / fit.ols.sigma2
+    gained = ols_df - delta1
+    gained_squares = ols_df - 2 * delta1 + delta2
+    f1 = fit.sigma2 / fit.ols.sigma2
+    f2 = (fit.ols.rss - fit.rss) / gained / fit.ols.sigma2
     f2_df = gained**2 / gained_squares
 
     statistics, df = np.full(terms, np.nan), np.full((terms, 2), error_df)
@@ -102,9 +104,12 @@ def leung_test(fit: Fit, *, seed: int = 0, progress: Progress | None = None) -> 
 
 def _responses_to(probes: Probes, fit: Fit) -> tuple[Array, Array]:
     """The residuals (n, r) and the coefficients (n, p, r)."""
-    (rows, count), terms = probes.responses.shape, len(fit.names)
-    residuals, coefficients = probes.responses.copy(), np.empty((rows, terms, count))
-    windows, design = fit.smoother.windows, cast(SingleSmoother, fit.smoother).design
+    rows, count = probes.responses.shape
+    terms = len(fit.names)
+    residuals = probes.responses.copy()
+    coefficients = np.empty((rows, terms, count))
+    windows = fit.smoother.windows
+    design = cast(SingleSmoother, fit.smoother).design
     for block in in_stages(index_blocks(count, 3 * rows * terms), passes=1):
         solution = solve(windows, design, probes.responses[:, block], Detail.PARAMETERS)
         residuals[:, block] -= solution.fitted

@@ -59,8 +59,11 @@ def monte_carlo_test(
     check_choice("statistic", statistic, ("spread", "bandwidth"))
     replicates = checked_count("replicates", replicates, least=19)
     check_combination("monte carlo", *fit.options)
-    smoother, rng = cast(SingleSmoother, fit.smoother), np.random.default_rng(seed)
-    windows, limits, by_bandwidth = smoother.windows, smoother.limits, statistic == "bandwidth"
+    smoother = cast(SingleSmoother, fit.smoother)
+    rng = np.random.default_rng(seed)
+    windows = smoother.windows
+    limits = smoother.limits
+    by_bandwidth = statistic == "bandwidth"
 
     def measure(order: Array) -> Array:
         data = fit.data.shuffled(order)

@@ -50,7 +50,8 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     if fit.variation is not None and seed == 0:
         return fit.variation
     try:
-        passes, cure = process_work(fit.data).passes, advice(fit.options, FEWER_PREDICTORS)
+        passes = process_work(fit.data).passes
+        cure = advice(fit.options, FEWER_PREDICTORS)
         with running(fit.threads, progress, passes=passes, advice=cure):
             return analyse(fit.data, fit.settings, seed).variation
     except InputError as error:

@@ -18,9 +18,11 @@ class Classification(NamedTuple):
 def classification(outcomes: Array, probabilities: Array) -> Classification:
     """Rows without a probability are left out."""
     known = np.isfinite(probabilities)
-    yes, chances = outcomes[known] > 0, probabilities[known]
+    yes = outcomes[known] > 0
+    chances = probabilities[known]
     counts = np.bincount(2 * yes + (chances > 0.5), minlength=4).reshape(2, 2)
-    of_no, of_yes = np.sort(chances[~yes]), chances[yes]
+    of_no = np.sort(chances[~yes])
+    of_yes = chances[yes]
     beaten = np.searchsorted(of_no, of_yes, "left") + np.searchsorted(of_no, of_yes, "right")
     pairs = len(of_no) * len(of_yes)
     return Classification(counts, float(beaten.sum() / (2 * pairs)) if pairs else math.nan)

@@ -28,13 +28,15 @@ def criterion(
 ) -> Array:
     """For fitted means (..., n); infinite where the criterion is not defined."""
     response, weights = data.response, data.row_weights
-    floor, rows = _EXACT_FIT * _null_deviance(data, family), int(np.count_nonzero(weights))
+    floor = _EXACT_FIT * _null_deviance(data, family)
+    rows = int(np.count_nonzero(weights))
     if name in ("cv", "sites"):  # with sites left out of `mean`, the leverage is zero
         errors = weights * family.deviances(response, family.left_out(response, mean, leverage))
         errors = np.where(leverage < FULL_LEVERAGE, errors, np.inf)
         return np.maximum(np.where(cv_excluded, 0.0, errors).sum(axis=-1), floor)
     deviance = np.maximum(family.deviances(response, mean) @ weights, floor)
-    enp, count = leverage.sum(axis=-1), family.parameters(response, mean, leverage)
+    enp = leverage.sum(axis=-1)
+    count = family.parameters(response, mean, leverage)
     with np.errstate(divide="ignore", invalid="ignore"):
         if name == "gcv":
             return np.where(enp < rows - 1, rows * deviance / np.square(rows - enp), np.inf)
@@ -100,8 +102,10 @@ def goodness(
     cv_excluded: Array,
 ) -> Goodness:
     """`unit_variances` are those of the `fitted` linear predictors, at a dispersion of 1."""
-    weights, mean = data.row_weights, family.mean(fitted + data.offsets)
-    rows, enp = int(np.count_nonzero(weights)), float(leverage.sum())
+    weights = data.row_weights
+    mean = family.mean(fitted + data.offsets)
+    rows = int(np.count_nonzero(weights))
+    enp = float(leverage.sum())
     trace_sts = float((unit_variances * weights * family.information(mean)).sum())
     residual_df = max(rows - 2 * enp + trace_sts, 1e-300)
     deviance = float(family.deviances(data.response, mean) @ weights)
@@ -130,5 +134,6 @@ def goodness(
 
 def goodness_of(data: Data, family: Family, solution: Solution, cv_excluded: Array) -> Goodness:
     """For a solution at the observations, without error variances."""
-    fitted, variances = solution.fitted[:, 0], solution.fitted_variance
+    fitted = solution.fitted[:, 0]
+    variances = solution.fitted_variance
     return goodness(data, family, fitted, solution.leverage, variances, cv_excluded)

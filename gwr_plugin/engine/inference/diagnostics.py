@@ -57,13 +57,17 @@ def diagnose(
 
 
 def _in_windows(data: Data, residuals: Array, windows: Windows, _: Rows) -> tuple[Array, ...]:
-    count, terms, weights = len(windows.targets), data.terms.shape[1], data.row_weights
+    count = len(windows.targets)
+    terms = data.terms.shape[1]
+    weights = data.row_weights
     centred = data.response - np.median(data.response)
     left, right, table = term_pairs(terms)
     local_r2, conditions, shares = np.empty(count), np.empty(count), np.empty((count, terms))
 
     def columns(near: Array) -> tuple[Array, Array]:
-        y, x, w = centred[near], np.ascontiguousarray(data.terms[near].T), weights[near]
+        y = centred[near]
+        x = np.ascontiguousarray(data.terms[near].T)
+        w = weights[near]
         return w * np.array([x[0], y, y**2, residuals[near] ** 2]), (w * x)[left] * x[right]
 
     def store(rows: Array, weighted: Array, square_weighted: Array) -> None:

@@ -47,7 +47,8 @@ class Estimates:
     @property
     def all_standard_errors(self) -> Array:
         """(m, monomials, p): the coefficients', and then the gradients'."""
-        errors, of_rates = self.standard_errors[:, None], self.gradient_standard_errors
+        errors = self.standard_errors[:, None]
+        of_rates = self.gradient_standard_errors
         return errors if of_rates is None else np.hstack([errors, of_rates.swapaxes(1, 2)])
 
     def inflated(self: _Estimates, factors: Array) -> _Estimates:
@@ -63,7 +64,8 @@ class Estimates:
 
 
 def estimates(names: tuple[str, ...], solution: Solution, sigma2: float) -> Estimates:
-    values, errors = solution.parameters[..., 0], np.sqrt(sigma2 * solution.variances)
+    values = solution.parameters[..., 0]
+    errors = np.sqrt(sigma2 * solution.variances)
     slopes = values.shape[1] > 1
     return Estimates(
         names=names,

@@ -16,7 +16,8 @@ _VAGUE = 3.0  # a standard error on the link's scale: a 95% interval spans a fac
 
 def remote_rows(data: Data, leverage: Array) -> Array:
     """(n,): the rows far from all others on the map, whose windows have to extrapolate to them."""
-    sites, remote = data.sites.places, np.zeros(len(leverage), dtype=bool)
+    sites = data.sites.places
+    remote = np.zeros(len(leverage), dtype=bool)
     if len(sites) < 5 * _COMPANY:
         return remote
     suspects = np.argsort(leverage)[-_SUSPECTS:]

@@ -37,13 +37,16 @@ class Probes:
 
 def probes_for(places: Places, data: Data, terms: Array, count: int, seed: int) -> Probes:
     """`count` random probes, or the identity itself if that is no larger."""
-    rows, roots = len(places), np.sqrt(data.row_weights)[:, None]
+    rows = len(places)
+    roots = np.sqrt(data.row_weights)[:, None]
     if count >= rows:
         identity = np.eye(rows)
         return Probes(data.unwhitened(identity), roots * identity, (np.arange(rows),))
-    order, colours = places.curve_order(*terms.T), count // 2
+    order = places.curve_order(*terms.T)
+    colours = count // 2
     smooth = _smooth_basis(places.coords[order], (roots * terms)[order])[np.argsort(order)]
-    signs, rng = np.zeros((rows, 2 * colours)), np.random.default_rng(seed)
+    signs = np.zeros((rows, 2 * colours))
+    rng = np.random.default_rng(seed)
     for first in (0, colours):
         # A fresh shuffle for each stretch of the curve, or the two sets would err alike.
         stretches = np.tile(np.arange(colours), (rows // colours + 1, 1))

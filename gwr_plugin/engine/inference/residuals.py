@@ -62,8 +62,10 @@ def check_residuals(
     z = (known - known.mean()) / (known.std() or 1.0)
     skewness, kurtosis = float(np.mean(z**3)), float(np.mean(z**4) - 3)
     normality_p = math.exp(-len(z) / 12 * (skewness**2 + kurtosis**2 / 4))
-    nearest, rows = nearest_others(places), len(places)
-    morans_i, exact = float(_morans_i(residuals[:, None], nearest)[0]), rows <= _EXACT_UP_TO
+    nearest = nearest_others(places)
+    rows = len(places)
+    morans_i = float(_morans_i(residuals[:, None], nearest)[0])
+    exact = rows <= _EXACT_UP_TO
     draws = _DRAWS if rows * _DRAWS < _MOST_ENTRIES else _DRAWS // 4
     errors = np.eye(rows) if exact else np.random.default_rng(0).normal(size=(rows, draws))
     by_chance = residuals_of(errors)
@@ -94,10 +96,13 @@ def _three_moments(index: float, operator: Array, nearest: Array) -> float:
     """The chance that εᵀNᵀ(W − index)Nε is positive, from a χ² with three of its moments."""
     form = product(operator.T, _lagged(operator, nearest) - index * operator)
     form = (form + form.T) / 2
-    first, second, third = np.trace(form), np.sum(form**2), np.sum(product(form, form) * form)
+    first = np.trace(form)
+    second = np.sum(form**2)
+    third = np.sum(product(form, form) * form)
     if abs(third) <= 1e-4 * second**1.5:
         return float(special.ndtr(first / math.sqrt(2 * second or 1.0)))
-    df, edge = second**3 / third**2, second**3 / third**2 - first * second / third
+    df = second**3 / third**2
+    edge = second**3 / third**2 - first * second / third
     return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
 
 

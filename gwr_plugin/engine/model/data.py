@@ -66,7 +66,8 @@ class Data:
     def standardising(self, with_response: bool) -> tuple[Array, float]:
         """A (p, p) matrix from coefficients to standardised ones, and the intercept's shift."""
         columns = np.column_stack([self.response, self.terms[:, 1:]])
-        means, deviations = self.mean(columns), self.deviation(columns)
+        means = self.mean(columns)
+        deviations = self.deviation(columns)
         if not with_response:  # a link's scale has no unit
             means[0], deviations[0] = 0.0, 1.0
         matrix = np.diag(np.append(1.0, deviations[1:]))

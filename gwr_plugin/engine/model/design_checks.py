@@ -25,7 +25,8 @@ def check_design(data: Data, degree: int) -> None:
             f"The response “{data.response_name}” is {data.response[0]:.10g} in every row, so "
             "there is nothing to explain. Choose another response."
         )
-    predictors, names = data.terms[:, 1:], np.array(data.names[1:], dtype=object)
+    predictors = data.terms[:, 1:]
+    names = np.array(data.names[1:], dtype=object)
     constant = _constant(predictors)
     if constant.any():
         raise InputError(
@@ -42,7 +43,8 @@ def check_design(data: Data, degree: int) -> None:
 
 
 def _check_size(data: Data, degree: int) -> None:
-    (rows, terms), axes = data.terms.shape, data.coords.shape[1]
+    rows, terms = data.terms.shape
+    axes = data.coords.shape[1]
     if axes > MOST_AXES:
         raise InputError(f"The locations have {axes} axes; the limit is {MOST_AXES}. Use fewer.")
     size = terms * (1 + degree * axes)
@@ -71,7 +73,8 @@ def _check_dependence(data: Data, degree: int) -> None:
     columns = columns - columns.mean(axis=0)
     columns /= np.linalg.norm(columns, axis=0)
     gram = columns.T @ columns
-    first, kept = axes.shape[1], np.empty(0, dtype=int)
+    first = axes.shape[1]
+    kept = np.empty(0, dtype=int)
     for column in range(len(gram)):
         shares = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column])
         if 1 - shares @ gram[kept, column] > _DEPENDENT**2:
@@ -96,7 +99,8 @@ def _dependence_error(name: str, names: tuple[str, ...], parts: Array) -> InputE
 
 def separation_error(data: Data) -> InputError:
     """For a likelihood that has no finite maximum."""
-    events, text = data.response > 0, "The predictors together separate"
+    events = data.response > 0
+    text = "The predictors together separate"
     with_event, without = data.terms[events, 1:], data.terms[~events, 1:]
     apart = (with_event.min(axis=0) >= without.max(axis=0, initial=-np.inf)) | (
         with_event.max(axis=0) <= without.min(axis=0, initial=np.inf)

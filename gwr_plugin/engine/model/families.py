@@ -126,7 +126,8 @@ class Gaussian(Family):
         return rows * (np.log(2 * np.pi * deviance / rows) + 1)
 
     def warnings(self, data: Data, dispersion: float, residual_df: float) -> list[Note]:
-        name, values = data.response_name, np.unique(data.response)
+        name = data.response_name
+        values = np.unique(data.response)
         if len(values) == 2:
             text = (
                 f"“{name}” has only the values {values[0]:g} and {values[1]:g}, but was fitted "

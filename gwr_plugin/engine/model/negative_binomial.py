@@ -37,12 +37,14 @@ class NegativeBinomial(Poisson):
         return 1 / (1 + self.overdispersion * mean)
 
     def deviances(self, response: Array, mean: Array) -> Array:
-        alpha, ratios = self.overdispersion, response / np.maximum(mean, 1e-300)
+        alpha = self.overdispersion
+        ratios = response / np.maximum(mean, 1e-300)
         excess = np.log1p(alpha * response) - np.log1p(alpha * mean)
         return 2 * (special.xlogy(response, ratios) - (response + 1 / alpha) * excess).clip(min=0)
 
     def newton_terms(self, response: Array, eta: Array, mean: Array) -> tuple[Array, Array, Array]:
-        alpha, factor = self.overdispersion, self.score_factor(mean)
+        alpha = self.overdispersion
+        factor = self.score_factor(mean)
         likelihood = response * eta - (response + 1 / alpha) * np.log1p(alpha * mean)
         return likelihood, (response - mean) * factor, mean * factor**2 * (1 + alpha * response)
 
@@ -70,7 +72,8 @@ class _Profile:
     """The likelihood of α, for any means."""
 
     def __init__(self, response: Array) -> None:
-        self._response, self._typical = response, max(float(response.mean()), 1e-3)
+        self._response = response
+        self._typical = max(float(response.mean()), 1e-3)
         self._values, self._repeats = np.unique(response[response > 0], return_counts=True)
         self._least = _LEAST_EXCESS / max(response.max(), 1.0)
 
@@ -84,7 +87,9 @@ class _Profile:
 
     def best(self, mean: Array) -> tuple[float, float]:
         """α, and the misfit there."""
-        response, typical, mean = self._response, self._typical, np.maximum(mean, 1e-300)
+        response = self._response
+        typical = self._typical
+        mean = np.maximum(mean, 1e-300)
         if not np.isfinite(mean).all():
             return _MOST, math.inf
         rest = 2 * float(np.sum(special.xlogy(response, response / mean) - response))
@@ -115,7 +120,8 @@ def settled_family(
     """Estimate any overdispersion and the linear predictor in turn. They hardly sway each other."""
     for _ in range(0 if family.overdispersion is None else _MOST_TURNS):
         mean = family.mean(linear_with(family) + data.offsets)
-        before, family = family, family.fitted_to(data.response, mean)
+        before = family
+        family = family.fitted_to(data.response, mean)
         if variance_change(family, before, mean) < tolerance:
             break
     return family

@@ -29,7 +29,8 @@ def working_problem(data: Data, family: Family, linear: Array) -> Working:
     information = family.information(mean)
     # With this floor the response stays finite, while weight times residual stays the score.
     weights = information.clip(min=_LEAST_WEIGHT * information.mean() + 1e-150)
-    slopes, typical = weights / family.score_factor(mean), float(weights.mean())
+    slopes = weights / family.score_factor(mean)
+    typical = float(weights.mean())
     response = linear + (data.response - mean) / slopes
     return Working(
         replace(data, response=response, weights=weights / typical, exposure=None),

@@ -43,7 +43,8 @@ class AdditiveModel:
             math.isinf(bandwidth) and not self.table.settings.degree
         )
         degree = 0 if constant else self.degree
-        strength, metric = self.spec.strength(first), Metric(self.table, self.spec.scales_of(first))
+        strength = self.spec.strength(first)
+        metric = Metric(self.table, self.spec.scales_of(first))
         return Part(self.table, smoothed, degree, bandwidth, kept, strength, metric)
 
     def _parts(self, terms: list[int]) -> list[Part]:
@@ -77,13 +78,15 @@ class AdditiveModel:
             model = self.reweighted(table.working.data.weights)
             return model.decompose(table.response, accuracy, start)
 
-        small, earlier = len(self.table.linear) <= INTERPOLATED_ABOVE, self.fit
+        small = len(self.table.linear) <= INTERPOLATED_ABOVE
+        earlier = self.fit
         accuracy = accuracy or Accuracy(1e-8 if small else 1e-4, interpolate=not small)
         start = earlier.components if earlier else None
         table, fit = locally_scored(self.table, decompose, accuracy, start)
         model = self.reweighted(table.working.data.weights)
         changes = (earlier.changes if earlier else ()) + fit.changes
-        model.table, model.fit = table, replace(fit, changes=changes, provisional=True)
+        model.table = table
+        model.fit = replace(fit, changes=changes, provisional=True)
         model._scoring_converged = fit.converged
         return model
 

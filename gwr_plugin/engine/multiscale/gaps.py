@@ -61,7 +61,8 @@ def _separated(windows: Windows, values: Array, sides: tuple[Array, Array]) -> A
     most = -least
 
     def add(patch: Patch, near: Array) -> None:
-        inside, rows = next(patch.weights(near)) > FAINT, patch.rows
+        inside = next(patch.weights(near)) > FAINT
+        rows = patch.rows
         for side, members in enumerate(sides):
             seen = np.where(inside & members[near], values[near], np.nan)
             least[side, rows] = np.fmin(least[side, rows], np.fmin.reduce(seen, axis=1))
@@ -73,5 +74,6 @@ def _separated(windows: Windows, values: Array, sides: tuple[Array, Array]) -> A
                 add(patch, near)
 
     windows.visit(work)
-    alike, varies = np.isinf(least).any(axis=0), most.max(axis=0) > least.min(axis=0)
+    alike = np.isinf(least).any(axis=0)
+    varies = most.max(axis=0) > least.min(axis=0)
     return np.asarray(alike | varies & (most <= least[::-1]).any(axis=0))

@@ -95,9 +95,11 @@ class Jacobi:
         term, count = self._terms[index], self._searches[index]
         moved = np.linalg.norm(partials - self._searched_at[index])
         if term.searched and moved > _NEW_SEARCH * np.linalg.norm(partials - partials.mean()):
-            now, full_scan = self.choices[index], count < 4 or count % 8 == 0
+            now = self.choices[index]
+            full_scan = count < 4 or count % 8 == 0
             self.choices[index] = term.choose(now, partials, self._bounds, full_scan=full_scan)
-            self._searched_at[index], self._searches[index] = partials, count + 1
+            self._searched_at[index] = partials
+            self._searches[index] = count + 1
         part = self.choices[index].part
         solution = part.solve(part.windows, self._table.terms, partials, Detail.PARAMETERS)
         self._partial_residuals[index] = partials

@@ -43,11 +43,14 @@ def locally_scored(
         tolerance = _INNER_SHARE * max(change, accuracy.tolerance)
         inner = Accuracy(tolerance, accuracy.interpolate, PROVISIONAL.most_sweeps)
         fit = decompose(table, inner, start)
-        step, start = step_towards(linear, fit.components.sum(axis=0)[:, 0]), fit.components
-        before, change = change, step_size(table.working, step)
+        step = step_towards(linear, fit.components.sum(axis=0)[:, 0])
+        start = fit.components
+        before = change
+        change = step_size(table.working, step)
         if turn and change > before:  # sparse outcomes can make it swing
             share = max(share / 2, 0.25)
-        linear, family = linear + share * step, table.settings.family
+        linear = linear + share * step
+        family = table.settings.family
         if change > _SETTLES_FAMILY:
             family = family.fitted_to(data.response, family.mean(linear + data.offsets))
         table = replace(table, settings=replace(table.settings, family=family), linear=linear)

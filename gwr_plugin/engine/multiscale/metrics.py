@@ -25,7 +25,8 @@ class Metrics:
         self._table, self._asked, self._terms = table, asked, terms
         self._metrics: dict[tuple[float, ...] | None, Metric] = {}
         self._candidates: dict[Metric, Candidates] = {}
-        self.searched, self._free = asked.searches_scales, np.isnan(asked.scales or ())
+        self.searched = asked.searches_scales
+        self._free = np.isnan(asked.scales or ())
         steady = [
             0.0 if free and axis > 1 else scale
             for axis, (free, scale) in enumerate(zip(self._free, table.places.space.scales))

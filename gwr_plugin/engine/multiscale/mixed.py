@@ -51,7 +51,8 @@ def choose_shared(
 
 def mixed_scorer(table: TermTable, varying: list[int], strength: float, metric: Metric) -> Scorer:
     local = Part(table, varying, table.settings.degree, math.inf, None, strength, metric)
-    response, constant = table.response, np.delete(table.terms, varying, axis=1)
+    response = table.response
+    constant = np.delete(table.terms, varying, axis=1)
 
     def smooth(windows: Windows) -> Solution:
         columns = np.hstack([response, constant])

@@ -46,9 +46,11 @@ def select(terms: list[Term], bounds: Bounds, most_rounds: int) -> Selected:
     rounds: list[list[Choice]] = []
     full_scan, trouble = True, _STOPPED
     for turn in range(most_rounds):
-        components, response = fit.components.copy(), table.response
+        components = fit.components.copy()
+        response = table.response
         for index, term in enumerate(terms):
-            term.table, partials = table, response - components.sum(axis=0) + components[index]
+            term.table = table
+            partials = response - components.sum(axis=0) + components[index]
             others = sum(choice.leverage for choice in choices) - choices[index].leverage
             choices[index] = term.choose(
                 choices[index],
@@ -100,7 +102,8 @@ def _shapes(choices: list[Choice]) -> list[tuple[object, ...]]:
 
 
 def _log(number: int, table: TermTable, choices: list[Choice]) -> None:
-    log, parts = current().log, (choice.part for choice in choices)
+    log = current().log
+    parts = (choice.part for choice in choices)
     if log is not None:
         words = {"constant": "constant", "plane": "a linear trend"}
         sizes = (words.get(part.form) or f"{part.bandwidth:.6g}" for part in parts)

@@ -61,10 +61,8 @@ class MultiscaleSmoother:
     @cached_property
     def windows(self) -> Windows:
         """Those of the middle one of the local terms, among all the model's axes."""
-        part, places = (
-            self.model.parts[middle_one([p.bandwidth for p in self.model.parts])],
-            self.model.table.places,
-        )
+        part = self.model.parts[middle_one([p.bandwidth for p in self.model.parts])]
+        places = self.model.table.places
         if part.metric.places is places:
             return part.windows
         return Windows(replace(part.weighting, observations=places), [part.bandwidth])
@@ -77,10 +75,12 @@ class MultiscaleSmoother:
         return replace(self, error_variances=variances)
 
     def smoothed(self) -> Smoothed:
-        model, windows = self.model, [part.windows for part in self.model.parts]
+        model = self.model
+        windows = [part.windows for part in self.model.parts]
         solution, alone = self._values(windows, self.data.terms)
         quick = [part.quick_windows for part in model.parts]
-        measured, fit = self._probed.measure(quick, model.table.terms, alone), model.solved()
+        measured = self._probed.measure(quick, model.table.terms, alone)
+        fit = model.solved()
         precision = Precision(
             probe_error=measured.probe_error(model.spec.probes),
             changes=fit.changes,
@@ -90,7 +90,8 @@ class MultiscaleSmoother:
         return Smoothed(measured.added_to(solution), term_enp, precision)
 
     def work(self, targets: int | None = None) -> Work:
-        rows, parts = len(self.data.response), self.model.parts
+        rows = len(self.data.response)
+        parts = self.model.parts
         exact = sum(exact_seconds(p.weighting, p.bandwidth, targets or rows) for p in parts)
         passes = smoothing_passes(self.model.spec, len(self.data.names))
         passes *= float(np.mean([min(max(part.windows.cost, 0.3), 1) for part in parts]))
@@ -107,7 +108,8 @@ class MultiscaleSmoother:
             some = targets.subset(rows)
             windows = [part.at(some) for part in self.model.parts]
             solution, alone = self._values(windows, terms[rows])
-            quick, centred = [own.quick() for own in windows], terms[rows] - self.model.table.means
+            quick = [own.quick() for own in windows]
+            centred = terms[rows] - self.model.table.means
             blocks.append(self._probed.measure(quick, centred, alone).added_to(solution))
         return Solution(*map(np.concatenate, zip(*blocks)))
 
@@ -116,14 +118,16 @@ class MultiscaleSmoother:
 
         `terms` are the user's, at the windows' targets.
         """
-        model, centred = self.model, terms - self.model.table.means
+        model = self.model
+        centred = terms - self.model.table.means
         solutions = [
             part.solve(around, centred, partials, Detail.VARIANCES, self.error_variances)
             for part, around, partials in zip(
                 model.parts, windows, model.solved().partial_residuals
             )
         ]
-        total, unknown = _summed(solutions), unknown_terms(model, windows)
+        total = _summed(solutions)
+        unknown = unknown_terms(model, windows)
         parameters = model.reported([solution.parameters for solution in solutions])
         if model.spec.standardise:
             parameters[:, 0, 0] += model.table.standardising()[1]
@@ -166,7 +170,9 @@ class MultiscaleSmoother:
         return np.asarray(starved | (leverage >= FULL_LEVERAGE))
 
     def at_other_sites(self) -> Array:
-        table, spec, folds = self.model.table, self.model.spec, SiteFolds(self.data.sites)
+        table = self.model.table
+        spec = self.model.spec
+        folds = SiteFolds(self.data.sites)
         predicted = np.zeros(len(table.places))
         for training, held_out in zip(folds.training, folds.held_out):
             seen, targets = table.subset(training), table.places.subset(held_out)
@@ -187,19 +193,22 @@ class MultiscaleSmoother:
         return [(parts[term].windows, parts[term].design.degree) for term in sorted(parts)]
 
     def reweighter(self) -> Callable[[Data], Solution]:
-        model, start = self.model, self.model.fit.components if self.model.fit else None
+        model = self.model
+        start = self.model.fit.components if self.model.fit else None
 
         def refit(data: Data) -> Solution:
             nonlocal model, start
             model = model.reweighted(data.fit_weights)
             fit = model.decompose(data.response[:, None], PROVISIONAL, start)
-            start, pairs = fit.components, zip(model.parts, fit.partial_residuals)
+            start = fit.components
+            pairs = zip(model.parts, fit.partial_residuals)
             return _summed([part.smooth(partials, interpolate=True) for part, partials in pairs])
 
         return refit
 
     def quadratic(self) -> MultiscaleSmoother:
-        table, bandwidths = self.model.table, list(self.model.spec.bandwidths)
+        table = self.model.table
+        bandwidths = list(self.model.spec.bandwidths)
         for part in self.model.parts:
             weighting = self.settings.weighting(part.metric.places, len(part.smoothed), 2)
             for term in part.kept:
@@ -218,7 +227,8 @@ class MultiscaleSmoother:
         return self.model.null_model(term, surfaces)
 
     def stored_arrays(self) -> dict[str, Array]:
-        partials, linear = self.model.solved().partial_residuals[..., 0], self.model.table.linear
+        partials = self.model.solved().partial_residuals[..., 0]
+        linear = self.model.table.linear
         return {"partials": partials} | ({} if linear is None else {"linearised_at": linear})
 
 

@@ -127,7 +127,8 @@ class Mixed(Multiscale):
         return advice(settings.options, "a given bandwidth", FEWER_PREDICTORS, SAMPLE)
 
     def _select(self, table: TermTable, asked: Settings) -> Selection:
-        spec, terms = self.spec, range(len(table.data.names))
+        spec = self.spec
+        terms = range(len(table.data.names))
         varying = [term for term in terms if term not in spec.constant]
         if not spec.constant or not varying:
             raise InputError(
@@ -140,7 +141,8 @@ class Mixed(Multiscale):
                 "In a mixed model the varying terms share one bandwidth, but several were given. "
                 "Give one, or use the multiscale scheme."
             )
-        metrics, bandwidth = Metrics(table, asked, len(varying)), min(held, default=math.nan)
+        metrics = Metrics(table, asked, len(varying))
+        bandwidth = min(held, default=math.nan)
         shared = choose_shared(table, varying, metrics, bandwidth, self.bounds)
         for _ in range(0 if table.linear is None else min(self.rounds, _SHARED_SEARCHES) - 1):
             scored = additive_model(table, self._with(shared, metrics)).scored(BETWEEN_SEARCHES)
@@ -179,12 +181,17 @@ class Published(Multiscale):
 
     def _bounds(self, table: TermTable) -> Bounds:
         usual = (None, None) if table.settings.adaptive else published_bounds(table.places)
-        low, high = self.bounds[0] or usual[0], self.bounds[1] or usual[1]
+        low = self.bounds[0] or usual[0]
+        high = self.bounds[1] or usual[1]
         return self.bounds if low and high and low > high else (low, high)
 
     def _select(self, table: TermTable, asked: Settings) -> Selection:
-        spec, bounds, response = self.spec, self._bounds(table), table.data.response[:, None]
-        everything, correlations, notes = list(range(len(spec.bandwidths))), None, []
+        spec = self.spec
+        bounds = self._bounds(table)
+        response = table.data.response[:, None]
+        everything = list(range(len(spec.bandwidths)))
+        correlations = None
+        notes = []
         if spec.scheme != "conditional":
             single = OneBandwidth(bounds=bounds).select(table.data, table.settings)
             parameters = single.smoother.smoothed().solution.parameters
@@ -203,7 +210,8 @@ class Published(Multiscale):
             curves: dict[int, Search | None] = dict.fromkeys(first, single.search)
         else:
             jacobi = Jacobi(table, spec, everything, response, bounds)
-            fit, curves = jacobi.run([later, first] if first else [later], self.damping), {}
+            fit = jacobi.run([later, first] if first else [later], self.damping)
+            curves = {}
         curves |= {choice.part.kept[0]: choice.curve for choice in jacobi.choices}
         model = additive_model(table, _with_choices(spec, jacobi.choices))
         model.fit = fit

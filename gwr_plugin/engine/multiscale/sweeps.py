@@ -104,7 +104,8 @@ def _surfaces(parts: Sequence[Part]) -> list[Array]:
         each = (polynomials.monomials(len(p.metric.axes), degree_of(p, most)) for p in parts)
         return rows * len(parts) * sum(map(len, each))
 
-    most, surfaces = next((d for d in _DEGREES if entries(d) < _MOST_ENTRIES), 0), []
+    most = next((d for d in _DEGREES if entries(d) < _MOST_ENTRIES), 0)
+    surfaces = []
     for part in parts:
         shapes = polynomials.of_standardised(part.metric.places.coords, degree_of(part, most))
         columns = shapes.T * part.design.terms

@@ -42,7 +42,8 @@ class Term:
 
     def __init__(self, table: TermTable, spec: TermSpec, index: int, metrics: Metrics) -> None:
         self.table, self._index, self._metrics = table, index, metrics
-        self._held, constant = spec.bandwidths[index], index in spec.constant
+        self._held = spec.bandwidths[index]
+        constant = index in spec.constant
         self.searched = math.isnan(self._held) and not constant
         self._strengths = TERM_STRENGTHS if table.settings.stabilised and not constant else (0.0,)
         self._metric, self._scale_searches = metrics.first, 0
@@ -59,7 +60,8 @@ class Term:
         return self._metrics.equipped(part)
 
     def _part(self, bandwidth: float, strength: float = 0.0, metric: Metric | None = None) -> Part:
-        degree, strength = self.table.settings.degree, strength or self._strengths[0]
+        degree = self.table.settings.degree
+        strength = strength or self._strengths[0]
         part = Part(
             self.table, [self._index], degree, bandwidth, None, strength, metric or self._metric
         )
@@ -83,14 +85,13 @@ class Term:
         worthwhile: float = 0.0,
     ) -> Choice:
         """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
-        settings, constant = self.table.settings, self._constant()
+        settings = self.table.settings
+        constant = self._constant()
         trial = _Trial(self.table, partial_residuals, others, constant)
 
         def scorer(part: Part) -> Scorer:
-            limits, smooth = (
-                self._metrics.candidates(part.metric).limits,
-                partial(trial.smooth, part),
-            )
+            limits = self._metrics.candidates(part.metric).limits
+            smooth = partial(trial.smooth, part)
             return Scorer(self.table.data, settings, limits, smooth, self._unpredictable)
 
         def like_now(metric: Metric) -> Scorer:
@@ -107,7 +108,8 @@ class Term:
         options, curve = {}, now.curve
         comparable = now.part.metric is self._metric
         if self.searched:
-            start, candidates = now.part.bandwidth, self._metrics.candidates(self._metric)
+            start = now.part.bandwidth
+            candidates = self._metrics.candidates(self._metric)
             seen = search(
                 like_now(self._metric), bounds, start, full_scan=full_scan, candidates=candidates
             )
@@ -163,10 +165,8 @@ class _Trial:
         means = solution.leverage.reshape(-1, self.rows).mean(axis=1)
         self.leverages.update({_key(part, b): mean for b, mean in zip(windows.bandwidths, means)})
         rest = np.tile(table.response - partials, (len(means), 1))
-        whole, criterion = (
-            solution._replace(fitted=solution.fitted + rest),
-            table.settings.search_criterion,
-        )
+        whole = solution._replace(fitted=solution.fitted + rest)
+        criterion = table.settings.search_criterion
         return _with_others(whole, np.repeat(means, self.rows), self._others, criterion)
 
 
@@ -175,11 +175,10 @@ def _site_discount(data: Data, constant: Part) -> float:
     errors = (
         data.response[:, None] - constant.smooth(data.response[:, None], interpolate=True).fitted
     )
-    means, sites = data.sites.means(errors), len(data.sites)
-    between, within = (
-        np.sum(means**2) / sites,
-        np.sum((errors - means) ** 2) / (len(errors) - sites),
-    )
+    means = data.sites.means(errors)
+    sites = len(data.sites)
+    between = np.sum(means**2) / sites
+    within = np.sum((errors - means) ** 2) / (len(errors) - sites)
     return float(1 - np.sqrt(min(within / max(between, 1e-300), 1.0)))
 
 

@@ -55,7 +55,8 @@ def backfitted(model: AdditiveModel, responses: Array, accuracy: Accuracy) -> tu
     """The partial residuals of many responses, and whether all converged."""
     parts, rows, count = shape = len(model.parts), *responses.shape
     partial_residuals = np.empty(shape, np.float32 if accuracy.interpolate else float)
-    blocks, converged = index_blocks(count, _ROOM_FOR_HISTORY * parts * rows), True
+    blocks = index_blocks(count, _ROOM_FOR_HISTORY * parts * rows)
+    converged = True
     accuracy = replace(accuracy, deflation=model.deflation)
     work = partial(_block, model, responses, accuracy)
     for index, (partials, done) in map_jobs(work, blocks, _SWEEPS * parts):
@@ -109,7 +110,8 @@ class Probed:
         readers: Array,
         columns: Array,
     ) -> Measured:
-        model, leverage = self._model, np.zeros(terms.shape)
+        model = self._model
+        leverage = np.zeros(terms.shape)
         entries = terms.size * alone[0].variances.shape[1]
         blocks = [columns[block] for block in index_blocks(len(columns), entries // 2)]
         corrections = [_Correction(1.0, 1.0, 0.0)] * len(alone)
@@ -118,7 +120,9 @@ class Probed:
             corrections = [self._correction(*pair, readers, blocks) for pair in pairs]
         variances = fitted_variance = np.zeros(1)
         for block in blocks:
-            parameters, fitted, read = [], np.zeros((len(terms), len(block))), readers[:, block]
+            parameters = []
+            fitted = np.zeros((len(terms), len(block)))
+            read = readers[:, block]
             each = zip(model.parts, estimators, self._partial_residuals, corrections)
             for part, estimator, partials, correction in each:
                 solution = estimator(partials[:, block].astype(float))
@@ -137,7 +141,8 @@ class Probed:
     def _correction(
         self, estimator: Smooth, exact: Solution, readers: Array, blocks: list[Array]
     ) -> _Correction:
-        variances, fitted_variance = np.zeros_like(exact.variances), 0 * exact.fitted_variance
+        variances = np.zeros_like(exact.variances)
+        fitted_variance = 0 * exact.fitted_variance
         missed = exact.leverage.copy()
         for block in blocks:
             probed = estimator(self.probes.responses[:, block])

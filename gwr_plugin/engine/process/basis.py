@@ -19,7 +19,9 @@ SURFACE, CURVE = "surface", "curve"
 LeftOut = frozenset[tuple[str, int]]  # blocks, by kind and term
 # For each kind of parameter: its least, start, most and precision, as `Priors` has them.
 _SIZE = -16.0, -5.0, 14.0, 0.15  # a log variance
-_POWER, _CUT_OFF, _CURVES_POWER = (0.0, 2.0, 5.0, 2.0), (0.0, 0.5, 30.0, 0.0), (1.0, 1.5, 3.0, 4.0)
+_POWER = (0.0, 2.0, 5.0, 2.0)
+_CUT_OFF = (0.0, 0.5, 30.0, 0.0)
+_CURVES_POWER = (1.0, 1.5, 3.0, 4.0)
 _ALIKE = 0.3  # the precision with which like parameters are drawn together
 
 
@@ -67,7 +69,8 @@ class Basis:
         return (terms - self.means) / self.deviations
 
     def columns(self, places: Places, terms: Array) -> Array:
-        scaled, surfaces = self.standardised(terms), self.surfaces.at(places)
+        scaled = self.standardised(terms)
+        surfaces = self.surfaces.at(places)
         varying = (scaled[:, :, None] * surfaces[:, None]).reshape(len(terms), -1)
         curves = [curve.at(terms[:, term]) for term, curve in self.curves.items()]
         return np.hstack([scaled, varying, *curves])
@@ -82,7 +85,8 @@ def priors_for(blocks: list[Block]) -> Priors:
 
     That spans the rough surfaces of an exponential kernel and the smooth ones of a Gaussian.
     """
-    features, limits = [np.zeros((blocks[0].columns.start, 0))], []
+    features = [np.zeros((blocks[0].columns.start, 0))]
+    limits = []
     roles: list[tuple[str, bool, int]] = []
     for block in blocks:
         ranks = np.arange(1.0, block.columns.stop - block.columns.start - block.simple + 1)

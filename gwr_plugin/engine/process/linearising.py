@@ -29,10 +29,15 @@ def linearised(
         return Working(data)
     family = settings.family if settings.family.binary else NegativeBinomial()
     problem = Problem(data, settings.great_circle, seed, MOST_ROWS)
-    sample, basis = problem.data, basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
-    columns, priors, rows = basis.columns(problem.places, sample.terms), basis.priors, len(problem)
-    linear, parameters = family.link(family.null_mean(sample)) - sample.offsets, priors.start
-    used, mix = basis.columns_without(left_out), np.zeros(basis.size)
+    sample = problem.data
+    basis = basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
+    columns = basis.columns(problem.places, sample.terms)
+    priors = basis.priors
+    rows = len(problem)
+    linear = family.link(family.null_mean(sample)) - sample.offsets
+    parameters = priors.start
+    used = basis.columns_without(left_out)
+    mix = np.zeros(basis.size)
     for step in range(_STEPS):
         family = family.fitted_to(sample.response, family.mean(linear + sample.offsets))
         working, noise, _ = working_problem(sample, family, linear)

@@ -17,7 +17,9 @@ from .reml import Posterior, best_priors, picked
 from .spread import Spread
 from .vecchia import Covariance, Whitener
 
-_LOG_VARIANCE, _LOG_REACH, _LOG_SCALE = (-7.0, 7.0), (-8.0, 1.0), (-6.0, 3.0)
+_LOG_VARIANCE = (-7.0, 7.0)
+_LOG_REACH = (-8.0, 1.0)
+_LOG_SCALE = (-6.0, 3.0)
 _IN_USE = 0.2  # effective parameters; without blocks that have fewer, the rest stay as they are
 _WEAK = -3.0  # a log variance
 _MOST_EVALUATIONS = 12  # for each of the errors' parameters
@@ -93,7 +95,8 @@ class ProcessModel:
     def _posterior(
         self, gram: Array, columns: Array, whitener: Whitener | None = None
     ) -> Posterior:
-        priors, known = self.basis.priors, self._known(whitener or self.whitener)
+        priors = self.basis.priors
+        known = self._known(whitener or self.whitener)
         deviations = priors.deviations(self.priors)[columns]
         return Posterior(gram, len(self.problem), priors.fixed, deviations, known)
 
@@ -115,7 +118,8 @@ class ProcessModel:
     @cached_property
     def innovations(self) -> tuple[Array, Array]:
         """The whitened residuals, and the same enlarged to the size of the errors, as in HC2."""
-        columns, posterior = self.whitened[:, self.busy], self.posterior
+        columns = self.whitened[:, self.busy]
+        posterior = self.posterior
         residuals = self.whitened[:, -1] - columns @ posterior.coefficients
         leverage = np.square(product(columns, posterior.root)).sum(axis=1)
         return residuals, residuals / np.sqrt((1 - leverage).clip(min=0.02))
@@ -139,11 +143,13 @@ class ProcessModel:
         return replace(self, problem=problem, columns=_columns(problem, self.basis), noise=noise)
 
     def with_weak_errors(self) -> ProcessModel:
-        errors, priors = np.append(_WEAK, self.errors[1:]), self.basis.priors.start
+        errors = np.append(_WEAK, self.errors[1:])
+        priors = self.basis.priors.start
         return self._keeping("spreads", errors=errors, priors=priors)
 
     def with_best_priors(self) -> ProcessModel:
-        rows, known = len(self.problem), self._known(self.whitener)
+        rows = len(self.problem)
+        known = self._known(self.whitener)
         priors = best_priors(self.gram, rows, self.basis.priors, self.priors, self.used, known)
         return self._keeping("spreads", "whitener", "whitened", "gram", priors=priors)
 
@@ -158,9 +164,11 @@ class ProcessModel:
         return self._posterior(product(whitened.T, whitened), columns, whitener).deviance
 
     def _with_best_errors(self, columns: Array) -> ProcessModel:
-        values, axes = self._picked(columns), self.problem.further_axes
+        values = self._picked(columns)
+        axes = self.problem.further_axes
         bounds = [_LOG_VARIANCE, _LOG_REACH, *[_LOG_SCALE] * axes, _LOG_VARIANCE]
-        first, rows = self._deviance(self.errors, values, columns), len(self.problem)
+        first = self._deviance(self.errors, values, columns)
+        rows = len(self.problem)
         # On this scale the first step is about as long as a Newton step would be.
         found = optimize.minimize(
             lambda logs: (self._deviance(logs, values, columns) - first) / rows**0.5,

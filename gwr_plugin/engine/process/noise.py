@@ -37,7 +37,8 @@ class Noise(NamedTuple):
 def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
     """The errors are the model's own innovations with random signs, coloured again."""
     problem, basis, posterior = model.problem, model.basis, model.posterior
-    rng, whole = np.random.default_rng([seed, len(basis.blocks)]), problem.whole
+    rng = np.random.default_rng([seed, len(basis.blocks)])
+    whole = problem.whole
     draws = posterior.coefficients[:, None] + posterior.root @ rng.normal(
         0, posterior.sigma2**0.5, (len(model.busy), PARTS_EACH)
     )
@@ -53,7 +54,8 @@ def noise_like(model: ProcessModel, count: int, seed: int) -> Noise:
         some = places.subset(rows)
         values[rows] = product(basis.columns(some, terms[rows])[:, model.busy], mixes)
         spreads[rows] = model.spread.at(basis, some, terms[rows])
-    whitener, innovations = model.whitener, model.innovations[1]
+    whitener = model.whitener
+    innovations = model.innovations[1]
     if problem is not model.problem:
         whitener = problem.vecchia.whitener(model.covariance, spreads)
         innovations = whitener.matrix @ (problem.response - values[:, 0])

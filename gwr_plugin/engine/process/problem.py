@@ -57,7 +57,8 @@ class Problem:
     """`rows` says which of the whole data's these are. Rows without weight are left out."""
 
     def __init__(self, whole: Data, great_circle: bool, seed: int, most: int | None = None) -> None:
-        rng, places = np.random.default_rng(seed), plain_places(whole.coords, great_circle)
+        rng = np.random.default_rng(seed)
+        places = plain_places(whole.coords, great_circle)
         rows = places.curve_order(whole.response, *whole.terms.T)
         rows = rows[whole.row_weights[rows] > 0]
         _check_size(len(rows), len(whole.names))
@@ -69,8 +70,10 @@ class Problem:
             chosen = rng.choice(len(clumps), most // _CLUMP, replace=False)
             rows = np.concatenate([clumps[index] for index in chosen])
         self.rows = rng.permutation(rows)
-        self.whole, self.data = whole, whole.subset(self.rows)
-        self.places, self.level = places.subset(self.rows), float(whole.mean(whole.response))
+        self.whole = whole
+        self.data = whole.subset(self.rows)
+        self.places = places.subset(self.rows)
+        self.level = float(whole.mean(whole.response))
         self.response = self.data.response - self.level
         self._extents = places.extents
         _check_errors(self.data)

@@ -104,7 +104,8 @@ def best_priors(
     gram: Array, rows: int, priors: Priors, start: Array, columns: Array, known: float | None = None
 ) -> Array:
     """The priors' parameters, for a model of only these `columns`."""
-    gram, priors = picked(gram, columns), priors._replace(features=priors.features[columns])
+    gram = picked(gram, columns)
+    priors = priors._replace(features=priors.features[columns])
 
     def deviance_and_slope(parameters: Array) -> tuple[float, Array]:
         credit(min(len(columns) / rows, 1.0))

@@ -15,7 +15,8 @@ REPLICATES = 999
 _ROWS_A_DEGREE_IN_THE_TEST = 2  # of freedom, for the errors' covariance being an estimate
 # From smooth shapes to rough ones: the rank up to which a surface's modes count, and the power of
 # its rank that a curve's fall by.
-_KNEES, _POWERS = (2.5, 6.0, 20.0), (3.0, 1.5, 0.5)
+_KNEES = (2.5, 6.0, 20.0)
+_POWERS = (3.0, 1.5, 0.5)
 
 
 def null_model(model: ProcessModel, *blocks: Block) -> ProcessModel:
@@ -30,7 +31,8 @@ def score_test(model: ProcessModel, block: Block, rng: np.random.Generator) -> f
         model.without(block).with_best_priors() if block.kind == CURVE else null_model(model, block)
     )
     posterior, (residuals, errors) = null.posterior, null.innovations
-    tested, root = null.whitened[:, block.columns], posterior.root
+    tested = null.whitened[:, block.columns]
+    root = posterior.root
     # What the null model leaves of the tested columns: in the rows, and in its own priors.
     absorbed = product(root, product(root.T, null.gram[null.busy, block.columns]))
     left = (tested - product(null.whitened[:, null.busy], absorbed)) * errors[:, None]

@@ -67,7 +67,8 @@ class ProcessSmoother:
 
     @cached_property
     def windows(self) -> Windows:
-        rows, places = len(self.data.response), self.settings.places(self.data.coords)
+        rows = len(self.data.response)
+        places = self.settings.places(self.data.coords)
         weighting = self.settings.weighting(places, len(self.data.names), 0)
         return Windows(weighting, [usual_neighbours(rows)])
 
@@ -94,7 +95,8 @@ class ProcessSmoother:
         problem = self._problem
         values = np.empty((len(problem), len(self.variances.busy) + 1))
         for rows in index_blocks(len(problem), self.variances.basis.size):
-            places, terms = problem.places.subset(rows), problem.data.terms[rows]
+            places = problem.places.subset(rows)
+            terms = problem.data.terms[rows]
             values[rows] = np.column_stack(
                 [self._columns_at(places, terms), problem.response[rows]]
             )
@@ -111,7 +113,8 @@ class ProcessSmoother:
     @cached_property
     def _posterior(self) -> Posterior:
         whitened = self._whitener.matrix @ self._values
-        gram, fixed = product(whitened.T, whitened), len(self.data.names)
+        gram = product(whitened.T, whitened)
+        fixed = len(self.data.names)
         return Posterior(gram, len(whitened), fixed, self.variances.deviations)
 
     @cached_property
@@ -121,7 +124,8 @@ class ProcessSmoother:
     def _kriging(self, targets: Places, terms: Array) -> tuple[sparse.csr_matrix, Array]:
         """From the errors to their correlated part at the targets, and the variance left."""
         problem, vecchia = self._problem, self._problem.vecchia
-        points, spreads = problem.points(targets), self._spreads_at(targets, terms)
+        points = problem.points(targets)
+        spreads = self._spreads_at(targets, terms)
         near = self._tree.query(points, min(_KRIGING_NEIGHBOURS, len(problem)))[1]
         cliques = Cliques(vecchia.points, near, points, vecchia.on_map)
         weights, left = cliques.regress(self.variances.covariance, vecchia.noise)
@@ -152,7 +156,8 @@ class ProcessSmoother:
         kriging, left = self._kriging(targets, terms)
         kriged = kriging @ self._values
         columns = self._columns_at(targets, terms) - kriged[:, :-1]
-        means, count = product(columns, mixes), len(targets)
+        means = product(columns, mixes)
+        count = len(targets)
         credit(count / len(self.data.response))
         return Solution(
             fitted=self._problem.level + means[:, :1] + kriged[:, -1:],
@@ -182,7 +187,8 @@ class ProcessSmoother:
 
     def smoothed(self) -> Smoothed:
         data, posterior, basis = self.data, self._posterior, self.variances.basis
-        matrix, positions = self._whitener.matrix, np.argsort(self._problem.rows)
+        matrix = self._whitener.matrix
+        positions = np.argsort(self._problem.rows)
         precision, parts = (matrix.T @ matrix).tocsr(), []
         for rows in self._blocks(len(positions)):
             pulls = (precision[positions[rows]] @ self._values)[:, :-1]
@@ -190,7 +196,8 @@ class ProcessSmoother:
                 positions[rows], product(product(pulls, posterior.root), posterior.root.T)
             )
             parts.append(self._block(self.windows.targets.subset(rows), data.terms[rows], echoes))
-        solution, term_enp = Solution(*map(np.concatenate, zip(*parts))), np.ones(len(data.names))
+        solution = Solution(*map(np.concatenate, zip(*parts)))
+        term_enp = np.ones(len(data.names))
         for block in basis.blocks[: len(data.names)]:
             term_enp[block.term] += posterior.enp[block.has(self.variances.busy)].sum()
         # Over σ², a fitted value's posterior variance is its leverage. So ν is n − tr S.
@@ -200,7 +207,8 @@ class ProcessSmoother:
     def largest_errors(self, count: int) -> Array:
         """(count, p): the largest |t| over the map, in draws from the posterior."""
         posterior, places = self._posterior, self.windows.targets
-        rng, root = np.random.default_rng(self.variances.seed), posterior.root
+        rng = np.random.default_rng(self.variances.seed)
+        root = posterior.root
         mixes = np.hstack([product(root, rng.normal(size=(len(root), count))), root])
         sample = places.subset(places.curve_order()[:: 1 + len(places) // 2000])
         values = self.mapped(self.variances.basis.surfaces.at(sample), mixes)

@@ -37,11 +37,13 @@ class Spread:
         even, squares = cls.even(basis), np.square(errors)
         logs = np.log(squares + _FLOOR * max(np.median(squares), 1e-3 * squares.mean()))
         columns = np.column_stack([terms[:, 0], even._columns(basis, places, terms), logs])
-        end, count = 1 + even.surfaces.planes + even.surfaces.modes, terms.shape[1] - 1
+        end = 1 + even.surfaces.planes + even.surfaces.modes
+        count = terms.shape[1] - 1
         blocks = [Block(SURFACE, 0, slice(1, end), even.surfaces.planes)]
         priors = priors_for([*blocks, Block(CURVE, 0, slice(end, end + 2 * count), count)])
         priors.features[end:, -1] = 0.0  # the predictors have no order
-        gram, everything = product(columns.T, columns), np.arange(end + 2 * count)
+        gram = product(columns.T, columns)
+        everything = np.arange(end + 2 * count)
         found = best_priors(gram, len(logs), priors, priors.start, everything)
         posterior = Posterior(gram, len(logs), 1, priors.deviations(found))
         return cls(even.surfaces, posterior.coefficients[1:])

@@ -33,7 +33,8 @@ class Surfaces:
     def over(cls, places: Places, count: int) -> Surfaces:
         extents, positions = places.extents, places.positions
         extents = np.append(extents[: positions.shape[1] - len(extents)], extents)  # on a sphere
-        centre, factors = positions.mean(axis=0), 1 / np.where(extents > 0, extents, np.inf)
+        centre = positions.mean(axis=0)
+        factors = 1 / np.where(extents > 0, extents, np.inf)
         distinct = places.distinct
         knots = _k_means((distinct.positions[distinct.curve_order()] - centre) * factors, count)
         kernel, short = (_matern(cdist(knots, knots) / reach) for reach in _RANGES)
@@ -66,7 +67,8 @@ class Surfaces:
     def gradients(self, places: Places) -> list[Array]:
         """The change in `at` per unit along each axis."""
         points = (places.positions - self.centre) * self.factors
-        scaled, along = np.sqrt(5) * cdist(points, self.knots), []
+        scaled = np.sqrt(5) * cdist(points, self.knots)
+        along = []
         radial = [-5 / (3 * r**2) * (1 + scaled / r) * np.exp(-scaled / r) for r in _RANGES]
         for frame in places.frames(np.arange(len(places))):
             steps = frame.T * self.factors

@@ -48,10 +48,8 @@ class Variation(Outcome):
 
     @classmethod
     def untested(cls, names: tuple[str, ...], why: Note) -> Variation:
-        unknown, curves = (
-            np.full(len(names), np.nan),
-            np.full((len(names), 3, CURVE_POINTS), np.nan),
-        )
+        unknown = np.full(len(names), np.nan)
+        curves = np.full((len(names), 3, CURVE_POINTS), np.nan)
         return cls(names, unknown, unknown, 0, (why,), unknown, unknown, unknown, curves)
 
 
@@ -74,7 +72,8 @@ def _analysis(data: Data, settings: Settings, seed: int) -> Analysis:
     problem = Problem(working.data, settings.great_circle, seed, MOST_ROWS)
     basis = basis_for(problem.data, settings.great_circle, KNOTS, curves=True)
     terms = len(data.names)
-    p_values, enp = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}, np.zeros(terms)
+    p_values = {kind: np.full(terms, np.nan) for kind in (SURFACE, CURVE)}
+    enp = np.zeros(terms)
     model = fit_process(problem, basis, None if settings.family.least_squares else working.variance)
     for index, block in enumerate(basis.blocks):
         rng = np.random.default_rng([seed, index])
@@ -88,7 +87,8 @@ def _analysis(data: Data, settings: Settings, seed: int) -> Analysis:
         working = linearised(data, settings, seed, pruned.left_out)
         again = Problem(working.data, settings.great_circle, seed, MOST_ROWS)
         pruned = pruned.of(again, working.variance).refined()
-    posterior, slopes = pruned.posterior, np.where(np.arange(terms), 1 / basis.deviations, np.nan)
+    posterior = pruned.posterior
+    slopes = np.where(np.arange(terms), 1 / basis.deviations, np.nan)
     errors = np.linalg.norm(posterior.root[:terms], axis=1) * posterior.sigma2**0.5
     curves = np.full((terms, 3, CURVE_POINTS), np.nan)
     for block in basis.blocks[terms:]:

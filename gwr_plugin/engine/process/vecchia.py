@@ -39,7 +39,8 @@ class Cliques:
         self.neighbours = neighbours  # (m, k); −1 for none
         members = np.concatenate([points[neighbours], targets[:, None]], axis=1).T.copy()
         squares = [np.square(axis[:, None] - axis) for axis in members]
-        self._on_map, self._along = np.sum(squares[:on_map], axis=0), squares[on_map:]
+        self._on_map = np.sum(squares[:on_map], axis=0)
+        self._along = squares[on_map:]
         self._distances = None if self._along else np.sqrt(self._on_map)
         self._real = np.vstack([neighbours.T >= 0, np.ones(len(targets), dtype=bool)])
 
@@ -92,7 +93,9 @@ class Vecchia:
     """For `points` that are in a random order."""
 
     def __init__(self, points: Array, on_map: int, weights: Array) -> None:
-        self.points, self.on_map, self.noise = points, on_map, 1 / weights
+        self.points = points
+        self.on_map = on_map
+        self.noise = 1 / weights
         self._neighbours = _nearest_earlier(points)
         self._starts = range(0, len(points), _BLOCK)
         self._kept = list(map(self._cliques, self._starts)) if len(points) <= _KEPT_UP_TO else None
@@ -117,7 +120,8 @@ class Vecchia:
 
 def _nearest_earlier(points: Array) -> Array:
     """In a tree of twice as many points as came before, at least half are earlier than any row."""
-    found, start = np.full((len(points), NEIGHBOURS), -1), 1
+    found = np.full((len(points), NEIGHBOURS), -1)
+    start = 1
     while start < len(points):
         check_cancelled()
         end = min(max(2 * start, 3 * NEIGHBOURS), start + 50_000, len(points))

@@ -30,7 +30,8 @@ def collinearity_notes(
 ) -> list[Note]:
     """`variances` (n, p) are the coefficients', in the data's units, at a dispersion of 1."""
     data, notes = smoother.data, []
-    names, overall = np.array(data.names[1:], dtype=object), overall_inflation(data)
+    names = np.array(data.names[1:], dtype=object)
+    overall = overall_inflation(data)
     together = overall > _INFLATED
     if together.any() and "ridge" not in options:
         notes.append(
@@ -67,16 +68,19 @@ def overall_inflation(data: Data) -> Array:
 
 def _inflated_shares(smoother: Smoother, variances: Array, fitted: Array) -> Array:
     """(p − 1,): the share of the places where each predictor's variance is inflated."""
-    data, ones = smoother.data, smoother.data.terms[:, :1]
+    data = smoother.data
+    ones = smoother.data.terms[:, :1]
     rows = np.arange(0, len(ones), 1 + len(ones) // _SAMPLE)
     weights = data.row_weights * smoother.settings.family.information(fitted)
-    spreads, shares = np.square(data.deviation(data.terms)), np.zeros(len(data.names))
+    spreads = np.square(data.deviation(data.terms))
+    shares = np.zeros(len(data.names))
     alone: dict[object, Array] = {}  # the variance of a local mean, by the windows that it is of
     for term, (windows, degree) in enumerate(smoother.term_windows()):
         if not term or (math.isinf(windows.bandwidth) and not degree):
             continue
         if windows not in alone:
-            design, errors = Design(ones, degree, weights=weights), smoother.error_variances
+            design = Design(ones, degree, weights=weights)
+            errors = smoother.error_variances
             mean = solve(windows.around(rows), design, ones, error_variances=errors)
             alone[windows] = mean.variances[:, 0, 0]
         shares[term] = np.mean(variances[rows, term] * spreads[term] > _INFLATED * alone[windows])

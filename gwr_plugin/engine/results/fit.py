@@ -365,10 +365,8 @@ class Fit(Estimates, Goodness):
         >>> print(engine.fit(coords, X, y, bandwidth=60).summary().splitlines()[2].split())
         ['intercept', 'x1', 'x2']
         """
-        found, explained = (
-            self._advised(alpha, correction),
-            "deviance explained" if self.glm else "R²",
-        )
+        found = self._advised(alpha, correction)
+        explained = "deviance explained" if self.glm else "R²"
         lines = [
             f"{self.data.response_name}: n = {self.n:,}; {explained} {self.r2:.3f} (one regression "
             f"{self.ols.r2:.3f}); AICc {self.aicc:.1f} ({self.ols.aicc:.1f})",
@@ -499,7 +497,8 @@ class Fit(Estimates, Goodness):
 
         def work() -> Diagnostics:
             factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
-            variances, stages = self._plain_errors**2 / factor, self.precision.stages
+            variances = self._plain_errors**2 / factor
+            stages = self.precision.stages
             notes = collinearity_notes(self.smoother, variances, self.fitted, self.options)
             return diagnose(self.smoother.windows, stages, self.data, self.residuals, notes)
 

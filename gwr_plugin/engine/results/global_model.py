@@ -84,7 +84,8 @@ def _ols(data: Data, standardise: bool) -> _Regression:
     roots = np.sqrt(data.row_weights.clip(min=1e-12))
     orthogonal, triangle = np.linalg.qr((data.terms - shift) * roots[:, None])
     inverse = solve_triangular(triangle, np.eye(len(shift)))
-    projected, leverage = orthogonal.T @ (data.response * roots), np.square(orthogonal).sum(axis=1)
+    projected = orthogonal.T @ (data.response * roots)
+    leverage = np.square(orthogonal).sum(axis=1)
     fitted = (data.terms - shift) @ (inverse @ projected)
     inverse[0] -= shift @ inverse
     matrix, intercept = (
@@ -102,11 +103,9 @@ def _glm(data: Data, settings: Settings, standardise: bool) -> _Regression:
         inverse = np.linalg.inv(data.standardising(with_response=False)[0])
         data = replace(data, terms=data.terms @ inverse)
     solution = ordinary_glm(data, with_ordinary_overdispersion(data, settings))
-    plain, family, fitted = (
-        replace(settings, past_only=False),
-        settings.family,
-        solution.fitted[:, 0],
-    )
+    plain = replace(settings, past_only=False)
+    family = settings.family
+    fitted = solution.fitted[:, 0]
     information = family.information(family.mean(fitted + data.offsets)).clip(min=1e-300)
     return _Regression(
         coefficients=solution.parameters[0, 0, :, 0],

@@ -127,7 +127,8 @@ def build_fit(
     threads: int | None,
 ) -> Fit:
     data, family = selection.smoother.data, selection.smoother.settings.family
-    kind, glm = MultiscaleFit if selection.per_term else Fit, None
+    kind = MultiscaleFit if selection.per_term else Fit
+    glm = None
     if selection.process:
         kind = ProcessFit
     if not family.least_squares:

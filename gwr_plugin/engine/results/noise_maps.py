@@ -76,7 +76,8 @@ def _mixes(noise: Noise, terms: int) -> Array:
 
     A curve truly moves its own slope and the intercept, so for those it is no leak.
     """
-    rng, draws = np.random.default_rng(0), np.arange(noise.errors)
+    rng = np.random.default_rng(0)
+    draws = np.arange(noise.errors)
     mixes = np.zeros((terms, len(noise.leaks), PARTS_EACH, noise.errors))
     for index, (term, slopes) in enumerate(noise.leaks):
         mixes[:, index, draws % PARTS_EACH, draws] = rng.choice([-1.0, 1.0], noise.errors)

@@ -116,7 +116,8 @@ def predict(
             f"coords must have at least one row, and {axes} columns as in the fit; its shape is "
             f"{coords.shape}."
         )
-    places, x = settings.places(coords), np.zeros((len(coords), len(data.names) - 1))
+    places = settings.places(coords)
+    x = np.zeros((len(coords), len(data.names) - 1))
     if predictors is not None:
         x = _checked_predictors(predictors, data, len(coords))
     complete = np.asarray(np.isfinite(x).all(axis=1))
@@ -125,14 +126,17 @@ def predict(
     check_work(work.seconds)
     with stage(0.95, work.passes):
         solution = smoother.at(places, terms)
-    extrapolated, factor = hull.outside(coords), settings.errors.variance_factor(sigma2)
+    extrapolated = hull.outside(coords)
+    factor = settings.errors.variance_factor(sigma2)
     mean = errors = variance = linear = None
-    interval_df, unproven = np.full(len(coords), test_df), np.zeros(len(coords), dtype=bool)
+    interval_df = np.full(len(coords), test_df)
+    unproven = np.zeros(len(coords), dtype=bool)
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
         eta_errors = np.sqrt(factor * solution.fitted_variance) * known
-        mean, linear = family.mean(eta), None if family.least_squares else (family, eta, eta_errors)
+        mean = family.mean(eta)
+        linear = None if family.least_squares else (family, eta, eta_errors)
         errors = eta_errors * family.slope(mean)
         variance = errors**2 + smoother.new_variances(places, terms, sigma2) * family.variance(mean)
         new = data.sites.are_new(coords) if data.sites.repeated and not models_sites else unproven
@@ -191,7 +195,8 @@ def _as_rows(values: Any, columns: int) -> Any:
 
 def _checked_predictors(predictors: Any, data: Data, rows: int) -> Array:
     """A table's columns go by name. They go by place only where one side has no names."""
-    names, labels = data.names[1:], column_labels(predictors)
+    names = data.names[1:]
+    labels = column_labels(predictors)
     array = numbers(_as_rows(predictors, len(names)), "X")
     check_rows("X", array, rows)
     if array.shape[1] != len(names):

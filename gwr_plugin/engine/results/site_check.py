@@ -25,7 +25,8 @@ class SiteCheck:
 def check_sites(smoother: Smoother) -> SiteCheck:
     data, settings = smoother.data, smoother.settings
     everywhere = Windows(smoother.windows.weighting, [math.inf])
-    design, folds = replace(Design.of(data, settings), degree=0), SiteFolds(data.sites)
+    design = replace(Design.of(data, settings), degree=0)
+    folds = SiteFolds(data.sites)
     ols = fitted_values(everywhere, design, data.response[:, None], folds).fitted[:, 0]
     own = as_kernel(smoother).at_other_sites()
     means = settings.family.mean(np.array([np.where(np.isnan(own), ols, own), ols]) + data.offsets)

@@ -35,7 +35,8 @@ def term_table(
     significance: Significance,
     variation: Variation | None,
 ) -> list[Entry]:
-    family, blank = smoother.settings.family, np.full(len(local.names), np.nan)
+    family = smoother.settings.family
+    blank = np.full(len(local.names), np.nan)
     one, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
     t_values = whole_map.coefficients / whole_map.standard_errors.clip(min=1e-300)
     df = whole_map.residual_df if family.estimates_dispersion else math.inf

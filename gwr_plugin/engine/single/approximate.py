@@ -38,7 +38,8 @@ def approximate(
     `check` hears beforehand how many rows will have to be fitted exactly. The result is None
     if nothing can be interpolated, or not closely enough.
     """
-    bandwidth, rows = exact.bandwidth, np.arange(len(exact.targets))
+    bandwidth = exact.bandwidth
+    rows = np.arange(len(exact.targets))
     first = windows = Windows(exact.weighting, [bandwidth], None, _interpolation(bandwidth, 0))
     if _exact_rows(first) == len(rows):
         return None
@@ -57,7 +58,8 @@ def approximate(
         if not failed:
             break
         redone = np.hstack(failed)
-        rows, windows = rows[redone], windows.around(redone, _interpolation(bandwidth, len(stages)))
+        rows = rows[redone]
+        windows = windows.around(redone, _interpolation(bandwidth, len(stages)))
         check(_exact_rows(windows))
         scatter_rows(solution, solve(windows), first, rows)
         stages.append((rows, windows))

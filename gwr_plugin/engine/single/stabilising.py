@@ -29,7 +29,8 @@ def design_for(data: Data, settings: Settings, *, whole: bool = True) -> Design:
     design = Design.of(data, settings)
     if not settings.stabilised:
         return design
-    predictors, family = data.terms[:, 1:], settings.family
+    predictors = data.terms[:, 1:]
+    family = settings.family
     strengths, information = STRENGTHS, 1.0
     if family.least_squares:
         anchor = _decorrelated_anchor(data)
@@ -75,7 +76,8 @@ def _decorrelated_anchor(data: Data) -> Anchor:
     Plain OLS credits a patterned predictor with patterns that the local intercept explains, so
     its slopes are the wrong ones to shrink to. The share is the one that leaves the least.
     """
-    (terms, deviations), weights = _standardised(data), data.row_weights[:, None]
+    terms, deviations = _standardised(data)
+    weights = data.row_weights[:, None]
     columns = np.column_stack([terms, data.response - data.mean(data.response)])
     sums = data.sites.neighbour_sums(weights * columns)
     mass = np.where(sums[:, :1] > 1e-9, sums[:, :1], np.inf)
@@ -94,7 +96,8 @@ def _decorrelated_anchor(data: Data) -> Anchor:
 
 
 def _likelihood_anchor(data: Data, settings: Settings, whole: bool) -> Anchor:
-    fit, family = ordinary_glm(data, settings), settings.family
+    fit = ordinary_glm(data, settings)
+    family = settings.family
     if fit.unbounded.any() and whole:
         raise separation_error(data)
     variances = family.information(family.mean(fit.fitted[:, 0] + data.offsets))

@@ -56,8 +56,10 @@ class OneBandwidth:
     exact: bool = True
 
     def search_work(self, data: Data, settings: Settings) -> Work:
-        (rows, terms), axes = data.terms.shape, data.coords.shape[1]
-        parameters, free = settings.parameters(terms, axes), np.isnan(settings.scales or ()).sum()
+        rows, terms = data.terms.shape
+        axes = data.coords.shape[1]
+        parameters = settings.parameters(terms, axes)
+        free = np.isnan(settings.scales or ()).sum()
         dear = is_dear(rows, parameters, WORTH_FEWER_SCALES)
         for_a_scale = _PASSES_FOR_A_DEAR_SCALE if dear else _PASSES_FOR_A_SCALE
         if_held = 1 if settings.stabilised else 0  # for the strength
@@ -69,7 +71,8 @@ class OneBandwidth:
         return work._replace(seconds=work.seconds * dearness(settings))
 
     def smoothing_work(self, data: Data, settings: Settings) -> Work:
-        (rows, terms), axes = data.terms.shape, data.coords.shape[1]
+        rows, terms = data.terms.shape
+        axes = data.coords.shape[1]
         if self.bandwidth is None or settings.searches_scales:
             return Work(1, Work.typical(3, rows, settings.parameters(terms, axes)).seconds)
         windows = Windows(limits_for(data, settings).weighting, [self.bandwidth])
@@ -106,7 +109,8 @@ class OneBandwidth:
         if settings.searches_scales:
             settings = replace(settings, scales=self._best_scales(data, settings, scoring))
         limits = limits_for(data, settings)
-        choice, notes = self._choose(data, settings, limits, scoring), []
+        choice = self._choose(data, settings, limits, scoring)
+        notes = []
         if choice.curve is not None and choice.strength != math.inf:
             notes = bound_notes(choice.curve, self.bounds) + limits.held_up_notes(choice.bandwidth)
             if math.isinf(choice.bandwidth):
@@ -133,7 +137,8 @@ class OneBandwidth:
     ) -> _Choice:
         bandwidth, curve, design = self.bandwidth, None, scoring.design
         if self.plug_in:
-            low, high = self.bounds[0] or 0, self.bounds[1] or math.inf
+            low = self.bounds[0] or 0
+            high = self.bounds[1] or math.inf
             plain = replace(design, stabiliser=None)
             bandwidth = min(max(plug_in_bandwidth(limits, plain, data), low), high)
         elif bandwidth is None:
@@ -194,8 +199,6 @@ def single_smoother(
     strength: float | None,
     design: Design,
 ) -> SingleSmoother:
-    windows, held = (
-        Windows(limits.weighting, [bandwidth]),
-        at_strengths(design, [strength] if strength else []),
-    )
+    windows = Windows(limits.weighting, [bandwidth])
+    held = at_strengths(design, [strength] if strength else [])
     return SingleSmoother(data, settings, limits, windows, held, strength)

@@ -42,7 +42,8 @@ def quadratic_estimates(
     smoother: Smoother, scores: Goodness, own_variance: bool
 ) -> tuple[Array, Array, float]:
     """Its coefficients, standard errors and degrees of freedom. `scores` are the smoother's."""
-    curved, settings = smoother.quadratic(), smoother.settings
+    curved = smoother.quadratic()
+    settings = smoother.settings
     solution = _converged_solution(curved)
     if settings.family.least_squares and own_variance:
         # The smoother's σ² has its bias in it, so the quadratic fit's own is better.

@@ -43,7 +43,8 @@ class Part:
         self.metric = metric or Metric(table, None)
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
-        self.bandwidth, self.strength = bandwidth, strength if degree == 1 else 0.0
+        self.bandwidth = bandwidth
+        self.strength = strength if degree == 1 else 0.0
         self.design = table.design(
             self.smoothed, degree, self.whole, self.strength, self.metric.places
         )

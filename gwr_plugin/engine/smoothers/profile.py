@@ -16,7 +16,9 @@ class Profile:
     """With local smoother S and global columns G, the coefficients regress (I − S)y on (I − S)G."""
 
     def __init__(self, columns: Array, smoothed: Array, weights: Array | None) -> None:
-        self._columns, self._smoothed, self.remainder = columns, smoothed, columns - smoothed
+        self._columns = columns
+        self._smoothed = smoothed
+        self.remainder = columns - smoothed
         roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
         levels = np.where(np.ptp(columns, axis=0) > 0, columns.mean(axis=0), 0.0)
         sizes = np.linalg.norm(roots * (columns - levels), axis=0)

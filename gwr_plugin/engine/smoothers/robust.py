@@ -20,7 +20,9 @@ _SETTLED = 0.01
 
 def with_robust_weights(smoother: Smoother) -> tuple[Data, list[Note]]:
     """The smoother's data with robust weights, and what the user should know of them."""
-    data, refit, settled = smoother.data, as_kernel(smoother).reweighter(), False
+    data = smoother.data
+    refit = as_kernel(smoother).reweighter()
+    settled = False
     for turn in range(_MOST_ROUNDS):
         solution = refit(data)
         smoother.check_windows(solution.starved)
@@ -28,7 +30,8 @@ def with_robust_weights(smoother: Smoother) -> tuple[Data, list[Note]]:
         weights = _weights(data, solution.fitted[:, 0], solution.leverage, old)
         if turn >= _DAMPED_FROM:  # or a borderline row could go in and out for ever
             weights = np.where(abs(weights - old) > _SETTLED, (weights + old) / 2, weights)
-        data, settled = replace(data, robust_weights=weights), abs(weights - old).max() < _SETTLED
+        data = replace(data, robust_weights=weights)
+        settled = abs(weights - old).max() < _SETTLED
         if settled:
             break
     dropped, notes = np.flatnonzero(weights == 0), []

@@ -45,7 +45,8 @@ class Penalty:
         """Each column's own sum of squares, times the size. The intercept goes free."""
         terms = len(self._shift)
         for ones in range(0, len(matrices), terms):
-            own, shift = np.arange(ones + 1, ones + terms), self._shift[1:]
+            own = np.arange(ones + 1, ones + terms)
+            shift = self._shift[1:]
             squares = matrices[own, own] + shift * (
                 2 * matrices[ones, own] + shift * matrices[ones, ones]
             )

@@ -110,8 +110,10 @@ class Equations:
         map_plane: bool,
         penalty: Penalty | None = None,
     ) -> None:
-        self._degree, self._terms = design.degree, design.terms.shape[1]
-        self._axes, self._columns = affine.shape[0], affine.shape[1] - 1
+        self._degree = design.degree
+        self._terms = design.terms.shape[1]
+        self._axes = affine.shape[0]
+        self._columns = affine.shape[1] - 1
         self._pair_table = term_pairs(self._terms)[2]
         self._squared_length = np.ones(moments.shape[1])
         if self._degree:
@@ -122,7 +124,8 @@ class Equations:
             if map_plane:
                 affine = _flattened(affine, second)
         self._substitution = polynomials.substitution(affine, 2 * self._degree)
-        self._normal, self._sizes = self.matrices(moments), self.sizes(moments)
+        self._normal = self.matrices(moments)
+        self._sizes = self.sizes(moments)
         if penalty is not None:
             penalty.add_to(self._normal)
 

@@ -94,7 +94,8 @@ class Solver:
             self.responses = np.hstack([self.responses, self.anchored.covariances])
 
         terms, count = design.terms.shape[1], responses.shape[1]
-        axes, columns = windows.targets.space.axes, windows.targets.positions.shape[1]
+        axes = windows.targets.space.axes
+        columns = windows.targets.positions.shape[1]
         self.own_monomials = polynomials.monomials(axes, design.degree)
         self.tile_monomials = len(polynomials.monomials(columns, design.degree))
         self.moment_rows = len(term_pairs(terms)[0]) * len(
@@ -137,7 +138,8 @@ class Solver:
 
     def _weigh_leverage(self, rows: Rows) -> None:
         """xᵀ(DᵀWD)⁻¹x becomes the hat matrix's diagonal once it has the row's own weight."""
-        design, shape = self.design, (-1, len(self.windows.targets), len(self.strengths))
+        design = self.design
+        shape = (-1, len(self.windows.targets), len(self.strengths))
         leverage = self.solution.leverage.reshape(shape)
         if design.weights is not None:
             leverage *= design.weights[rows, None]
@@ -210,9 +212,11 @@ class Solver:
         check_cancelled()
         batch = _Piece(*(np.concatenate(parts, axis=-1) for parts in zip(*pieces)))
         targets, out, slots = self.windows.targets, self.solution, batch.slots
-        rows, columns = slots % len(targets), targets.positions.shape[1]
+        rows = slots % len(targets)
+        columns = targets.positions.shape[1]
         centre, unit, shift = np.split(batch.origin, [columns, 2 * columns])
-        affine, penalty = offsets_from(targets, rows, centre, unit), None
+        affine = offsets_from(targets, rows, centre, unit)
+        penalty = None
         moments, crossed = np.split(batch.weighted, [self.moment_rows])
         square_moments, pairs = np.split(batch.square_weighted, [self.widths[1] - self.ridge_rows])
         if self.design.ridge is not None:
@@ -241,7 +245,8 @@ class Solver:
         if pull:
             out.shrunk[slots] = pull.shares(solved, strength)
             # A gradient that the window cannot tell is not known to be zero.
-            gradients, plain = slice(1 + len(shift), None), equations.factor()
+            gradients = slice(1 + len(shift), None)
+            plain = equations.factor()
             unknown[gradients] |= plain.unknown(contrasts[:, gradients])
         per_unit = self._per_unit(unit[columns - targets.space.axes :])
         if self.detail == Detail.VARIANCES:

@@ -43,7 +43,8 @@ class _IRLS:
 
     def __init__(self, solver: LikelihoodSolver, patch: Patch, origin: Origin) -> None:
         self._solver, self._patch, self._origin = solver, patch, origin
-        self._family, self._response = solver.design.family, solver.responses[:, 0]
+        self._family = solver.design.family
+        self._response = solver.responses[:, 0]
         small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _KEPT_ENTRIES
         self._kept = list(self._fresh_blocks()) if small else None
         self._size = solver.tile_monomials * len(origin.shift)
@@ -89,7 +90,8 @@ class _IRLS:
         sums = [np.zeros((size, len(nodes))) for size in sizes]
         for near, moments, design, all_weights in self._blocks():
             weights = all_weights if len(nodes) == len(all_weights) else all_weights[nodes]
-            linear, response = product(theta.T, design), self._response[near]
+            linear = product(theta.T, design)
+            response = self._response[near]
             eta = linear + self._offsets(near)
             mean = family.mean(eta)
             likelihood, score, curvature = family.newton_terms(response, eta, mean)
@@ -108,7 +110,9 @@ class _IRLS:
 
     def _penalty(self, nodes: Array, own: Array) -> tuple[Pull | None, Array, Array]:
         """A stabiliser's pull, and what it takes off the log likelihood and the score at `own`."""
-        solver, origin, radii = self._solver, self._origin, self._patch.squared_radii[0, nodes]
+        solver = self._solver
+        origin = self._origin
+        radii = self._patch.squared_radii[0, nodes]
         pull = solver.pull(radii, origin.shift[:, None], origin.unit[:, None])
         if pull is None:
             return None, np.zeros(len(nodes)), np.zeros(own.shape)
@@ -124,8 +128,10 @@ class _IRLS:
         space, design = self._patch.targets.space, self._solver.design
         # Each node's own parameters, which a penalty needs, follow theta as further rows.
         both = np.vstack([start, start[:1], np.zeros((design.size(space.axes) - 1, len(starved)))])
-        (theta, own), steps = np.split(both, [self._size]), np.zeros(both.shape)
-        best, active = np.full(len(starved), -np.inf), np.flatnonzero(~starved)
+        theta, own = np.split(both, [self._size])
+        steps = np.zeros(both.shape)
+        best = np.full(len(starved), -np.inf)
+        active = np.flatnonzero(~starved)
         for _ in range(_MOST_STEPS):
             if not len(active):
                 break

@@ -42,7 +42,8 @@ class _UnitSolver(Solver):
         run_pass(lambda job: self._work(credited(job)), jobs, 0, threaded)
 
     def sums(self, patch: Patch, origin: Origin) -> Sums:
-        size, nodes = self.responses.shape[1], len(patch.nodes)
+        size = self.responses.shape[1]
+        nodes = len(patch.nodes)
         design = self.designs[id(patch)] = np.empty((size, len(patch.near)), self._kind)
         sums = np.zeros((self.widths[0], 1, nodes))
         for part, weights in self._weighed.weights(patch, self.moment_rows):
@@ -68,12 +69,16 @@ class _Block(NamedTuple):
 
     def applied(self, responses: Array, level: Array | None) -> Array:
         """(rows, estimates, r)."""
-        patch, (size, _), count = self.patch, self.design.shape, responses.shape[1]
-        many, exact = count > _FEW_RESPONSES, patch.interpolator is None
+        patch = self.patch
+        size, _ = self.design.shape
+        count = responses.shape[1]
+        many = count > _FEW_RESPONSES
+        exact = patch.interpolator is None
         direct = many and exact and size > 1 and self.coefficients.shape[1] == 1
         sums = np.zeros((len(patch.nodes), count * (1 if direct else size)), self.design.dtype)
         for part, weights in self.weighed.weights(patch, size * count):
-            design, some = self.design[:, part], responses.take(patch.near[part], axis=0)
+            design = self.design[:, part]
+            some = responses.take(patch.near[part], axis=0)
             some = (some if level is None else some - level).astype(design.dtype, copy=False)
             if direct:  # the rows of the hat matrix
                 sums += product(weights * product(self.coefficients[:, 0], design), some)
@@ -98,10 +103,12 @@ class Operator:
     def __init__(
         self, windows: Windows, weighed: Weighed, design: Design, terms: Array, detail: Detail
     ) -> None:
-        self._absorbs_level, self._terms = design.intercept, terms.shape[1]
+        self._absorbs_level = design.intercept
+        self._terms = terms.shape[1]
         self._cost = min(max(windows.cost, 0.3), 1.0)
         self._unit, blocks = _solved(windows, weighed, design, terms, detail)
-        rows, self._redone = least_steady(windows, self._unit), []
+        rows = least_steady(windows, self._unit)
+        self._redone = []
         if windows.interpolated:  # whose error can make a window look singular
             unknown = (b.rows[np.isnan(b.coefficients).any(axis=(1, 2))] for b in blocks)
             rows = np.union1d(rows, np.concatenate(list(unknown)))
@@ -118,7 +125,8 @@ class Operator:
 
     def __call__(self, responses: Array) -> Solution:
         """In the precision of the `responses` (n, r)."""
-        targets, count = len(self._unit.leverage), responses.shape[1]
+        targets = len(self._unit.leverage)
+        count = responses.shape[1]
         responses = np.ascontiguousarray(responses)  # or taking rows would copy it each time
         level = responses.mean(axis=0) if self._absorbs_level else None
         values = np.empty((targets, self._estimates, count), responses.dtype)

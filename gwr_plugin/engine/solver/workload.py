@@ -32,7 +32,8 @@ def pairs(weighting: Weighting, bandwidth: float) -> float:
         return float(len(places)) ** 2 / 2 if places.space.past_only else 0.0
     if weighting.adaptive:
         return len(places) * min(len(places), bandwidth * weighting.kernel.reach**2)
-    sample, radius = places.points[:: 1 + len(places) // 32], bandwidth * weighting.kernel.reach
+    sample = places.points[:: 1 + len(places) // 32]
+    radius = bandwidth * weighting.kernel.reach
     reached = places.tree.query_ball_point(sample, radius, return_length=True)
     return float(len(places) * reached.mean())
 

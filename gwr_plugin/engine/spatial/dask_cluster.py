@@ -127,7 +127,8 @@ class Cluster:
     def __init__(self, client: distributed.Client) -> None:
         if not isinstance(client, distributed.Client):
             raise InputError(f"client must be a dask.distributed.Client, or None; got {client!r}.")
-        self._client, self._name = client, f"gwr-{uuid.uuid4().hex}"
+        self._client = client
+        self._name = f"gwr-{uuid.uuid4().hex}"
         self._plugins: set[str] = set()
         self.threads = 0
 

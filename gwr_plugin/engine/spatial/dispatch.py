@@ -63,7 +63,8 @@ def over_targets(windows: Windows, work: Work) -> Sequence[Array]:
         return work(windows, slice(None))
     # A share is a whole branch of the tree of tiles, so it is cut up there as it would be here.
     size = np.clip(len(windows.targets) / (_JOBS_A_THREAD * cluster.threads), *_JOB_SIZES)
-    jobs, slots = [tile.rows for tile in windows.jobs(size)], windows.squared_radii.size
+    jobs = [tile.rows for tile in windows.jobs(size)]
+    slots = windows.squared_radii.size
     whole: list[Array] = []
     for index, (some, widened, interpolated) in map_jobs(partial(_share, windows, work), jobs):
         windows.widened[:, jobs[index]] = widened

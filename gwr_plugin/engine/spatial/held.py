@@ -45,8 +45,10 @@ class Weighed:
         windows.visit(keep, threaded=len(windows.targets) > LIGHT_ROWS)
 
     def _keep(self, patch: Patch, room: float) -> None:
-        shape, needed = (len(patch.nodes), len(patch.near)), patch.weighting.min_neighbours
-        size, counts = math.prod(shape) * np.dtype(self.kind).itemsize, np.zeros(shape[0])
+        shape = (len(patch.nodes), len(patch.near))
+        needed = patch.weighting.min_neighbours
+        size = math.prod(shape) * np.dtype(self.kind).itemsize
+        counts = np.zeros(shape[0])
         if self.size + size <= room:
             self.size += size
             self._weights[id(patch)] = np.empty(shape, self.kind)
@@ -62,7 +64,8 @@ class Weighed:
 
     def weights(self, patch: Patch, columns: int) -> Iterator[tuple[slice, Array]]:
         """In blocks, each with its part of the observations in reach, for so many columns."""
-        kept, step = self._weights.get(id(patch)), max(256, _ENTRIES_AT_ONCE // columns)
+        kept = self._weights.get(id(patch))
+        step = max(256, _ENTRIES_AT_ONCE // columns)
         if kept is None:
             return ((part, own.astype(self.kind)) for part, own in self._fresh(patch, columns))
         parts = (slice(start, start + step) for start in range(0, len(patch.near), step))

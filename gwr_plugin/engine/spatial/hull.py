@@ -19,7 +19,8 @@ class Hull:
     def __init__(self, places: Places) -> None:
         self._space, self._great_circle = places.space, places.space.great_circle
         self._facets: Array | None = None
-        self._low, self._high = places.coords[:, 2:].min(axis=0), places.coords[:, 2:].max(axis=0)
+        self._low = places.coords[:, 2:].min(axis=0)
+        self._high = places.coords[:, 2:].max(axis=0)
         if self._great_circle:
             directions = places.positions[:, :3]
             self._frame = np.linalg.svd(directions.mean(axis=0)[None])[2]
@@ -27,7 +28,8 @@ class Hull:
             if not np.isfinite(self._flat(places)).all():
                 return  # the data go round the globe, so nothing is outside
         flat = self._flat(places)
-        self._centre, self._size = flat.mean(axis=0), np.ptp(flat, axis=0).max() or 1.0
+        self._centre = flat.mean(axis=0)
+        self._size = np.ptp(flat, axis=0).max() or 1.0
         self._facets = _facets((flat - self._centre) / self._size)
 
     def _flat(self, places: Places) -> Array:
@@ -42,7 +44,8 @@ class Hull:
         return ((others < self._low) | (others > self._high)).any(axis=1) | self.off_map(coords)
 
     def off_map(self, coords: Array) -> Array:
-        places, outside = Places(self._space, coords), np.zeros(len(coords), dtype=bool)
+        places = Places(self._space, coords)
+        outside = np.zeros(len(coords), dtype=bool)
         if self._facets is not None:
             flat = (self._flat(places) - self._centre) / self._size
             for start in range(0, len(flat), _CHUNK):

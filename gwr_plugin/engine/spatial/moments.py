@@ -35,7 +35,8 @@ class Moments:
 
 def local_moments(windows: Windows, values: Array, weights: Array | None = None) -> Moments:
     """Of `values` (n, v). The observations' `weights` multiply the kernel's."""
-    targets, count = len(windows.targets), values.shape[1]
+    targets = len(windows.targets)
+    count = values.shape[1]
     left, right, table = term_pairs(count)
     out = Moments(
         *(np.empty((targets, *shape)) for shape in ((), (count,), (count, count), (count,)))
@@ -55,7 +56,8 @@ def local_moments(windows: Windows, values: Array, weights: Array | None = None)
         squares = pairs[:, table.diagonal()]
         varies = squares - first**2 > 1e-12 * squares
         covariances = pairs[:, table] - first[:, :, None] * first[:, None, :]
-        out.mass[patch.rows], out.means[patch.rows] = mass[:, 0], first + shift
+        out.mass[patch.rows] = mass[:, 0]
+        out.means[patch.rows] = first + shift
         out.covariances[patch.rows] = covariances * varies[:, :, None] * varies[:, None, :]
         out.third[patch.rows] = cubes - 3 * first * squares + 2 * first**3
 

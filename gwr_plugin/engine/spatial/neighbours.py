@@ -69,7 +69,8 @@ class Surroundings:
             points = np.ascontiguousarray(self._observations.points.take(rows, axis=0).T)
             gaps = tile.squared_gaps(points)
             kept = np.flatnonzero(gaps <= self._margin**2)
-            self._rows, self._points = rows[kept], points.take(kept, axis=1)
+            self._rows = rows[kept]
+            self._points = points.take(kept, axis=1)
             self._squared_gaps = gaps[kept]
 
     def guessed_margin(self, rank: int) -> float:
@@ -79,12 +80,14 @@ class Surroundings:
 
     def sampled_squared_radii(self, rows: Array, ranks: Array) -> Array:
         """From a share of the observations, which in the tree's order are evenly spread."""
-        count, stride = len(self._observations), int(ranks.min()) // _SAMPLED_RANK
+        count = len(self._observations)
+        stride = int(ranks.min()) // _SAMPLED_RANK
         if stride < 2 or count <= RANKED_UP_TO:
             return self.squared_radii(rows, ranks)
         either_side = np.append(ranks - _DOUBT * stride, np.minimum(ranks + _DOUBT * stride, count))
         low, high = np.split(self.squared_radii(rows, either_side, stride), 2)
-        squared, at_a_gap = (low + high) / 2, (high > _JUMP * low).any(axis=0)
+        squared = (low + high) / 2
+        at_a_gap = (high > _JUMP * low).any(axis=0)
         if at_a_gap.any():
             squared[:, at_a_gap] = self.squared_radii(rows[at_a_gap], ranks)
         return squared
@@ -97,7 +100,8 @@ class Surroundings:
         """
         tile, whole = self._tile, self._observations
         margin = self.guessed_margin(ranks.max())
-        squared, unsure = np.empty((len(ranks), len(rows))), np.arange(len(rows))
+        squared = np.empty((len(ranks), len(rows)))
+        unsure = np.arange(len(rows))
         while len(unsure):
             near = self.within(margin)
             if len(near) < min(ranks.max(), len(whole)):  # the guess fell short of a gap
@@ -135,7 +139,8 @@ class Surroundings:
         least, most = np.sqrt(np.partition(squared, ends)[ends])
         inside = squared < max(least / _SLACK - shift, 0.0) ** 2
         ring = others.compress((squared <= (most * _SLACK + shift) ** 2) & ~inside, axis=0)
-        ranked, left = np.empty((len(ranks), len(rows))), ranks - np.count_nonzero(inside)
+        ranked = np.empty((len(ranks), len(rows)))
+        left = ranks - np.count_nonzero(inside)
         for half in np.array_split(np.argsort(own[:, np.argmax(high - low)]), 2):
             ranked[:, half] = self._by_rings(rows[half], ring, left)
         return ranked

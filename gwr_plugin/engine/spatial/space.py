@@ -137,7 +137,8 @@ class Places:
 
     def frames(self, rows: Array) -> Array:
         """(d, e, m): the direction of each axis at each place. East and north on a sphere."""
-        axes, columns = self.space.axes, self.positions.shape[1]
+        axes = self.space.axes
+        columns = self.positions.shape[1]
         frames = np.repeat(np.eye(axes, columns, columns - axes)[:, :, None], len(rows), axis=2)
         if self.space.great_circle:
             lon, lat = np.radians(self.coords[rows, :2].T)
@@ -160,12 +161,14 @@ class Places:
 
         That is several times quicker, but its rounding error is that of the rows' whole extent.
         """
-        own, axes = self.points.take(rows, axis=0), others.shape[1]
+        own = self.points.take(rows, axis=0)
+        axes = others.shape[1]
         right, left = np.ones((axes + 2, len(others))), np.ones((len(rows), axes + 2))
         np.subtract(others.T, own[0, :, None], out=right[:axes])
         own -= own[0].copy()
         right[axes] = np.einsum("ec,ec->c", right[:axes], right[:axes])
-        left[:, :axes], left[:, -1] = -2 * own, np.einsum("me,me->m", own, own)
+        left[:, :axes] = -2 * own
+        left[:, -1] = np.einsum("me,me->m", own, own)
         return left, right
 
     def unseen(self, rows: Array, observations: Places, near: Array) -> Array:

@@ -22,7 +22,8 @@ class Tile:
     def __init__(self, points: Array, rows: Array) -> None:
         self._points, self.rows = points, rows
         columns = self._columns()
-        self.low, self.high = columns.min(axis=1), columns.max(axis=1)
+        self.low = columns.min(axis=1)
+        self.high = columns.max(axis=1)
         self.centre = (self.low + self.high) / 2
         self.diameter = float(np.linalg.norm(self.high - self.low))
         self._halves: tuple[Tile, Tile] | None = None

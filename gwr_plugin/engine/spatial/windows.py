@@ -117,12 +117,14 @@ class Windows:
     def only(self, index: int) -> Windows:
         """The windows of one of the bandwidths."""
         one = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.interpolation)
-        one.rows, one.squared_radii = self.rows, self.squared_radii[[index]]
+        one.rows = self.rows
+        one.squared_radii = self.squared_radii[[index]]
         return one
 
     def visit(self, work: Callable[[Iterator[Patch]], object], threaded: bool = True) -> None:
         """Hand all patches to `work`, a few at a time, on the run's threads."""
-        observations, threads = self.weighting.observations, current().threads if threaded else 1
+        observations = self.weighting.observations
+        threads = current().threads if threaded else 1
         observations.root, observations.tree  # noqa: B018 (built once, before the threads start)
         jobs = self.jobs(np.clip(len(self.targets) / (3.5 * threads - 2.5), *_JOB_SIZES))
         run_pass(lambda job: work(self.credited(self._job_patches(job))), jobs, 0, threaded)
@@ -228,7 +230,8 @@ class Windows:
         """None if the tile is better done in parts."""
         weighting, kernel, rows = self.weighting, self.weighting.kernel, tile.rows
         if self._all_alike:
-            alike, near = np.ones((1, len(tile))), weighting.observations.root.rows
+            alike = np.ones((1, len(tile)))
+            near = weighting.observations.root.rows
             endless = np.array([[np.inf]])
             return Patch(weighting, self.targets, rows, rows[:1], alike, near, endless)
         nodes, interpolator, checks = (
@@ -275,7 +278,8 @@ class Windows:
         self, around: Surroundings, tile: Tile, rows: Array, sampled: bool
     ) -> Array:
         """The k-th distance, or that of the k-th distinct place where repeats leave no window."""
-        weighting, ranks = self.weighting, self.bandwidths.astype(int)
+        weighting = self.weighting
+        ranks = self.bandwidths.astype(int)
         find = around.sampled_squared_radii if sampled else around.squared_radii
         squared = find(rows, ranks)
         distinct = weighting.observations.distinct

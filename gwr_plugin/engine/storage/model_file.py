@@ -132,7 +132,8 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
     if fit.approximation is not None:
         header["approximation"] = asdict(fit.approximation)
     if fit.per_term is not None:
-        spec, error = asdict(fit.per_term.spec), fit.precision.probe_error
+        spec = asdict(fit.per_term.spec)
+        error = fit.precision.probe_error
         arrays.update(
             bandwidths=spec.pop("bandwidths"),
             bandwidth_intervals=fit.per_term.bandwidth_intervals,

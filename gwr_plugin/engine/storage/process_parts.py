@@ -39,7 +39,8 @@ def variance_arrays(variances: Variances) -> dict[str, Any]:
 
 
 def _surfaces(file: Contents, prefix: str, axes: int) -> Surfaces:
-    knots, modes = len(file.arrays[f"{prefix}_knots"]), file.arrays[f"{prefix}_mix"].shape[1]
+    knots = len(file.arrays[f"{prefix}_knots"])
+    modes = file.arrays[f"{prefix}_mix"].shape[1]
     shapes = (axes,), (axes,), (knots, axes), (1 + 2 * knots, modes)
     return Surfaces(*(file.array(f"{prefix}_{n}", *shape) for n, shape in zip(_SURFACES, shapes)))
 
@@ -59,7 +60,8 @@ def variances_from(
     surfaces = _surfaces(file, "surfaces", columns)
     of_spread = _surfaces(file, "spread", columns)
     means, deviations = file.array("term_scaling", 2, terms)
-    basis, (busy, priors) = Basis(means, deviations, surfaces, curves), file.arrays["columns"]
+    basis = Basis(means, deviations, surfaces, curves)
+    busy, priors = file.arrays["columns"]
     spatial, reach, lasting, *scales = file.array("covariance", 3 + max(axes - 2, 0)).tolist()
     count = of_spread.planes + of_spread.modes + 2 * (terms - 1)
     return Variances(

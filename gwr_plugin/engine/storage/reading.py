@@ -54,16 +54,20 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         if header["version"] == 1:
             _from_version_1(header, arrays)
         check_choice("kind", header["kind"], ("single", "additive", "process"))
-        settings, layer = checked_settings(**header["settings"]), header["layer"]
+        settings = checked_settings(**header["settings"])
+        layer = header["layer"]
         if header["kind"] == "process":
             settings = replace(settings, errors=PosteriorErrors())
         if settings.family.overdispersion is not None:
             settings = replace(settings, family=_negative_binomial(file))
-        data, precision = _data(file, settings), _precision(header, arrays)
-        (rows, terms), axes = data.terms.shape, settings.space(data.coords.shape[1]).axes
+        data = _data(file, settings)
+        precision = _precision(header, arrays)
+        rows, terms = data.terms.shape
+        axes = settings.space(data.coords.shape[1]).axes
         bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
         spec = _spec(file, settings, rows, terms) if header["kind"] == "additive" else None
-        curve, plug_in = _search(file, settings, bandwidth), bool(header["plug_in"])
+        curve = _search(file, settings, bandwidth)
+        plug_in = bool(header["plug_in"])
         recipe = recipe_from(header, arrays, settings, spec)
         variances = None
         if header["kind"] == "process":
@@ -94,7 +98,8 @@ def read_model(path: Path) -> tuple[Fit, Any]:
     if variances is not None:
         selection = Selection(ProcessSmoother(data, settings, variances), process=True)
     elif spec is None:
-        limits, design = limits_for(data, settings), design_for(data, settings)
+        limits = limits_for(data, settings)
+        design = design_for(data, settings)
         strength = shrinkage.strength if shrinkage else None
         selection = Selection(single_smoother(data, settings, limits, bandwidth, strength, design))
     else:
@@ -164,7 +169,8 @@ def _search(file: Contents, settings: Settings, best: float) -> Search | None:
         return None
     bandwidths, stored = file.arrays["search_bandwidths"], file.header["search"]
     scores = file.array("search_scores", len(bandwidths))
-    on_bound, interpolated = stored["on_bound"], bool(stored["interpolated"])
+    on_bound = stored["on_bound"]
+    interpolated = bool(stored["interpolated"])
     return Search(settings.search_criterion, bandwidths, scores, best, on_bound, interpolated)
 
 
@@ -178,12 +184,14 @@ def _precision(header: dict[str, Any], arrays: dict[str, Array]) -> Precision:
         return Precision(approximation)
     if "probe_error" in arrays:
         probe_error = ProbeError(header["structure"]["probes"], *arrays["probe_error"].tolist())
-    changes, converged = tuple(arrays["changes"].tolist()), bool(header["converged"])
+    changes = tuple(arrays["changes"].tolist())
+    converged = bool(header["converged"])
     return Precision(probe_error=probe_error, changes=changes, converged=converged)
 
 
 def _spec(file: Contents, settings: Settings, rows: int, terms: int) -> TermSpec:
-    stored, bandwidths = file.header["structure"], file.array("bandwidths", terms)
+    stored = file.header["structure"]
+    bandwidths = file.array("bandwidths", terms)
     check_choice("scheme", stored["scheme"], SCHEMES)
     check_combination(stored["scheme"], *settings.options)
     constant = tuple(range(terms)[term] for term in stored["constant"])

@@ -22,7 +22,8 @@ _OF_STRUCTURES = "bounds", "exact", "rounds", "damping", "propose_group", "curve
 
 def asked(recipe: Recipe) -> dict[str, Any]:
     """Only what the result does not tell."""
-    structure, scales = asdict(cast(Any, recipe.structure)), recipe.settings.scales or ()
+    structure = asdict(cast(Any, recipe.structure))
+    scales = recipe.settings.scales or ()
     return {
         "bounds": [None, None],
         **{name: value for name, value in structure.items() if name in _OF_STRUCTURES},
@@ -34,16 +35,15 @@ def asked(recipe: Recipe) -> dict[str, Any]:
 def recipe_from(
     header: dict[str, Any], arrays: dict[str, Array], settings: Settings, spec: TermSpec | None
 ) -> Recipe:
-    stored, rows = header["asked"], len(arrays["response"])
+    stored = header["asked"]
+    rows = len(arrays["response"])
     low, high = (b and settings.checked_bandwidth(b, rows) for b in stored["bounds"])
     scales = settings.scales and tuple(
         math.nan if axis in stored["searched_scales"] else scale
         for axis, scale in enumerate(settings.scales)
     )
-    given, robust = (
-        replace(settings, scales=scales, by_site=bool(stored["by_site"])),
-        "robust_weights" in arrays,
-    )
+    given = replace(settings, scales=scales, by_site=bool(stored["by_site"]))
+    robust = "robust_weights" in arrays
     if header["kind"] == "process":
         seed = checked_count("seed", stored["seed"], least=0)
         return Recipe(Process(bool(stored["curves"]), seed), given, robust)
@@ -62,7 +62,8 @@ def recipe_from(
         scales=(),
         constant=tuple(term for term in spec.constant if not searched[term]),
     )
-    damping, propose = float(stored.get("damping", 0.0)), bool(stored.get("propose_group"))
+    damping = float(stored.get("damping", 0.0))
+    propose = bool(stored.get("propose_group"))
     return Recipe(
         structure_for(spec, (low, high), stored.get("rounds"), damping, propose), given, robust
     )

@@ -104,7 +104,8 @@ class TableInFile:
         file = WholeFile(self.path)
         if not file.is_shown_by(source):
             return file.is_read_by(source)  # which of its tables a VRT reads is not known
-        own, sql = source.table_in_file().casefold(), _queried(source)
+        own = source.table_in_file().casefold()
+        sql = _queried(source)
         return any(own == name.casefold() or _mentions(sql, name) for name in self._with_views())
 
     def _with_views(self) -> list[str]:

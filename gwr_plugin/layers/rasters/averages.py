@@ -76,7 +76,8 @@ class Averages:
 
     def describe(self, used: Array, taken: set[str]) -> tuple[Variable, list[str]]:
         """The variable as these zones have it, and warnings. `taken` gains its names."""
-        name, warnings = unused_name(self.band.name, taken), []
+        name = unused_name(self.band.name, taken)
+        warnings = []
         if self._no_data_code is not None:
             warnings.append(
                 f"The raster “{name}” holds {self._no_data_code:.10g}, which looks like a code for "

@@ -47,9 +47,11 @@ class Band:
 
     def read(self, window: Window) -> Array:
         """(rows, columns). The window may reach beyond the raster."""
-        values, inside = np.full((window.rows, window.columns), np.nan), window.within(self.whole)
+        values = np.full((window.rows, window.columns), np.nan)
+        inside = window.within(self.whole)
         if inside.cells:
-            top, left = inside.row - window.row, inside.column - window.column
+            top = inside.row - window.row
+            left = inside.column - window.column
             with self._reading():
                 found = true_values(self.dataset.GetRasterBand(1), inside)
             values[top : top + inside.rows, left : left + inside.columns] = found
@@ -98,7 +100,8 @@ class Band:
     def upright_grid(self) -> Grid:
         """Its own, or else one with cells of the same area."""
         _, width, turn, _, tilt, height = self.dataset.GetGeoTransform()
-        (west, south, east, north), wkt = self.box, gdal_wkt(self.crs)
+        west, south, east, north = self.box
+        wkt = gdal_wkt(self.crs)
         cell = math.sqrt(abs(width * height - turn * tilt))
         size = round((east - west) / cell), round((north - south) / cell)
         return self.own_grid(wkt) or Grid(west, north, cell, cell, *size, wkt)

@@ -31,7 +31,8 @@ def write_geotiff(
     """Each block has (bands, cells) values. Returns those of each band at a sample of the cells."""
     kind, number = (gdal.GDT_Float64, np.float64) if double else (gdal.GDT_Float32, np.float32)
     raster = grid.create("GTiff", str(path), len(names), kind, _OPTIONS)
-    filled, sample = np.zeros(len(names), dtype=int), []
+    filled = np.zeros(len(names), dtype=int)
+    sample = []
     stride = math.ceil(grid.whole.cells / _SAMPLE) | 1  # an odd one does not keep to a column
     try:
         for index, name in enumerate(names, 1):

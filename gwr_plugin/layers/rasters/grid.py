@@ -35,7 +35,8 @@ class Window(NamedTuple):
     @classmethod
     def around(cls, cells: Array) -> Window:
         """For (m, 2) columns and rows. One that rounding has moved over an edge adds no cell."""
-        first, last = np.floor(cells.min(axis=0) + 1e-6), np.ceil(cells.max(axis=0) - 1e-6)
+        first = np.floor(cells.min(axis=0) + 1e-6)
+        last = np.ceil(cells.max(axis=0) - 1e-6)
         return cls(*map(int, first), *map(int, (last - first).clip(min=1)))
 
     @property
@@ -165,7 +166,8 @@ def geotransformed(points: Array, geotransform: Sequence[float]) -> Array:
 def cell_areas(cells: Array, placed: Callable[[Array], Array]) -> Array:
     """Of the (m, 2) cells, in the coordinates that `placed` gives their corners."""
     corner, across, down = (placed(cells + step) for step in ((0, 0), (1, 0), (0, 1)))
-    (right, up), (over, under) = (across - corner).T, (down - corner).T
+    right, up = (across - corner).T
+    over, under = (down - corner).T
     return np.asarray(np.abs(right * under - up * over))
 
 

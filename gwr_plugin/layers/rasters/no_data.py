@@ -32,7 +32,8 @@ def with_layers_no_data(
 
     Such values must go before resampling, which would blend them into their neighbours.
     """
-    provider, band = layer.dataProvider(), dataset.GetRasterBand(number)
+    provider = layer.dataProvider()
+    band = dataset.GetRasterBand(number)
     ranges = provider.userNoDataValues(number)
     own_is_off = provider.sourceHasNoDataValue(number) and not provider.useSourceNoDataValue(number)
     if not ranges and not own_is_off:
@@ -43,7 +44,8 @@ def with_layers_no_data(
             gdal.Translate, "", dataset, format="VRT", bandList=[number], maskBand=mask
         )
     width, height = dataset.RasterXSize, dataset.RasterYSize
-    path, options = QgsProcessingUtils.generateTempFilename("masked.tif"), ["BIGTIFF=IF_SAFER"]
+    path = QgsProcessingUtils.generateTempFilename("masked.tif")
+    options = ["BIGTIFF=IF_SAFER"]
     create = gdal.GetDriverByName("GTiff").Create
     copy = dataset_from(create, path, width, height, 1, gdal.GDT_Float64, options)
     copy.SetGeoTransform(dataset.GetGeoTransform())

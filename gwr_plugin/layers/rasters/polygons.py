@@ -51,7 +51,8 @@ def burnt(
     """(rows · columns,): the number of each cell's shape, or −1. Of several, the last."""
     # GDAL 3.11 merged its two drivers for data in memory.
     driver = "MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory"
-    store, plane = ogr.GetDriverByName(driver).CreateDataSource(""), 'LOCAL_CS["grid"]'
+    store = ogr.GetDriverByName(driver).CreateDataSource("")
+    plane = 'LOCAL_CS["grid"]'
     layer = store.CreateLayer("shapes", osr.SpatialReference(plane))
     layer.CreateField(ogr.FieldDefn("number", ogr.OFTInteger))
     for number, shape in shapes.items():

@@ -55,7 +55,8 @@ def predictor_rasters(
     bands: Sequence[Band], variables: Sequence[Variable]
 ) -> list[PredictorRaster]:
     """Matched by name if every predictor has its namesake, and otherwise by order."""
-    named, fields = named_rasters(bands, variables), [variable.field for variable in variables]
+    named = named_rasters(bands, variables)
+    fields = [variable.field for variable in variables]
     if len(named) == len(variables):
         return named
     if len(bands) != len(fields):

@@ -41,14 +41,16 @@ class Sampler:
                     "over them, and that both have the right CRS."
                 )
             self._found.append(found)
-            why, located = f"no value in the raster {band.name}", ~np.isnan(locations.coords[:, 0])
+            why = f"no value in the raster {band.name}"
+            located = ~np.isnan(locations.coords[:, 0])
             gaps[why] = gaps.get(why, False) | ((found.counts == 0) & located)
         return gaps
 
     def _sample(
         self, found: Averages, table: Table, locations: Locations, bar: ProgressBar
     ) -> None:
-        band, rest = found.band, np.ones(len(table), dtype=bool)
+        band = found.band
+        rest = np.ones(len(table), dtype=bool)
         coords = transformed(locations.coords, locations.crs, band.crs, self.context)
         if band.crs.isValid() != locations.crs.isValid():
             self.warnings.append(
@@ -100,11 +102,14 @@ def _at_points(band: Band, coords: Array, bar: ProgressBar) -> Array:
 
 def _add_polygon(found: Averages, row: int, shape: ogr.Geometry) -> bool:
     """False if it has no cell's centre."""
-    band, box, has_cells = found.band, box_of(shape), False
+    band = found.band
+    box = box_of(shape)
+    has_cells = False
     for block in band.window_over(box).within(band.whole).blocks():
         inside = burnt({0: shape}, band.geotransform_of(block, box), block.columns, block.rows) == 0
         values = band.read(block).ravel()[inside]
-        values, has_cells = values[~np.isnan(values)], has_cells or inside.any()
+        values = values[~np.isnan(values)]
+        has_cells = has_cells or inside.any()
         cells = np.zeros(len(values), dtype=int)
         found.add(np.array([row]), cells, values, np.ones((1, len(values))))
     return has_cells

@@ -33,7 +33,8 @@ def surface_grid(
     rasters: Sequence[PredictorRaster],
 ) -> Grid:
     """What is not given comes from the first predictor raster, the mask or the data."""
-    ground, first = model.schema.ground, rasters[0].band if rasters else None
+    ground = model.schema.ground
+    first = rasters[0].band if rasters else None
     own = first.own_grid(ground.crs) if first and first.crs == model.crs else None
     if own is not None and box is None and cell is None:
         return checked(own)
@@ -61,7 +62,8 @@ class Surfaces:
 
     def write(self, path: Path, bar: ProgressBar) -> list[Column]:
         """Returns the bands, each with a sample of its values."""
-        fit, start = self.model.fit, bar.part(0, 0.03).report
+        fit = self.model.fit
+        start = bar.part(0, 0.03).report
         if self.model.correction == "map":
             fit.chance_maxima(start)
         example = fit.data.terms[:1, 1:] if self.rasters else None
@@ -78,7 +80,8 @@ class Surfaces:
         return with_notes(bands, fit, self.model.alpha)
 
     def _blocks(self, names: list[str]) -> Iterator[tuple[Window, Array]]:
-        fit, along = self.model.fit, [self.positions[axis] for axis in self.model.schema.axes]
+        fit = self.model.fit
+        along = [self.positions[axis] for axis in self.model.schema.axes]
         has_places = has_predictions = False
         for window in in_stages(self.grid.whole.scattered_blocks(), 1):
             block = self.grid.part(window)
@@ -92,7 +95,8 @@ class Surfaces:
             if inside.any():
                 terms = [own.terms(own.values(block)[inside]) for own in self.rasters]
                 found = fit.predict(coords[inside], np.hstack(terms) if terms else None)
-                values[:, inside], has_places = [b.values for b in self._bands(found)], True
+                values[:, inside] = [b.values for b in self._bands(found)]
+                has_places = True
                 has_predictions |= found.predicted is None or not np.isnan(found.predicted).all()
             yield window, values
         if has_places and not has_predictions:
@@ -125,7 +129,8 @@ class Surfaces:
 
 
 def _gradient(along_x: Column, along_y: Column) -> list[Column]:
-    size, term = np.hypot(along_x.values, along_y.values), along_x.term
+    size = np.hypot(along_x.values, along_y.values)
+    term = along_x.term
     bearing = np.where(size > 0, np.degrees(np.arctan2(along_x.values, along_y.values)), np.nan)
     return [
         Column("slope", term, f"Steepest change in coefficient of {term}", size, along_x.unit),

@@ -111,7 +111,8 @@ def _all_between(numbers: Array, bounds: tuple[int, int]) -> bool:
 
 def _coded_date_warnings(field: str, numbers: Array) -> list[str]:
     """For times that are used as plain numbers, but may stand for dates."""
-    first, used = numbers[0], "It was used as a plain number"
+    first = numbers[0]
+    used = "It was used as a plain number"
     quarters = np.isin(numbers % 10, (1, 2, 3, 4)).all() and _all_between(numbers, (18_000, 22_000))
     if _all_between(numbers, _SERIALS) and not quarters:
         return [

@@ -49,7 +49,8 @@ def spelled_moment(text: str, day_first: bool) -> datetime | None:
         hours = int(hour) % 12 + (12 if half.upper() == "PM" else 0) if half else int(hour)
         zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
         time = timedelta(hours=hours, minutes=int(minute), seconds=float(second or 0))
-        text, time = text[: clock.start()], time - (-zone if sign == "-" else zone)
+        text = text[: clock.start()]
+        time = time - (-zone if sign == "-" else zone)
     parts = _year_month_day(text, day_first)
     try:
         return None if parts is None else datetime(*parts) + time

@@ -10,7 +10,8 @@ from ...engine.for_plugin import INTERCEPT, quoted
 from ...schema import Schema
 from ...wording import pairs_text
 
-_CONSTANT, _TREND = "constant", ("trend", "global", "plane", "inf", "infinite")
+_CONSTANT = "constant"
+_TREND = ("trend", "global", "plane", "inf", "infinite")
 
 
 def terms_of(names: Sequence[str], schema: Schema) -> list[str]:

@@ -49,7 +49,8 @@ class Locator:
 
     def locate(self, values: Values) -> Locations:
         source = values.table.source
-        fields, own = self.fields(source), source.sourceCrs()
+        fields = self.fields(source)
+        own = source.sourceCrs()
         if fields:
             coords = np.column_stack([values.numbers(field) for field in fields])
             centroids = values.table.centroids

@@ -28,7 +28,8 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "．": ".", "，": "
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
-    decimal, groups = re.escape(decimal), rf"[{group}\s']"
+    decimal = re.escape(decimal)
+    groups = rf"[{group}\s']"
     whole = rf"\d+|(?!0)\d{{1,3}}(?:{groups}\d{{3}})+|(?!0)\d{{1,2}}(?:,\d\d)+,\d{{3}}(?!,)"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?")
 

@@ -200,7 +200,8 @@ def read_sample(
         for variable, own in zip(more, roles.rasters.terms(more, strictly=False)):
             design.append(own[found.rows.used])
             from_rasters.update(zip(variable.terms, design[-1].T))
-        variables, warnings = (*variables, *more), warnings + roles.rasters.warnings
+        variables = (*variables, *more)
+        warnings = warnings + roles.rasters.warnings
     return Sample(
         rows=found.rows,
         schema=Schema(response, variables, found.ground, found.axes, exposure or None, event),

@@ -79,7 +79,8 @@ def features(
     request: QgsFeatureRequest | None = None,
 ) -> Iterator[QgsFeature]:
     """Invalid geometries are let through: by default one would abort the source."""
-    request, count = request or QgsFeatureRequest(), max(source.featureCount(), 1)
+    request = request or QgsFeatureRequest()
+    count = max(source.featureCount(), 1)
     if isinstance(source, QgsVectorLayer):
         found = source.getFeatures(request)
     else:
@@ -167,7 +168,8 @@ def read_table(
     keys = [name for name in identifiers if name == label_field or name.lower() == "fid"]
     columns: dict[str, list[Any]] = {name: [] for name in [*wanted, *keys]}
     by_index = [(names.index(name), column) for name, column in columns.items()]
-    request, read = QgsFeatureRequest(), attribute_reader(source)
+    request = QgsFeatureRequest()
+    read = attribute_reader(source)
     # GDAL skips fields by name, in any case, so it would skip a twin of one that is not wanted.
     if len({name.casefold() for name in names}) == len(names):
         request.setSubsetOfAttributes([index for index, _ in by_index])
@@ -212,15 +214,19 @@ def differ(now: Any, before: Any) -> bool:
 
 def _recomputed(table: Table, request: QgsFeatureRequest, wanted: set[str]) -> frozenset[str]:
     """The virtual fields, and those of a query or a join that differ when read again at once."""
-    source, unsteady, moved = table.source, set(), False
-    fields, read = source.fields(), attribute_reader(source)
+    source = table.source
+    unsteady = set()
+    moved = False
+    fields = source.fields()
+    read = attribute_reader(source)
     indices = {name: fields.names().index(name) for name in table.columns}
     geographic = is_geographic(source.sourceCrs())
     for row, feature in zip(
         range(min(len(table), _REREAD)), features(source, ProgressBar(), request)
     ):
         if feature.id() == table.ids[row]:
-            values, place = read(feature), centroid(feature.geometry(), geographic)
+            values = read(feature)
+            place = centroid(feature.geometry(), geographic)
             unsteady |= {n for n, i in indices.items() if differ(values[i], table.columns[n][row])}
             moved |= not np.array_equal(place, table.centroids[row], equal_nan=True)
     expression = QgsFields.FieldOrigin.OriginExpression

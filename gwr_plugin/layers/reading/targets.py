@@ -93,10 +93,8 @@ def read_targets(
         )
         return Targets(rows, coords[used], None, None, {}, warnings + values.warnings)
     empty_cells = sampler.read(values.table, locations, bar.part(0.4, 1))
-    gaps, warnings = (
-        {why: own[used] for why, own in empty_cells.items()},
-        warnings + sampler.warnings,
-    )
+    gaps = {why: own[used] for why, own in empty_cells.items()}
+    warnings = warnings + sampler.warnings
     design = {v: own[used] for v, own in zip(sampled, sampler.terms(sampled, strictly=True))}
     for variable, unread in zip(sampled, list(gaps.values())):
         gaps[_unseen(variable.field)] = np.isnan(design[variable]).any(axis=1) & ~unread

@@ -61,7 +61,8 @@ class Tidied:
 
 def tidied(source: Source, misread: Sequence[str], wanted: Sequence[str]) -> Tidied | None:
     """None unless there is a better reading than QGIS's, which gave the fields `misread`."""
-    path, found = source.path, _matches(misread, wanted)
+    path = source.path
+    found = _matches(misread, wanted)
     unnamed = any(_UNNAMED.fullmatch(name) for name in wanted)
     if path is None or source.provider != "ogr" or (found == len(wanted) and not unnamed):
         return None

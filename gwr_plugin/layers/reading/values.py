@@ -36,7 +36,9 @@ class Values:
 
     def holds_numbers(self, field: str) -> bool:
         """True if most values are numbers: a column with a typo is no category."""
-        readings, numbers, others = self._readings[field], 0, 0
+        readings = self._readings[field]
+        numbers = 0
+        others = 0
         for value in self.table.columns[field]:
             if isinstance(value, str):
                 if value in readings.point:

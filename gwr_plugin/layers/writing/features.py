@@ -72,7 +72,8 @@ def write_features(
 ) -> Written:
     """Raises OSError if the sink refuses a feature."""
     table, coords = layer.rows.table, layer.rows.locations.coords
-    results, statuses = layer.values(), layer.statuses()
+    results = layer.values()
+    statuses = layer.statuses()
     complete: Array = np.asarray(np.isfinite(results).all(axis=1))
     kinds = [kind_of(own) for own in table.source.fields()]
     texts = {
@@ -81,7 +82,9 @@ def write_features(
         if kind_of(layout.fields[index]) == "text"
     }
     finite = [] if layout.format.non_finite else [i for i, k in enumerate(kinds) if k == "real"]
-    make_points, written, order = layer.makes_points, Written(results), []
+    make_points = layer.makes_points
+    written = Written(results)
+    order = []
     for row, feature, attributes in _read_again(layer, bar):
         for index, name in texts.items():
             text = attributes[index] if kinds[index] == "text" else as_json(attributes[index])
@@ -129,17 +132,20 @@ def _read_again(
     layer: ResultLayer, bar: ProgressBar
 ) -> Iterator[tuple[int, QgsFeature, list[Any]]]:
     """Each feature with its row and attributes, if they are still the ones that were read."""
-    table, request = layer.rows.table, QgsFeatureRequest()
+    table = layer.rows.table
+    request = QgsFeatureRequest()
     waiting, repeats = _rows_by_id(table.ids)  # a database owes no order
     if layer.only is not None and not repeats:  # asked for by id, GDAL would renumber the repeats
         request.setFilterFids(list(layer.only))
-    names, read = table.source.fields().names(), attribute_reader(table.source)
+    names = table.source.fields().names()
+    read = attribute_reader(table.source)
     used = {names.index(name): column for name, column in table.columns.items()}
     recomputed = [names.index(name) for name in table.recomputed]
     for feature in features(table.source, bar, request):
         if layer.only is not None and feature.id() not in layer.only:
             continue
-        row, attributes = waiting.pop(feature.id(), None), read(feature)
+        row = waiting.pop(feature.id(), None)
+        attributes = read(feature)
         if row is None:
             raise InputChanged
         if row in repeats:

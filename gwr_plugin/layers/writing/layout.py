@@ -103,7 +103,8 @@ def _copied(field: QgsField, format: Format, table: Table, values: Array | None)
 
 
 def _has_the_digits(field: QgsField, values: Array) -> bool:
-    width, decimals = field.length(), field.precision()
+    width = field.length()
+    decimals = field.precision()
     texts = {
         value: f"{value:.{max(decimals, 0)}f}" for value in values[np.isfinite(values)].tolist()
     }

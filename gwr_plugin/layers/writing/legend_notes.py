@@ -10,7 +10,8 @@ from ...verdicts import Verdict, is_doubtful, legend_note, verdict_of
 from ...wording import percent
 from .columns import Column
 
-_LEVELS, _RATES = ("b", "ratio"), ("dx", "dy", "dt", "dz")
+_LEVELS = ("b", "ratio")
+_RATES = ("dx", "dy", "dt", "dz")
 _WORTH_TELLING = 0.1  # of a rate, shrunk away
 
 

@@ -56,7 +56,8 @@ def survey_values(format: Format, table: Table, bar: ProgressBar) -> dict[int, A
     """Refuse a text that would be cut. Gives the values of the real fields, if widths need them."""
     if math.isinf(format.longest_text):
         return {}
-    fields, read = table.source.fields(), attribute_reader(table.source)
+    fields = table.source.fields()
+    read = attribute_reader(table.source)
     kinds = [kind_of(field) for field in fields]
     texts = [index for index, kind in enumerate(kinds) if kind in ("text", "list", "map")]
     reals: dict[int, list[float]] = {

@@ -10,7 +10,8 @@ from .columns import Column, time_columns
 def validation_columns(
     held_out: Validation, fit: Fit, schema: Schema, level: float
 ) -> list[Column]:
-    response, interval = schema.response, f"bound of the {100 * level:g}% interval"
+    response = schema.response
+    interval = f"bound of the {100 * level:g}% interval"
     return [
         Column("observed", None, f"Observed {response}", fit.data.response),
         Column("predicted", None, f"Predicted {response}", held_out.predicted),
