@@ -4,7 +4,9 @@ Run as root, which mounting a small tmpfs needs: .venv/bin/python benchmarks/ful
 A run must either succeed with a whole result, or fail and leave the earlier one.
 """
 
+import functools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,44 +21,90 @@ import headless
 
 headless.start()
 import processing  # noqa: E402
+from downscaling import write_raster  # noqa: E402
 from osgeo import gdal, ogr  # noqa: E402
-from qgis.core import QgsProcessingException  # noqa: E402
+from qgis.core import QgsProcessingException, QgsProcessingUtils  # noqa: E402
 from qgis.PyQt.QtCore import QCoreApplication, QEvent  # noqa: E402
 
 STEPS = 24
 DISK = Path(tempfile.mkdtemp())
 current = {}
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+@functools.cache
+def model_of(count):
+    points = processing.run("gwr:simulate", {"POINTS": count, "LAYOUT": 1, "OUTPUT": TEMPORARY})
+    return {"INPUT": points["OUTPUT"], "RESPONSE": "response", "PREDICTORS": "x1", "BANDWIDTH": 60}
+
+
+@functools.cache
+def fitted(count):
+    outputs = {"OUTPUT": TEMPORARY, "MODEL": TEMPORARY}
+    return processing.run("gwr:regression", model_of(count) | outputs)
+
+
+def regression(count):
+    return "gwr:regression", {**model_of(count), "OUTPUT": TEMPORARY}
+
+
+def surfaces(count):
+    return "gwr:surfaces", {"MODEL": fitted(count)["MODEL"], "CELL_SIZE": 2e5 / count}
+
+
+def figure(count):
+    return "gwr:figure", {"INPUT": fitted(count)["OUTPUT"], "DPI": 100}
+
+
+@functools.cache
+def downscaling(count):
+    side, path = round(count**0.5), QgsProcessingUtils.generateTempFilename
+    fine, noise = np.random.default_rng(0).normal(size=(2, 4 * side, 4 * side))
+    means = (fine + noise).reshape(side, 4, side, 4).mean(axis=(1, 3))
+    rasters = {
+        "INPUT": write_raster(path("coarse.tif"), means, 40),
+        "PREDICTORS": [write_raster(path("fine.tif"), fine, 10)],
+    }
+    return "gwr:downscale", {**rasters, "BANDWIDTH": 60}
+
+
+# The run, its output parameter, the file, and how the parameter names that.
 OUTPUTS = {
-    "GeoPackage": ("OUTPUT", "o.gpkg", "{}"),
-    "Shapefile": ("OUTPUT", "o.shp", "{}"),
-    "GeoJSON": ("OUTPUT", "o.geojson", "{}"),
-    "CSV": ("OUTPUT", "o.csv", "{}"),
-    "XLSX": ("OUTPUT", "o.xlsx", "{}"),
-    "Table in a GeoPackage": ("OUTPUT", "d.gpkg", "ogr:dbname='{}' table=\"fit\" (geom)"),
-    "Table in SpatiaLite": ("OUTPUT", "d.sqlite", "spatialite://dbname='{}' table=\"fit\" (geom)"),
-    "Report": ("REPORT", "o.html", "{}"),
-    "Model": ("MODEL", "o.gwr", "{}"),
-    "GeoTIFF": ("OUTPUT", "o.tif", "{}"),
+    "GeoPackage": (regression, "OUTPUT", "o.gpkg", "{}"),
+    "Shapefile": (regression, "OUTPUT", "o.shp", "{}"),
+    "GeoJSON": (regression, "OUTPUT", "o.geojson", "{}"),
+    "CSV": (regression, "OUTPUT", "o.csv", "{}"),
+    "XLSX": (regression, "OUTPUT", "o.xlsx", "{}"),
+    "Table in a GeoPackage": (
+        regression,
+        "OUTPUT",
+        "d.gpkg",
+        "ogr:dbname='{}' table=\"fit\" (geom)",
+    ),
+    "Table in SpatiaLite": (
+        regression,
+        "OUTPUT",
+        "d.sqlite",
+        "spatialite://dbname='{}' table=\"fit\" (geom)",
+    ),
+    "Report": (regression, "REPORT", "o.html", "{}"),
+    "Model": (regression, "MODEL", "o.gwr", "{}"),
+    "Terms as CSV": (regression, "TABLE", "o.csv", "{}"),
+    "Terms as XLSX": (regression, "TABLE", "o.xlsx", "{}"),
+    "Surfaces": (surfaces, "OUTPUT", "o.tif", "{}"),
+    "Downscaled": (downscaling, "OUTPUT", "o.tif", "{}"),
+    **{
+        f"Figure as {kind}": (figure, "OUTPUT", f"o.{kind}", "{}") for kind in ("pdf", "svg", "png")
+    },
 }
 
 
 def write(kind, count):
-    parameter, name, form = OUTPUTS[kind]
-    temporary = {"OUTPUT": "TEMPORARY_OUTPUT"}
-    points = processing.run("gwr:simulate", {"POINTS": count, "LAYOUT": 1, **temporary})["OUTPUT"]
-    fit = {
-        "INPUT": points,
-        "RESPONSE": "response",
-        "PREDICTORS": "x1",
-        "BANDWIDTH": 60,
-        **temporary,
-    }
-    output = {parameter: form.format(DISK / current["folder"] / name)}
-    if kind == "GeoTIFF":
-        model = processing.run("gwr:regression", {**fit, "MODEL": "TEMPORARY_OUTPUT"})["MODEL"]
-        processing.run("gwr:surfaces", {"MODEL": model, "CELL_SIZE": 2e5 / count, **output})
-    else:
-        processing.run("gwr:regression", {**fit, **output})
+    run, parameter, name, form = OUTPUTS[kind]
+    algorithm, parameters = run(count)
+    processing.run(
+        algorithm, {**parameters, parameter: form.format(DISK / current["folder"] / name)}
+    )
 
 
 def content(kind):
@@ -64,10 +112,12 @@ def content(kind):
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(DISK / current["folder"], folder, dirs_exist_ok=True)
-        path = Path(folder) / OUTPUTS[kind][1]
+        path = Path(folder) / OUTPUTS[kind][2]
         names = sorted(own.name for own in Path(folder).iterdir() if own.suffix[-4:-3] != "-")
         if kind in ("Report", "Model"):
             return names, path.read_bytes().partition(b"processing.run")[0], path.stat().st_size
+        if kind.startswith("Figure"):
+            return names, re.sub(rb"/CreationDate \(.*\)", b"", path.read_bytes())
         dataset = gdal.OpenEx(str(path))
         if dataset is None:
             return None
@@ -101,11 +151,10 @@ def start_with_earlier(kind):
 
 def sweep(kind):
     start_with_earlier(kind)
-    before = shutil.disk_usage(DISK).used
     write(kind, 1500)
     whole, outcomes = content(kind), Counter()
-    grown = shutil.disk_usage(DISK).used - before
-    for room in np.linspace(0, 3 * grown + 4e5 * kind.startswith(("Table", "GeoP")), STEPS):
+    for_journal = 4e5 if kind.startswith(("Table", "GeoPackage")) else 0
+    for room in np.linspace(0, 2 * shutil.disk_usage(DISK).used + for_journal, STEPS):
         earlier = start_with_earlier(kind)
         with (DISK / "filler").open("wb") as filler:
             os.posix_fallocate(filler.fileno(), 0, shutil.disk_usage(DISK).free - int(room))
@@ -117,6 +166,7 @@ def sweep(kind):
     return dict(outcomes)
 
 
+gdal.PushErrorHandler("CPLQuietErrorHandler")  # it would tell of every row that has no room
 subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", DISK], check=True)
 try:
     for kind in sys.argv[1:] or OUTPUTS:

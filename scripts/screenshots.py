@@ -9,7 +9,12 @@ import traceback
 import processing
 import pyplugin_installer
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.core import (
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsRenderContext,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis.utils import iface
@@ -77,6 +82,21 @@ def fit(folder, picture=None, **changes):
     return layer
 
 
+def check_shows_the_file(layer, predictors):
+    """Each coefficient's style draws the field of its name, with the values that were written."""
+    written, styles = QgsVectorLayer(layer.source()), layer.styleManager()
+    shown = styles.currentStyle()
+    assert layer.fields().names() == written.fields().names()
+    assert [f.attributes() for f in layer.getFeatures()] == [
+        f.attributes() for f in written.getFeatures()
+    ]
+    for name in predictors:
+        assert styles.setCurrentStyle(f"Coefficient of {name}")
+        used = layer.renderer().usedAttributes(QgsRenderContext())
+        assert {field for field in used if field.startswith("b_")} == {f"b_{name}"}
+    styles.setCurrentStyle(shown)
+
+
 def tutorial(folder):
     layer = fit(folder, "dialog")
     iface.setActiveLayer(layer)
@@ -102,8 +122,9 @@ def tutorial(folder):
     assert resultsList.getResults()[-1].name.startswith("GWR of PctBach")
     save_report(resultsList.getResults()[-1].filename)
 
-    again = fit(folder, PREDICTORS=[*MODEL["PREDICTORS"], "PctPov"])
-    assert again is layer and "Coefficient of PctPov" in layer.styleManager().styles()
+    for predictors in (MODEL["PREDICTORS"][::-1], ["PctPov", "PctFB"]):
+        assert fit(folder, PREDICTORS=predictors) is layer
+        check_shows_the_file(layer, predictors)
 
 
 if __name__ == "__main__":

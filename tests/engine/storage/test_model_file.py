@@ -62,6 +62,12 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     assert not again.extrapolated.any()
 
 
+def test_a_search_by_site_is_still_one_when_reloaded(tmp_path):
+    fit = engine.fit(np.tile(COORDS[:25], (4, 1)), X, Y, stabilised=True)
+    engine.save(fit, tmp_path / "m.gwr")
+    assert engine.load(tmp_path / "m.gwr").search.criterion == fit.search.criterion == "sites"
+
+
 @pytest.mark.parametrize("path", sorted((DATA / "models").glob("*.gwr")), ids=lambda p: p.name)
 def test_files_of_each_version_open_for_ever(path):
     expected = json.loads((DATA / "models" / "expected.json").read_text())[path.name]
