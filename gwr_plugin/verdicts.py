@@ -9,6 +9,8 @@ from .engine import Fit, Variation
 from .engine.for_plugin import WORTHWHILE, critical_t
 from .wording import p_words
 
+_NEARLY_ALL = 0.9  # of a slope's departures from the whole map's
+
 
 class Verdict(Enum):
     VARIES = "Varies"
@@ -45,6 +47,12 @@ def forms_of(fit: Fit) -> list[str]:
     ]
 
 
+def is_held_flat(fit: Fit, term: int) -> bool:
+    """Whether the fit leaves this slope hardly any room to vary."""
+    shrunk = fit.shrinkage is not None and fit.shrinkage.departures > _NEARLY_ALL
+    return not fit.process and (shrunk or forms_of(fit)[term] == "constant")
+
+
 def slopes_first(fit: Fit) -> list[int]:
     return [*range(1, len(fit.names)), 0]
 
@@ -74,7 +82,8 @@ def legend_note(fit: Fit, term: int, alpha: float) -> str:
     lines = [caveat(fit)]
     if found and fit.variation:
         tested = "" if found is Verdict.NO_EFFECT else f" ({p_words(fit.variation.p_values[term])})"
-        lines.insert(0, found.value + tested)
+        hidden = found is Verdict.VARIES and is_held_flat(fit, term)
+        lines.insert(0, found.value + tested + (", but this fit hardly shows it" if hidden else ""))
     return "\n".join(filter(None, lines))
 
 

@@ -129,7 +129,9 @@ def themes_of(
     ]
     mapped.sort(key=lambda c: (list(ROLES).index(c.role), c.term == INTERCEPT, not c.leading))
     themes = [(column, maker.theme(column)) for column in mapped]
-    main = [theme for column, theme in themes if column.role == mapped[0].role]
+    main = [
+        theme for column, theme in sorted(themes, key=_lateness) if column.role == mapped[0].role
+    ]
     overall = [theme for column, theme in themes if column.term is None and theme not in main]
     further: list[Theme | None] = []
     for term in dict.fromkeys(column.term for column in mapped if column.term):
@@ -137,6 +139,12 @@ def themes_of(
         further += [maker.with_arrows(theme, term) for column, theme in own if column.role == "b"]
         further += [theme for _, theme in own if theme not in main]
     return [*main[:1], *overall, *main[1:], *filter(None, further)]
+
+
+def _lateness(pair: tuple[Column, Theme]) -> tuple[bool, bool]:
+    """Of slopes that do not vary, one whose map is blank should not be the first shown."""
+    column, theme = pair
+    return column.term == INTERCEPT, column.doubtful and not theme.classes.used
 
 
 def plain_theme(field: str, title: str, values: Array) -> Theme:

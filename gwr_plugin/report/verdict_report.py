@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..engine import Fit, Variation
 from ..engine.for_plugin import Array
-from ..verdicts import Verdict, changed, interval, verdict
+from ..verdicts import Verdict, changed, interval, is_held_flat, verdict
 from ..wording import number, p_cell, p_words, plus_minus
 from . import plots
 from .page import Block, Picture, Section, Table
@@ -14,6 +14,10 @@ _METHOD = (
     "surface for each coefficient, a curve for each predictor, and spatially correlated errors of "
     "unequal size, fitted by REML with the approximation of Vecchia (1988). Its null distribution "
     "came from 999 sets of random signs on the whitened residuals."
+)
+_HIDDEN = (
+    " This fit holds it nearly or wholly constant, so its map will not show how. Try the Gaussian "
+    "process model."
 )
 
 
@@ -42,7 +46,8 @@ def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     slope = f"{number(variation.coefficients[term], 3)} {unit} ({bounds})"
     if found is Verdict.VARIES:
         curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""
-        return f"The effect of {name} varies {where} ({varying}).{curved}"
+        hidden = _HIDDEN if is_held_flat(fit, term) else ""
+        return f"The effect of {name} varies {where} ({varying}).{curved}{hidden}"
     steady = f"no evidence that it varies {where} ({varying})"
     if found is Verdict.CURVED:
         mean = f"On average it is {slope}."
@@ -71,7 +76,8 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
     blocks: list[Block] = [
         "Correlated errors and curved effects both make a constant slope look as if it varies. "
         "These tests allow for them, and for the other slopes. They are not corrected for testing "
-        "several terms.",
+        "several terms. They come from random draws, so a p value near 0.05 is good to about "
+        "0.015.",
         Table(header, rows),
     ]
     curved = [term for term in terms if tested.curve_p_values[term] <= alpha]

@@ -61,6 +61,21 @@ def test_the_report_and_the_map_open_with_the_verdicts(effects, algorithm, more,
     assert themes["Coefficient of steady"]["note"].startswith("No evidence that it varies")
 
 
+def test_a_fit_that_hides_a_slope_which_varies_says_so(effects):
+    held = {**effects[0], **ADVISED, "BANDWIDTH": 120, "ALPHA": 0.005}
+    free = run("gwr:multiscale", held)
+    hidden = run("gwr:multiscale", {**held, "CONSTANT": ["varying"]})
+    assert "its map will not show how" not in " ".join(free.log.lines)
+    assert "its map will not show how" in " ".join(hidden.log.lines)
+    assert "hardly shows it" in hidden.layer.renderer().rootRule().children()[2].label()
+
+
+def test_where_nothing_varies_the_map_opens_on_a_slope_that_has_colours(effects):
+    constant = {"PREDICTORS": ["idle", "steady"], "ALPHA": 0.005}
+    result = run("gwr:regression", {**effects[0], **ADVISED, **constant})
+    assert heading(result.layer).startswith("Coefficient of steady")
+
+
 def test_signs_are_always_written_after_the_released_fields(effects):
     result = run("gwr:regression", {**effects[0], "BANDWIDTH": 120, "VIF": True})
     fit = engine.fit(*effects[1], bandwidth=120)
