@@ -89,7 +89,7 @@ class Downscale(Algorithm):
                 *parameters.raster_details(),
                 parameter_types.number(
                     "CELL_SIZE",
-                    tr("Cell size"),
+                    tr("Cell size, in map units"),
                     tr("In the unit of the finest predictor's CRS. By default that raster's own."),
                     minValue=0,
                 ),

@@ -14,12 +14,38 @@ from common import CORES, ROOT, engine, header, row, simulated, standardised, ti
 RELEASED = ROOT / "build" / "ed41330"
 WITH_BLAS, WITHOUT = (ROOT / venv / "bin" / "python" for venv in (".venv-bench", ".venv-no-blas"))
 ADVISED = {"stabilised": True, "errors": "spatial"}
+CLUSTERED = partial(simulated, clustered=True)
+GAUSSIAN = {"degree": 0, "kernel": "gaussian", "adaptive": False, "bandwidth": 0.2}
+
+
+def counts(rows):
+    coords, x, y = simulated(rows)
+    return coords, x, np.random.default_rng(0).poisson(np.exp(1 + y / 10))
+
+
+# The data, their rows, the function and its options.
+RELEASED_WORK = {
+    "Local linear fit, n = 100,000, 200 neighbours": (
+        simulated,
+        100_000,
+        "fit",
+        {"bandwidth": 200},
+    ),
+    "The same, clustered": (CLUSTERED, 100_000, "fit", {"bandwidth": 200}),
+    "Basic fit, n = 20,000, fixed Gaussian": (simulated, 20_000, "fit", GAUSSIAN),
+    "Poisson fit, n = 10,000, 200 neighbours": (
+        counts,
+        10_000,
+        "fit",
+        {"bandwidth": 200, "family": "poisson"},
+    ),
+    "Local linear search and fit, n = 10,000": (simulated, 10_000, "fit", {}),
+    "Multiscale search and fit, n = 3,000": (simulated, 3000, "fit_multiscale", {}),
+}
 WORK = {
-    "Local linear fit, n = 100,000, 200 neighbours": (100_000, "fit", {"bandwidth": 200}),
-    "Local linear search and fit, n = 10,000": (10_000, "fit", {}),
-    "As the dialog opens, n = 3,000": (3000, "fit", ADVISED),
-    "Multiscale search and fit, n = 3,000": (3000, "fit_multiscale", {}),
-    "The process model, n = 3,000": (3000, "fit_gaussian_process", {}),
+    **RELEASED_WORK,
+    "As the dialog opens, n = 3,000": (simulated, 3000, "fit", ADVISED),
+    "The process model, n = 3,000": (simulated, 3000, "fit_gaussian_process", {}),
 }
 
 
@@ -29,8 +55,8 @@ def here(name, counties=None):
         data = standardised(table[:, :2], table[:, 3:], table[:, 2])
         work = partial(engine.fit_multiscale, *data, degree=int(name == "Local linear"))
     else:
-        rows, function, options = WORK[name]
-        work = partial(getattr(engine, function), *simulated(rows), **options)
+        make, rows, function, options = WORK[name]
+        work = partial(getattr(engine, function), *make(rows), **options)
     seconds, fit = timed(partial(work, threads=CORES))
     print(seconds, fit.aicc)
 
@@ -41,6 +67,16 @@ def elsewhere(python, checkout, *arguments):
     environment = {**os.environ, "GWR_SCRIPTS": str(checkout / "scripts")}
     said = subprocess.check_output(command, env=environment)
     return tuple(map(float, said.split()))
+
+
+def same_work():
+    """The two take turns, since the machine's speed drifts."""
+    header("Work", "The first release (s)", "Now (s)", "Ratio")
+    for name in RELEASED_WORK:
+        turns = [[elsewhere(WITH_BLAS, own, name) for own in (RELEASED, ROOT)] for _ in range(3)]
+        (before, aicc_before), (now, aicc) = np.median(turns, axis=0)
+        assert aicc < aicc_before + 2
+        row(name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}")
 
 
 def release(counties):
@@ -67,6 +103,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:
         here(*sys.argv[2:])
     else:
+        same_work()
         for path in sys.argv[1:]:
             release(path)
         without_blas()

@@ -14,7 +14,7 @@ from ..base.running import check_cancelled
 from .kernels import FAINT, Kernel
 from .space import Places
 
-_WEIGHT_BLOCK, _COLUMN_BLOCK = 2**17, 2**18  # entries at once, which then stay in the cache
+_BLOCK = 2**18  # entries at once: more would leave the cache, and fewer keep threads waiting
 _PAST_THE_EDGE = 1 + 1e-12  # so that rounding leaves the k-th neighbour no trace of weight
 
 
@@ -90,9 +90,9 @@ class Patch:
 
     def blocks(self, columns: int) -> Iterator[Array]:
         """The observations in reach, in blocks that bound the memory."""
-        step = min(_WEIGHT_BLOCK // len(self.nodes), _COLUMN_BLOCK // columns)
+        step = _BLOCK // max(len(self.nodes), columns)
         # With many columns, adding up short blocks' sums would cost more than the cache saves.
-        step = max(step, 64, min(2 * columns, 8 * _COLUMN_BLOCK // columns))
+        step = max(step, 64, min(2 * columns, 8 * _BLOCK // columns))
         return (self.near[start : start + step] for start in range(0, len(self.near), step))
 
     def count(self, weights: Array) -> Array:

@@ -31,7 +31,9 @@ class Sites:
     @cached_property
     def of_rows(self) -> Array:
         """(n,): each row's site. The numbers do not depend on the order of the rows."""
-        order = np.lexsort(self._coords.T)
+        order = np.argsort(self._coords[:, -1])
+        if not np.diff(self._coords[order, -1]).all():  # only ties need the slower sort
+            order = np.lexsort(self._coords.T)
         numbers = np.empty(len(order), dtype=np.intp)
         numbers[order] = np.append(0, np.diff(self._coords[order], axis=0).any(axis=1).cumsum())
         return numbers
