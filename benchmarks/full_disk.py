@@ -153,8 +153,9 @@ def sweep(kind):
     start_with_earlier(kind)
     write(kind, 1500)
     whole, outcomes = content(kind), Counter()
+    size = sum(512 * own.stat().st_blocks for own in (DISK / current["folder"]).iterdir())
     for_journal = 4e5 if kind.startswith(("Table", "GeoPackage")) else 0
-    for room in np.linspace(0, 2 * shutil.disk_usage(DISK).used + for_journal, STEPS):
+    for room in np.linspace(0, 2 * size + for_journal, STEPS):
         earlier = start_with_earlier(kind)
         with (DISK / "filler").open("wb") as filler:
             os.posix_fallocate(filler.fileno(), 0, shutil.disk_usage(DISK).free - int(room))
@@ -167,7 +168,8 @@ def sweep(kind):
 
 
 gdal.PushErrorHandler("CPLQuietErrorHandler")  # it would tell of every row that has no room
-subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", DISK], check=True)
+# QGIS keeps databases open after they are deleted, so there must be room for all of those.
+subprocess.run(["mount", "-t", "tmpfs", "-o", "size=128m", "tmpfs", DISK], check=True)
 try:
     for kind in sys.argv[1:] or OUTPUTS:
         print(kind, sweep(kind), flush=True)
