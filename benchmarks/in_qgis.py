@@ -29,14 +29,19 @@ def run(algorithm, parameters, **outputs):
         return watched(work, log)
 
 
-def fit(source, response, predictors):
-    model = {"INPUT": source, "RESPONSE": response, "PREDICTORS": predictors}
+def fit(source, response, predictors, **located):
+    model = {"INPUT": source, "RESPONSE": response, "PREDICTORS": predictors, **located}
     return run("gwr:regression", model | OPENING, OUTPUT="gpkg", REPORT="html", MODEL="gwr")
 
 
 def georgia():
     source = str(ROOT / "resources" / "sample" / "georgia.gpkg")
     return fit(source, "PctBach", ["PctRural", "PctFB", "PctBlack"])
+
+
+def table(path):
+    u, v, response, *predictors = path.read_text().partition("\n")[0].split(",")
+    return fit(str(path), response, predictors, X_FIELD=u, Y_FIELD=v)
 
 
 def large_layer():

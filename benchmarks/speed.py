@@ -1,10 +1,14 @@
-"""Time, memory and first estimate of large work, each in a process of its own. Words pick rows."""
+"""Time, memory and first estimate of large work, each in a process of its own.
+
+Words pick rows. A CSV file of about 3,000 rows (see real_sets.py) adds a row of its own.
+"""
 
 import multiprocessing
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import in_qgis
 import numpy as np
@@ -148,7 +152,10 @@ def estimate_cell(timing: Timing):
     return f"{timing.told:.0f} s, after {timing.told_after:.0f}" + ("" if right else ": **missed**")
 
 
-def main(wanted):
+def main(words):
+    wanted = [word for word in words if not word.endswith(".csv")]
+    for path in map(Path, sorted(set(words) - set(wanted))):
+        WORK[f"`gwr:regression` as it opens, {path.name}"] = partial(in_qgis.table, path), 20, None
     header("Work", "Seconds", "Peak GB", "Target", "First estimate")
     for name, (work, most_seconds, most_gb) in WORK.items():
         if not wanted or any(word in name for word in wanted):
