@@ -83,7 +83,7 @@ def legend_note(fit: Fit, term: int, alpha: float) -> str:
     if found and fit.variation:
         tested = "" if found is Verdict.NO_EFFECT else f" ({p_words(fit.variation.p_values[term])})"
         hidden = found is Verdict.VARIES and is_held_flat(fit, term)
-        lines.insert(0, found.value + tested + (", but this fit hardly shows it" if hidden else ""))
+        lines = [found.value + tested, "This fit hardly shows it" if hidden else "", *lines]
     return "\n".join(filter(None, lines))
 
 
