@@ -163,7 +163,7 @@ def test_threads_and_chunk_sizes_change_nothing(monkeypatch):
     for module in (tiles, windows):
         monkeypatch.setattr(module, "TILE_SIZE", 30)
     monkeypatch.setattr(neighbours, "BLOCK", 500)
-    monkeypatch.setattr(patches, "_WEIGHT_BLOCK", 500)
+    monkeypatch.setattr(patches, "_BLOCK", 500)
     monkeypatch.setattr(least_squares, "_BATCH_ENTRIES", 1)
     dense.assert_same(engine.fit(*data, bandwidth=300, threads=3), usual, 1e-10)
 
