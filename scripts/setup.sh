@@ -38,6 +38,21 @@ python_of() {
     echo /usr/bin/python3
 }
 
-need_packages qgis python3-qgis python3-scipy python3-matplotlib python3-jinja2 python3-venv \
-    libopenblas0-pthread fonts-dejavu-core
-need_venv .venv scripts/requirements.txt --system-site-packages
+# need_conda FOLDER [micromamba's options and packages]
+need_conda() {
+    [ ! -e "$1/conda-meta/ready" ] || return 0
+    if ! command -v micromamba >/dev/null; then
+        echo "This needs micromamba on the PATH: see https://mamba.readthedocs.io." >&2
+        exit 1
+    fi
+    rm -rf "$1"
+    micromamba create --yes --quiet --prefix "$1" --override-channels --channel conda-forge "${@:2}" >&2
+    touch "$1/conda-meta/ready"
+}
+
+# Debian's QGIS, and .venv beside it.
+need_qgis() {
+    need_packages qgis python3-qgis python3-scipy python3-matplotlib python3-jinja2 python3-venv \
+        libopenblas0-pthread fonts-dejavu-core
+    need_venv .venv scripts/requirements.txt --system-site-packages
+}

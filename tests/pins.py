@@ -1,6 +1,7 @@
 """What each release gave, in data/released, and how today's results are held against it."""
 
 import json
+from fnmatch import fnmatchcase
 from numbers import Real
 from pathlib import Path
 
@@ -47,12 +48,24 @@ def same(now, released):
     return now == released
 
 
+def corrected(table, commit, case):
+    """The values that a release had wrong in a case. Cases and values may have wildcards."""
+    lists = (names for cases, names in table.get(commit, {}).items() if fnmatchcase(case, cases))
+    return [name for names in lists for name in names]
+
+
 def differences(now, released, corrected=()):
     """A `corrected` value was wrong in the release. It must be there, and has its own test."""
+
+    def kept(name, value):
+        return any(fnmatchcase(name, wrong) for wrong in corrected) or same(
+            digest(now[name]), value
+        )
+
     return {
         name: (now.get(name, "missing"), value)
         for name, value in released.items()
-        if name not in now or not (name in corrected or same(digest(now[name]), value))
+        if name not in now or not kept(name, value)
     }
 
 
@@ -64,8 +77,8 @@ def pins(part):
 
 def each_case(part):
     cases = [
-        pytest.param(case, record, id=f"{commit} {case}")
+        pytest.param(commit, case, record, id=f"{commit} {case}")
         for commit, records in pins(part).items()
         for case, record in records.items()
     ]
-    return pytest.mark.parametrize(("case", "released"), cases)
+    return pytest.mark.parametrize(("commit", "case", "released"), cases)

@@ -1,13 +1,15 @@
 """A script or graphical model made with a released toolbox finds all that it relied on."""
 
+import csv
 import json
 from functools import partial
 
 import numpy as np
 from known import DATA
 from osgeo import gdal
-from pins import differences, each_case, same
+from pins import corrected, differences, each_case, same
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+from rasters import block_means, read_bands, write_raster
 from running import LAYERS, XY, house_parameters, run
 
 OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
@@ -43,9 +45,15 @@ def values_of(result):
     for name, value in result.items():
         if name == "P_VALUES":
             found[name] = list(json.loads(value).items())
-        elif name in ("TERM_BANDWIDTHS", "AXIS_SCALES"):
-            found[name] = [float(c) if c[:1].isdigit() else c for c in value.split(",")]
-        elif name != "SWEEPS" and name not in ("OUTPUT", "REPORT", "MODEL"):
+        elif name in ("TERM_BANDWIDTHS", "TERM_TIME_SCALES", "AXIS_SCALES"):
+            found[name] = [float(c) if c[:1].isdigit() else c for c in (value or "").split(",")]
+        elif name != "SWEEPS" and name not in (
+            "OUTPUT",
+            "REPORT",
+            "MODEL",
+            "TABLE",
+            "COEFFICIENTS",
+        ):
             found[name] = value
     return found
 
@@ -100,6 +108,36 @@ def styled(folder):
     return values_of(run("gwr:style", {"INPUT": layer, "FIELD": "b_age"}))
 
 
+def validated(held_out, folder):
+    parameters = {"MODEL": saved_model(folder), "HOLD_OUT": held_out, "FOLDS": 3}
+    return whole("gwr:validate", parameters, folder)
+
+
+def table_of_terms(folder):
+    path = run("gwr:regression", house_parameters(TABLE=folder / "terms.csv"))["TABLE"]
+    with open(path, encoding="utf-8-sig", newline="") as file:  # noqa: PTH123
+        columns = list(zip(*csv.reader(file)))
+    return {
+        heading: [place, [float(cell) if cell[-1:].isdigit() else cell for cell in cells]]
+        for place, (heading, *cells) in enumerate(columns)
+    }
+
+
+def downscaled(keep, folder):
+    height = np.random.default_rng(0).normal(size=(48, 48))
+    truth = 20 + height * np.linspace(1, 2, 48)
+    parameters = {
+        "INPUT": write_raster(folder / "coarse.tif", block_means(truth, 4), cell=400),
+        "PREDICTORS": [write_raster(folder / "height.tif", height, cell=100)],
+        "KEEP": keep,
+        "OUTPUT": folder / "fine.tif",
+        "COEFFICIENTS": folder / "slopes.tif",
+    }
+    result = run("gwr:downscale", parameters)
+    bands = read_bands(result["OUTPUT"]) | read_bands(result["COEFFICIENTS"])
+    return values_of(result) | {name: cells.ravel() for name, cells in bands.items()}
+
+
 def choices(algorithm, parameters, name, count, field, listed=False):
     return {
         f"{algorithm} {name} {place}": partial(
@@ -111,6 +149,7 @@ def choices(algorithm, parameters, name, count, field, listed=False):
 
 TIMED = house_parameters(PREDICTORS=["income"], TIME="age", TIME_SCALE=0.1, BIAS=True)
 SMALL = {"POINTS": 30}
+ADVISED = {"METHOD": 2, "ERRORS": 1, "CORRECTION": 5}
 CASES = {
     "interface": interface,
     "regression": partial(whole, "gwr:regression", house_parameters(**EXTRAS)),
@@ -131,8 +170,8 @@ CASES = {
     "summary": partial(whole, "gwr:summary", {**HOUSES, "FIELDS": ["price", "age"]}),
     "weights": partial(whole, "gwr:weights", {**HOUSES, "POINT": "505000,5605000"}),
     "simulate": partial(whole, "gwr:simulate", SMALL),
-    **{f"gwr:test TEST {place}": partial(p_values, place) for place in range(7)},
-    **{f"CORRECTION {place}": partial(corrected_levels, place) for place in range(5)},
+    **{f"gwr:test TEST {place}": partial(p_values, place) for place in range(8)},
+    **{f"CORRECTION {place}": partial(corrected_levels, place) for place in range(6)},
     **choices("gwr:regression", house_parameters(), "METHOD", 2, "b_age"),
     **choices("gwr:regression", house_parameters(), "KERNEL", 6, "b_age"),
     **choices("gwr:regression", house_parameters(), "PRECISION", 2, "b_age"),
@@ -145,22 +184,36 @@ CASES = {
         )
         for place in (3, 4)
     },
-    **choices("gwr:compare", COLUMBUS, "ESTIMATORS", 6, "b_INC", listed=True),
+    **choices("gwr:compare", COLUMBUS, "ESTIMATORS", 8, "b_INC", listed=True),
     **choices("gwr:simulate", SMALL, "INTERCEPT", 10, "response"),
     **choices("gwr:simulate", SMALL, "SLOPES", 10, "response", listed=True),
     **choices("gwr:simulate", SMALL, "LAYOUT", 3, "response"),
+    "stabilised": partial(whole, "gwr:regression", {**GEORGIA, "METHOD": 2, "CORRECTION": 5}),
+    "spatial errors": partial(whole, "gwr:regression", {**GEORGIA, **ADVISED, **EXTRAS}),
+    "negative binomial": partial(whole, "gwr:generalised", {**TOKYO, "FAMILY": 2}),
+    "multiscale, counts": partial(whole, "gwr:multiscale", {**TOKYO, "FAMILY": 0}),
+    "process": partial(whole, "gwr:gaussianprocess", COLUMBUS),
+    "compare, folds": partial(whole, "gwr:compare", {**COLUMBUS, "ESTIMATORS": [0, 6], "FOLDS": 3}),
+    "table": table_of_terms,
+    **{f"gwr:validate HOLD_OUT {place}": partial(validated, place) for place in range(3)},
+    **{f"gwr:downscale KEEP {place}": partial(downscaled, place) for place in range(2)},
 }
 WITHOUT_THE_WEIGHTS = ["field local_r2", "field cond_num"]
-CORRECTED = {"regression, basic, with every option": WITHOUT_THE_WEIGHTS}
+# Draws of correlated errors went through eigenvectors, whose signs differ between LAPACKs.
+DRAWN = [f"field {role}_*" for role in ("se", "t", "p", "sed?", "lo", "hi", "sig")]
+CORRECTED = {
+    "ed41330": {"regression, basic, with every option": WITHOUT_THE_WEIGHTS},
+    "96e5d64": {"spatial errors": DRAWN, "process": ["field sig_*"]},
+}
 
 
 @each_case("toolbox")
-def test_the_release_is_kept(case, released, plugin, tmp_path):
+def test_the_release_is_kept(commit, case, released, plugin, tmp_path):
     found = CASES[case](tmp_path)
     for key, value in released.items():
         if key.endswith(" takes PREDICTORS"):  # that it is no longer required breaks nothing
             found[key][2] &= value[2]
-    assert differences(found, released, CORRECTED.get(case, ())) == {}
+    assert differences(found, released, corrected(CORRECTED, commit, case)) == {}
 
 
 def test_choices_of_one_name_are_the_same_in_every_algorithm(plugin):

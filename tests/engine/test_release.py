@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from gwr_toolbox import engine
 from known import table
-from pins import differences, each_case
+from pins import corrected, differences, each_case
 
 ESTIMATES = [
     "names",
@@ -66,6 +66,15 @@ MULTISCALE = [
 ]
 CHECKS = ["morans_i", "morans_p", "skewness", "excess_kurtosis", "normality_p", "outliers"]
 PREDICTION = ["extrapolated", "predicted", "predicted_standard_errors", "prediction_variance"]
+VARIATION = [
+    "statistics",
+    "p_values",
+    "curve_p_values",
+    "coefficients",
+    "standard_errors",
+    "curves",
+]
+HELD_OUT = ["predicted", "errors", "lower", "upper", "rmse", "mae", "deviance", "coverage", "auc"]
 SUMMARY = [
     "means",
     "standard_deviations",
@@ -90,6 +99,8 @@ COLUMBUS = arrays("columbus.csv", "CRIME", ["INC", "HOVAL"])
 TOKYO = arrays("tokyo.csv", "db2564", ["OWNH", "UNEMP"])
 EVENTS = arrays("simulated.csv", "event", ["v1", "v2"])
 EXPOSURE, WEIGHTS = table("tokyo.csv")["eb2564"], table("georgia.csv")["PctPov"]
+PANEL = arrays("traps/panel.csv", "y", ["x"], ("east", "north"))
+PANEL_IN_TIME = arrays("traps/panel.csv", "y", ["x"], ("east", "north", "year"))
 
 
 def large():
@@ -108,7 +119,7 @@ def fitted(function, data, **keywords):
     found = {"type": type(fit).__name__, **read(fit, ESTIMATES + SCORES + FIT)}
     found |= read(fit.ols, [*SCORES, "coefficients", "standard_errors"], "ols.")
     found |= read(fit.residual_checks(), CHECKS, "checks.")
-    found |= {"intervals": fit.intervals(0.9), "bias": fit.bias(), "vif": fit.variance_inflation()}
+    found |= {"intervals": fit.intervals(0.9), "vif": fit.variance_inflation()}
     found["warnings"] = all(
         str(note) and isinstance(note.rows, tuple)
         for note in (*fit.warnings, *fit.diagnostics().warnings)
@@ -120,10 +131,20 @@ def fitted(function, data, **keywords):
         fit.search.bandwidths[fit.search.scores.argmin()],
         fit.search.scores.min(),
     ]
+    found |= read(fit, ["errors", "remote", "nearly_separated", "term_enp"])
+    found |= read(fit.significance(0.1, "map"), ["levels", "significant"], "map.")
+    if fit.shrinkage:
+        found |= read(fit.shrinkage, ["strength", "departures", "gradients"], "shrinkage.")
+    if fit.errors == "spatial":
+        found |= read(engine.variation_test(fit), VARIATION, "variation.")
     if "family" in keywords:
-        found |= read(fit, GENERALISED)
+        found |= read(fit, [*GENERALISED, "overdispersion"])
+    if function is engine.fit_gaussian_process:
+        found |= read(fit, ["curves", "knots"])
+    else:
+        found["bias"] = fit.bias()
     if function is engine.fit_multiscale:
-        found |= read(fit, MULTISCALE)
+        found |= read(fit, [*MULTISCALE, "term_scales"])
         found["sweeps"] = fit.sweeps == len(fit.changes)
         found["probe_error"] = fit.probe_error and [fit.probe_error.typical, fit.probe_error.high]
     new = fit.predict((data[0][:20] + data[0][20:40]) / 2, data[1][:20])
@@ -147,6 +168,17 @@ def compared():
     return {"recommended": found.recommended, "failures": list(found.failures), **scores}
 
 
+def compared_by_folds():
+    estimators = ["OLS", "basic", "stabilised local linear"]
+    found = engine.compare(*COLUMBUS, estimators=estimators, folds=3)
+    return {"recommended": found.recommended, **found.held_out_errors}
+
+
+def validated(data, scheme, **keywords):
+    found = engine.validate(engine.fit(*data, **keywords), 3, scheme, seed=1)
+    return read(found, [*HELD_OUT, "folds"]) | read(found.ols, HELD_OUT, "ols.")
+
+
 def selected():
     found = engine.forward_selection(*COLUMBUS, degree=0)
     return {"sets": [[one.predictors, one.aicc, one.bandwidth] for one in found]}
@@ -168,7 +200,10 @@ def signatures():
 single, multiscale = partial(fitted, engine.fit), partial(fitted, engine.fit_multiscale)
 bootstrap = partial(outcome, engine.bootstrap_test, replicates=49, seed=1)
 shuffled = partial(outcome, engine.monte_carlo_test, replicates=19, seed=1)
+process = partial(fitted, engine.fit_gaussian_process)
 HELD = {"bandwidth": 90}
+COUNTS = {"family": "poisson", "exposure": EXPOSURE}
+OVERDISPERSED = {**COUNTS, "family": "negative-binomial"}
 CASES = {
     "signatures": signatures,
     "local linear": partial(single, GEORGIA),
@@ -221,23 +256,48 @@ CASES = {
     "compare": compared,
     "forward selection": selected,
     "summary": lambda: read(engine.summarise(*GEORGIA[:2]), SUMMARY),
+    "stabilised": partial(single, GEORGIA, stabilised=True),
+    "stabilised, by site": partial(single, PANEL, stabilised=True),
+    "stabilised, logistic": partial(single, EVENTS, family="logistic", stabilised=True, **HELD),
+    "negative binomial": partial(single, TOKYO, degree=0, **OVERDISPERSED),
+    "multiscale, stabilised": partial(multiscale, COLUMBUS, stabilised=True),
+    "multiscale, robust": partial(multiscale, GEORGIA, weights=WEIGHTS, robust=True, **HELD),
+    "multiscale, counts": partial(multiscale, TOKYO, degree=0, **COUNTS),
+    "multiscale, scales": partial(multiscale, PANEL_IN_TIME, degree=0, scales=[1, 1, None]),
+    "spatial errors": partial(single, GEORGIA, stabilised=True, errors="spatial"),
+    "spatial errors, counts": partial(single, TOKYO, errors="spatial", **COUNTS, **HELD),
+    "spatial errors, multiscale": partial(multiscale, COLUMBUS, degree=0, errors="spatial"),
+    "spatial errors, in time": partial(
+        single, PANEL_IN_TIME, scales=[1, 1, 500], errors="spatial", **HELD
+    ),
+    "process": partial(process, GEORGIA),
+    "process, weighted": partial(process, GEORGIA, weights=WEIGHTS, curves=False, seed=3),
+    "compare, folds": compared_by_folds,
+    "validate": partial(validated, COLUMBUS, "random", degree=0),
+    "validate, sites": partial(validated, PANEL, "sites", **HELD),
+    "validate, blocks": partial(validated, EVENTS, "blocks", family="logistic", bandwidth=150),
 }
 WITHOUT_THE_WEIGHTS = ["local_r2", "condition_numbers", "vif"]
 DF_IN_THE_RESPONSES_UNIT = ["intervals"]
 WITHOUT_THE_DISPERSION = [f"{of}{name}" for of in ("", "ols.") for name in ("aic", "aicc", "bic")]
-WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]  # of every fit
 NOT_STANDARDISED = ["ols.coefficients", "ols.standard_errors"]
+WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]
+# Draws of correlated errors went through eigenvectors, whose signs differ between LAPACKs.
+DRAWN = ["*standard_errors", "*[tp]_values", "intervals", "*levels", "*significant", "variation.*"]
+AT_A_POLE = ["aicc"]  # kriging takes nearly all the degrees of freedom
 CORRECTED = {
-    "weighted": WITHOUT_THE_WEIGHTS,
-    "robust": WITHOUT_THE_WEIGHTS,
-    "heteroscedastic": DF_IN_THE_RESPONSES_UNIT,
-    "multiscale, heteroscedastic": DF_IN_THE_RESPONSES_UNIT,
-    "quasi-poisson": WITHOUT_THE_DISPERSION,
-    "multiscale, standardised": NOT_STANDARDISED,
+    "ed41330": {
+        "*": WITHOUT_THE_FITS_OWN_NULL,
+        "weighted": WITHOUT_THE_WEIGHTS,
+        "robust": WITHOUT_THE_WEIGHTS,
+        "*heteroscedastic": DF_IN_THE_RESPONSES_UNIT,
+        "quasi-poisson": WITHOUT_THE_DISPERSION,
+        "multiscale, standardised": NOT_STANDARDISED,
+    },
+    "96e5d64": {"spatial errors*": DRAWN, "process*": ["map.*", *AT_A_POLE]},
 }
 
 
 @each_case("engine")
-def test_the_release_is_kept(case, released):
-    corrected = [*CORRECTED.get(case, ()), *WITHOUT_THE_FITS_OWN_NULL]
-    assert differences(CASES[case](), released, corrected) == {}
+def test_the_release_is_kept(commit, case, released):
+    assert differences(CASES[case](), released, corrected(CORRECTED, commit, case)) == {}
