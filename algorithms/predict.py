@@ -75,7 +75,9 @@ class Predict(Algorithm):
         model = job.model()
         reading = job.progress_bar(tr("Reading the layer"), 0, 15)
         bands = [band for band, _ in job.bands("RASTERS", reading.part(0, 0.2))]
-        named = named_rasters(bands, model.schema.variables)
+        at_hand = [*job.source().fields().names(), *job.pairs("FIELD_MAP")]
+        named = named_rasters(bands, model.schema.variables, at_hand)
+        job.tell(*(own.origin for own in named))
         if bands and not named:
             fields = quoted(own.field for own in model.schema.variables)
             raise InputError(f"No raster is named after a predictor. The model has {fields}.")

@@ -98,7 +98,7 @@ class Surfaces(Algorithm):
         if job.given("RASTERS"):
             bands = job.bands("RASTERS", job.progress_bar(tr("Reading the rasters"), 2, 4))
             rasters = predictor_rasters([band for band, _ in bands], model.schema.variables)
-            job.tell(*(f"“{r.variable.field}” is read from {r.band.source}" for r in rasters))
+            job.tell(*(raster.origin for raster in rasters))
         box = job.box("EXTENT", model.crs)
         cell = job.optional_number("CELL_SIZE")
         grid = surfaces.surface_grid(model, box, cell, mask, rasters)

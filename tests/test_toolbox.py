@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import sys
 from xml.etree import ElementTree
 
@@ -118,6 +119,12 @@ def test_enums_are_named_as_qt_6_names_them(tmp_path):
     sources = [*ROOT.glob("algorithms/**/*.py"), *ROOT.glob("gwr_plugin/**/*.py")]
     assert [name for path in sources for name in unscoped_enums(path)] == []
     assert [path.name for path in sources if "PyQt5" in path.read_text(encoding="utf-8")] == []
+
+
+def test_nothing_is_spelled_as_the_plugin_sites_qt_6_checker_forbids():
+    sources = [*ROOT.glob("algorithms/**/*.py"), *ROOT.glob("gwr_plugin/**/*.py")]
+    forbidden = re.compile(r"\bQVariant(\(|\.Type)|\.exec_\(|\bQRegExp\b|\bqApp\b")
+    assert [path.name for path in sources if forbidden.search(path.read_text("utf-8"))] == []
 
 
 def test_qgis_4_is_declared_and_told_the_raster_formats(plugin, qgis_app):

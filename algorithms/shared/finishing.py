@@ -13,7 +13,7 @@ import numpy as np
 
 from ...gwr_plugin import engine
 from ...gwr_plugin.desktop import remember_model
-from ...gwr_plugin.destinations.layers import table_for
+from ...gwr_plugin.destinations.files import sheet_for
 from ...gwr_plugin.engine import Fit
 from ...gwr_plugin.engine.for_plugin import Array, ProgressBar
 from ...gwr_plugin.layers.reading.outlines import outlines
@@ -31,7 +31,6 @@ from ...gwr_plugin.layers.writing.columns import (
     time_columns,
     vif_columns,
 )
-from ...gwr_plugin.layers.writing.formats import XLSX
 from ...gwr_plugin.layers.writing.legend_notes import with_notes
 from ...gwr_plugin.layers.writing.term_table import term_rows, write_table
 from ...gwr_plugin.report.findings import overall_findings
@@ -121,7 +120,7 @@ def finish(
         job.afterwards.append(partial(remember_model, saved))
 
     def table(path: Path, _: ProgressBar) -> None:
-        write_table(path, term_rows(fit, significance, schema), table_for(path, XLSX))
+        write_table(path, term_rows(fit, significance, schema), sheet_for(path))
 
     job.write_file("TABLE", table, tr("Writing the table"), (97, 97))
     if job.outputs.wanted("REPORT"):

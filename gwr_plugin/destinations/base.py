@@ -21,7 +21,7 @@ class Unwritable(InputError):
 
 
 class Destination(Generic[Content]):
-    """`prepare` before the work; then `write`, `put_in_place`, and always `clean_up`.
+    """`prepare` before the work; then `write`, `claim`, `put_in_place`, and always `clean_up`.
 
     The steps raise OSError, which `failing_by_name` turns into a message.
     """
@@ -53,6 +53,9 @@ class Destination(Generic[Content]):
     def write(self, content: Content, bar: ProgressBar) -> None:
         """Write aside, reopen and check. Nothing that is there is touched."""
         raise NotImplementedError
+
+    def claim(self) -> None:
+        """Decide what it replaces, as things stand now. Fail if that would harm anything else."""
 
     def put_in_place(self) -> None:
         """All or nothing."""

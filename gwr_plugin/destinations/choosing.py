@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
-from osgeo import gdal
 from qgis.core import QgsDataSourceUri, QgsProcessing, QgsProcessingContext
 
 from ..engine import InputError
-from ..engine.for_plugin import quoted
-from ..layers.common.files import exists
-from ..layers.common.gdal_calls import dataset_from, query, table_names
 from ..layers.common.sources import Source, Store, TableInFile, TableOnServer, WholeFile
 from ..layers.common.sql import POSTGRES
-from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX, Format
-from ..maps.style_files import STYLE_TABLE
+from ..layers.writing.formats import CSV, GEOJSON, GEOPACKAGE, SHAPEFILE, SQLITE, XLSX
 from ..resources import FIGURE_EXTENSIONS, LAYER_EXTENSIONS, RASTER_EXTENSIONS, TABLE_EXTENSIONS
 from .files import PlainFile
-from .layers import LayerDestination, LayerFile, table_for
+from .layers import LayerDestination, LayerFile
 from .postgis import PostgisTable
 from .processing_sinks import OtherTable, SinkMaker, TemporaryLayer
-from .sqlite import SqliteTable
+from .sqlite import DatabaseFile, SpatialiteTable
+from .staging import output_path
 
 Warn = Callable[[str], None]
 _FORMATS = dict(zip(LAYER_EXTENSIONS, (GEOPACKAGE, SHAPEFILE, GEOJSON, CSV, XLSX)))
@@ -37,22 +31,12 @@ _BY_EXTENSION: dict[tuple[str, ...], str] = {
 _PROVIDER = re.compile(r"([A-Za-z]\w+):(?://)?(.*)", re.DOTALL)  # not a Windows drive
 
 
-def _path(text: str, extension: str) -> Path:
-    """The whole path, with the usual extension if it has none."""
-    path = Path(os.path.abspath(text.rstrip(".") or text))  # noqa: PTH100 - links stay as typed
-    if os.path.isdir(path) and not path.suffix:  # noqa: PTH112 - any text will do
-        raise InputError(f"The output “{path}” is a folder. Add a file name.")
-    return path if path.suffix else path.with_suffix(f".{extension}")
-
-
 def file_destination(text: str, extension: str, warn: Warn) -> PlainFile:
     """`extension` is the usual one. Where the name's own sets the format, it must be known."""
-    path = _path(text, extension)
+    path = output_path(text, extension)
     known = next((own for own in _BY_EXTENSION if extension in own), None)
     if known and path.suffix[1:].lower() not in known:
         raise InputError(f"{_BY_EXTENSION[known]} End “{path}” in .{' or .'.join(known)}.")
-    if known and path.suffix.lower() == ".xlsx":
-        _others_in(path, XLSX)
     return PlainFile(path, warn)
 
 
@@ -63,7 +47,7 @@ def layer_destination(
         return TemporaryLayer(text.partition(":")[2], context, warn)
     prefixed = _PROVIDER.fullmatch(text)
     if prefixed is None and not appending:
-        return _layer_file(_path(text, LAYER_EXTENSIONS[0]), warn)
+        return _layer_file(output_path(text, LAYER_EXTENSIONS[0]), warn)
     provider, uri = ("ogr", None) if prefixed is None else (prefixed[1], prefixed[2])
     provider = POSTGRES if provider == "postgis" else provider
     if uri is None:
@@ -89,19 +73,25 @@ def _table(
     store = TableOnServer(provider, uri)
     if not in_file:
         return OtherTable(uri.table(), source, store, appending, make_sink, warn)
-    path = _path(uri.database(), "gpkg") if provider == "ogr" else Path(uri.database()).absolute()
+    path = (
+        output_path(uri.database(), "gpkg")
+        if provider == "ogr"
+        else Path(uri.database()).absolute()
+    )
     uri.setDatabase(str(path))
     format = _DATABASE_FORMATS.get(path.suffix.lower()) if provider == "ogr" else SQLITE
     if path.suffix.lower() == ".xlsx":
         raise InputError("A sheet cannot be added to a workbook. Give a new file's name instead.")
     if provider == "ogr":
         source = Source(provider, f"{path}|layername={uri.table()}")
+    if format is None and not appending and path.suffix[1:].lower() in _FORMATS:
+        return _layer_file(path, warn)  # such a file has one table
     if format is None or appending:
         table = TableInFile(path, uri.table())
         return OtherTable(uri.table(), source, table, appending, make_sink, warn)
-    if provider == "ogr" and not exists(path):
-        return LayerFile(path, format, warn, uri.table())
-    return SqliteTable(provider, uri, warn)
+    if provider == "ogr":
+        return DatabaseFile(path, format, warn, uri.table())
+    return SpatialiteTable(uri, warn)
 
 
 def _layer_file(path: Path, warn: Warn) -> LayerDestination:
@@ -112,40 +102,4 @@ def _layer_file(path: Path, warn: Warn) -> LayerDestination:
             f"Results cannot be written as “{path.suffix}”. End the output's name in one of: "
             f".{', .'.join(LAYER_EXTENSIONS)}."
         )
-    own = table_for(path, format)
-    others = _others_in(path, format)
-    if not others:
-        return LayerFile(path, format, warn)
-    warn(
-        f"“{path.name}” has other layers, which are kept: {quoted(others)}. The result is its "
-        f"table “{own}”."
-    )
-    uri = QgsDataSourceUri()
-    uri.setDatabase(str(path))
-    uri.setTable(own)
-    return SqliteTable("ogr", uri, warn, as_file=True)
-
-
-def _others_in(path: Path, format: Format) -> list[str]:
-    """The file's layers that are not ours to replace. A workbook could not keep them."""
-    held = _contents(path) if format in (GEOPACKAGE, XLSX) and exists(path) else []
-    ours = table_for(path, format).casefold(), path.stem.casefold()
-    others = [name for name in held if name.casefold() not in ours]
-    if others and format is XLSX:
-        raise InputError(
-            f"The workbook “{path}” has other sheets, which would be lost: {quoted(others)}. "
-            "Choose another file name, or delete the workbook first."
-        )
-    return others
-
-
-def _contents(path: Path) -> list[str]:
-    """A file's layers, rasters or sheets. Nothing, if it cannot be read as such a file."""
-    names = []
-    with suppress(OSError):
-        names = table_names(path)
-    if path.suffix == ".gpkg":
-        with suppress(OSError):
-            package = dataset_from(gdal.OpenEx, str(path))
-            names += [row[0] for row in query(package, "SELECT table_name FROM gpkg_contents")]
-    return [name for name in dict.fromkeys(names) if name != STYLE_TABLE]
+    return (DatabaseFile if format is GEOPACKAGE else LayerFile)(path, format, warn)

@@ -78,6 +78,9 @@ def _put_in_place(
     destinations: Sequence[Destination[Any]], project: QgsProject | None
 ) -> list[list[str]]:
     showing: list[list[str]] = []
+    for destination in destinations:  # before any has moved, so none is another's neighbour
+        with destination.failing_by_name():
+            destination.claim()
     with ExitStack() as undoing:
         for destination in destinations:
             with destination.failing_by_name():
@@ -111,6 +114,7 @@ def _write_to(folder: Path, product: Product) -> Path | None:
         folder.mkdir(parents=True, exist_ok=True)
         stand_in.prepare()
         stand_in.write(product.content, product.bar())
+        stand_in.claim()
         stand_in.put_in_place()
     except (OSError, InputError):
         return None

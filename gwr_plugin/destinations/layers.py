@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
+import json
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
     QgsFeatureSink,
     QgsVectorFileWriter,
@@ -16,32 +17,29 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..engine import InputError
 from ..engine.for_plugin import Array, ProgressBar
-from ..layers.common.files import namesakes
-from ..layers.common.sources import Source, close_idle_connections
+from ..layers.common.crs import UNDEFINED_WKT, undefined_crs
+from ..layers.common.files import PRJ, patiently
+from ..layers.common.sources import Source, close_idle_connections, prj_readers, same_prj
 from ..layers.reading.sample import Rows
 from ..layers.reading.table import Table
 from ..layers.writing.features import Written, check_arrived, write_features
 from ..layers.writing.formats import (
     CSV,
+    GEOJSON,
     GEOPACKAGE,
     SHAPEFILE,
     SQLITE,
-    SQLITE_COLUMNS,
     XLSX,
     Format,
 )
-from ..layers.writing.layout import Layout, geopackage_columns, layout_for
+from ..layers.writing.layout import Layout, layout_for
 from ..layers.writing.result_layer import ResultLayer, trial_layer
 from ..layers.writing.survey import check_field_count, check_suits, survey_values
 from ..maps import style_files, styling
 from ..maps.look import Look, look_of
 from .base import Destination
-from .files import StagedFile
-
-_WITH_PRJ = (".shp", ".csv")
-_SHEET_NAME_LENGTH = 31
+from .files import StagedFile, sheet_for
 
 
 @contextmanager
@@ -114,50 +112,34 @@ class LayerDestination(Destination[ResultLayer]):
         return file
 
 
-def table_for(path: Path, format: Format) -> str:
-    """The file's stem, in a form that can name its layer or sheet."""
-    if format is XLSX:
-        return re.sub(r"[][:*?/\\']", "_", path.stem)[:_SHEET_NAME_LENGTH]
-    if format is GEOPACKAGE and re.match(r"(?i)gpkg|sqlite_|layer_styles$|\W", path.stem):
-        return f"gwr_{path.stem}"
-    return path.stem
-
-
 class LayerFile(StagedFile[ResultLayer], LayerDestination):
-    """With a `table`, it is a new GeoPackage or SQLite database that is to have that table."""
-
-    def __init__(
-        self, path: Path, format: Format, warn: Callable[[str], None], table: str = ""
-    ) -> None:
+    def __init__(self, path: Path, format: Format, warn: Callable[[str], None]) -> None:
         super().__init__(path, warn)
-        self.format, self._table = format, table
-        self.source = Source("ogr", f"{path}|layername={table}" if table else str(path))
+        self.format = format
+        self.table = sheet_for(path) if format is XLSX else path.stem
+        self.source = Source("ogr", str(path))
 
-    def own_columns(self, table: Table) -> Sequence[str]:
-        if self.format is SQLITE:
-            return SQLITE_COLUMNS
-        return geopackage_columns(table) if self._table else ()
-
-    def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:
-        prj = self.path.with_suffix(".prj")
-        if self.format in (SHAPEFILE, CSV) and prj.exists():
-            theirs = QgsCoordinateReferenceSystem.fromWkt(prj.read_text(errors="replace"))
-            owners = [other for other in namesakes(self.path) if other.suffix in _WITH_PRJ]
-            if owners and theirs != trial_layer(rows).crs:
-                raise InputError(
-                    f"“{self.path.name}” would share its .prj file with “{owners[0].name}”, which "
-                    "has another CRS. Choose another file name."
-                )
-        super().rehearse(rows, new_fields, bar)
+    def files_to_replace(self) -> list[Path]:
+        ours, place = super().files_to_replace(), self.staging.destination
+        if self.format not in (SHAPEFILE, CSV):
+            return ours
+        if not (readers := prj_readers(place)):
+            return [*ours, place.with_suffix(PRJ)]
+        if not same_prj(self.staging.path, place):
+            raise OSError(
+                f"it would share its .prj file with “{readers[0].name}”, whose CRS could change"
+            )
+        return ours
 
     @contextmanager
     def sink(self, layer: ResultLayer, layout: Layout) -> Iterator[QgsFeatureSink]:
         driver = self.format.driver
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = driver, "UTF-8"
-        options.layerName = self._table or table_for(self.path, self.format)
+        options.layerName = self.table
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
         own = {option.partition("=")[0] for option in layout.layer_options}
+        own.add("SRID")  # QGIS gives an empty one, which loses the CRS
         usual = QgsVectorFileWriter.defaultLayerOptions(driver)
         options.layerOptions = layout.layer_options + [
             option for option in usual if option.partition("=")[0] not in own
@@ -166,7 +148,7 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
             str(self.staging.path),
             layout.fields,
             layer.geometry_type,
-            layer.crs,
+            layer.crs if layer.crs.isValid() or self.format is not GEOPACKAGE else undefined_crs(),
             QgsCoordinateTransformContext(),
             options,
         )
@@ -176,19 +158,33 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
             yield writer
         finally:
             sip.delete(writer)  # closes the file, even while a traceback still refers to it
+        self.staging.flush()
+        if self.format is GEOJSON and not layer.crs.isValid():
+            _declare_no_crs(self.staging.path)
 
     def reopened(self) -> AbstractContextManager[QgsVectorLayer]:
         return opened(Source("ogr", str(self.staging.path)))
 
     def discard(self) -> None:
-        self.staging.flush()
+        self.files_to_replace()  # the trial shows which are needed
         self.staging.clear()
 
     def keep_styles(self, look: Look, written: QgsVectorLayer) -> None:
-        if self.format is GEOPACKAGE or (self.owns_style_file and not self._table):
+        if self.format is not SQLITE:
             styling.apply(look, written)
             style_files.save(written)
 
     def write(self, content: ResultLayer, bar: ProgressBar) -> None:
         super().write(content, bar)
         self.staging.flush()
+
+
+def _declare_no_crs(path: Path) -> None:
+    """GeoJSON that names no CRS is in longitude and latitude, and GDAL names only coded ones."""
+    crs = json.dumps({"type": "name", "properties": {"name": UNDEFINED_WKT}})
+    unnamed = path.with_suffix(".draft")
+    patiently(partial(path.replace, unnamed))
+    with unnamed.open("rb") as source, path.open("wb") as target:
+        target.write(source.readline() + f'"crs": {crs},\n'.encode())
+        shutil.copyfileobj(source, target)
+    patiently(unnamed.unlink)

@@ -21,11 +21,11 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
 from ..engine import InputError
+from ..layers.common.files import patiently
 from ..layers.common.sources import Source, close_idle_connections
 from ..maps import styling
 from ..maps.look import Look
 from ..maps.raster_look import RasterLook
-from ..maps.style_files import STYLE_TABLE
 from ..reopening import unfold_legend
 from ..resources import FIGURE_PROPERTY
 from .base import Destination
@@ -57,15 +57,15 @@ class LoadedLayers:
 
         def check() -> None:
             if held := self._destination.held_file():
-                raise OSError(f"a program holds “{held.name}”")
+                raise PermissionError(f"a program holds “{held.name}”")
 
         if not self._layers():
-            check()
+            patiently(check)
         elif self._destination.held_file():
             try:
                 on_main_thread(partial(self._close_and_reopen, check, replacing=False))
             except MainThreadBusy:
-                check()
+                patiently(check)
 
     def replace(self) -> list[str]:
         """Put the output in place, and give the names of the listed layers that now show it."""
@@ -100,7 +100,7 @@ class LoadedLayers:
             replaced = replacing and self._destination.look is not None
         finally:
             for layer in closed:
-                if replaced and layer.source.table != STYLE_TABLE and not layer.in_figure:
+                if replaced and not layer.in_figure:
                     layer.show(self._destination)
                 else:
                     layer.restore()

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from qgis.core import (
-    QgsDataSourceUri,
-)
+from qgis.core import QgsDataSourceUri
 
+from ..engine.for_plugin import quoted
 from ..layers.common.sources import Source, TableOnServer
-from ..layers.common.sql import POSTGRES, identifier, on_server, statement
+from ..layers.common.sql import POSTGRES, identifier, literal, on_server, statement
 from ..layers.writing.formats import POSTGIS
 from .tables import DatabaseTable
 
@@ -43,11 +42,25 @@ class PostgisTable(DatabaseTable):
     def prepare(self) -> None:
         if len(self._table.encode()) > (POSTGIS.name_bytes or 0):
             raise OSError(f"its name is longer than {POSTGIS.name_bytes} bytes")
+        self.claim()
         # The swap, tried and undone: it needs rights, and no view that is built on the table.
         self._run(
             "CREATE TABLE {draft} (); DROP TABLE IF EXISTS {table}; "
             "ALTER TABLE {draft} RENAME TO {name}; ROLLBACK"
         )
+
+    def claim(self) -> None:
+        """Dropping a partition or an heir takes rows from its parent; a parent's may go with it."""
+        relatives = statement(
+            "SELECT (CASE WHEN inhrelid = own THEN inhparent ELSE inhrelid END)::regclass::text "
+            "FROM pg_inherits, to_regclass({table}) AS own WHERE own IN (inhrelid, inhparent)",
+            table=literal(identifier(self._uri.schema(), self._table)),
+        )
+        if names := [row[0] for row in on_server(self._uri, relatives)]:
+            raise OSError(
+                f"it is tied to {quoted(names)} as a partition or by inheritance, so replacing it "
+                "would change more than this table"
+            )
 
     def _drop_draft(self) -> None:
         self._run("DROP TABLE IF EXISTS {draft}")

@@ -34,6 +34,8 @@ class _BuiltInMemory(LayerDestination):
         self._layer = QgsMemoryProviderUtils.createMemoryLayer(
             self.name, layout.fields, layer.geometry_type, layer.crs
         )
+        if self._layer.crs().isValid() and not layer.crs.isValid():  # QGIS 3.22 assumes EPSG:4326
+            self._layer = QgsVectorLayer(self._layer.source() + "&crs=", self.name, "memory")
         yield self._layer.dataProvider()
 
     def reopened(self) -> AbstractContextManager[QgsVectorLayer]:

@@ -4,15 +4,44 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
-import time
+from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PureWindowsPath
 
-from ..layers.common.files import exists, random_tag, with_sidecars
+from ..engine import InputError
+from ..layers.common.files import exists, has_content, own_files, patiently, random_tag
 
-# On Windows a virus scanner or a sync client holds a new file for a moment.
-_PATIENCE_SECONDS, _PAUSE_SECONDS = 2.0, 0.1
+_ON_WINDOWS = os.name == "nt"
+_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)", re.IGNORECASE)
+_FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]')
+_WINDOWS_PATH_LENGTH = 259  # unless long paths are enabled
+
+
+def output_path(text: str, extension: str) -> Path:
+    """The whole path, with the usual extension if it has none."""
+    if _ON_WINDOWS:
+        check_windows_name(text)
+    path = Path(os.path.abspath(text.rstrip(".") or text))  # noqa: PTH100 - links stay as typed
+    if os.path.isdir(path) and not path.suffix:  # noqa: PTH112 - any text will do
+        raise InputError(f"The output “{path}” is a folder. Add a file name.")
+    return path if path.suffix else path.with_suffix(f".{extension}")
+
+
+def check_windows_name(text: str) -> None:
+    name = PureWindowsPath(text).name
+    if device := _DEVICE.match(name):
+        raise InputError(
+            f"The output “{text}” cannot be written: Windows keeps the name “{device[1]}” for a "
+            "device, whatever the extension. Choose another name."
+        )
+    if character := _FORBIDDEN.search(name):
+        raise InputError(
+            f"The output “{text}” cannot be written: Windows does not allow {character[0]!r} in a "
+            "file's name. Choose another name."
+        )
 
 
 def check_writable(path: Path) -> None:
@@ -25,25 +54,39 @@ def check_writable(path: Path) -> None:
 
 class Staging:
     def __init__(self, destination: Path) -> None:
-        self._destination = Path(os.path.realpath(destination))
+        self.destination = destination
+        with suppress(OSError):  # Windows cannot resolve every drive
+            self.destination = Path(os.path.realpath(destination))
         # Not mkdtemp. On Windows its folder would give the output to its owner alone, and it
-        # tries for hours where it has no right to write.
-        self._folder = self._destination.with_name(f".gwr-{random_tag()}")
-        self._earlier = self._folder / "earlier"
+        # tries for hours where it has no right to write. The two are side by side, so that a
+        # path that is short enough for one is so for the other.
+        self._folder = self.destination.with_name(f".gwr-{random_tag()}")
+        self._earlier = self.destination.with_name(f".gwr-{random_tag()}")
         self._moved: list[tuple[Path, Path]] = []
         self._holds_earlier_files = False
-        self.path = self._folder / self._destination.name
+        self.path = self._folder / self.destination.name
 
     def open(self) -> None:
-        for member in with_sidecars(self._destination):
-            check_writable(member)
-        self._folder.mkdir()
-        self.path.touch()  # the name may be one that the system refuses
+        members = own_files(self.destination)
+        longest = self._folder / max((member.name for member in members), key=len)
+        try:
+            for member in members:
+                check_writable(member)
+            self._folder.mkdir()
+            longest.touch()  # the name may be one that the system refuses
+        except OSError as error:
+            excess = len(str(longest)) - _WINDOWS_PATH_LENGTH
+            if _ON_WINDOWS and excess > 0 and not isinstance(error, PermissionError):
+                raise InputError(
+                    f"The path of the output “{self.destination}” is too long for Windows. Shorten "
+                    f"it by at least {excess} characters, or choose another folder."
+                ) from None
+            raise
         self.clear()
 
     def held_file(self) -> Path | None:
         """Windows lets a file that is in use be written to, but not renamed."""
-        for member in filter(exists, with_sidecars(self._destination)):
+        for member in filter(exists, own_files(self.destination)):
             try:
                 member.replace(member)
             except PermissionError:
@@ -53,41 +96,59 @@ class Staging:
     def _written(self) -> list[Path]:
         return sorted(path for path in self._folder.iterdir() if path.is_file())
 
+    def places(self) -> list[Path]:
+        """Where the files that were written would go."""
+        return [self.destination.with_name(path.name) for path in self._written()]
+
     def clear(self) -> None:
         for path in self._written():
-            path.unlink()
+            patiently(path.unlink)
 
     def flush(self) -> None:
         """A network drive may tell of a full disk only now."""
         for path in self._written():
-            with path.open("r+b") as file:
+            with patiently(partial(path.open, "r+b")) as file:
                 os.fsync(file.fileno())
             # SQLite leaves a journal only if it could not finish the file itself.
             if path.name.endswith(("-wal", "-journal")) == bool(path.stat().st_size):
                 raise OSError("it was left unfinished")
 
-    def move_in(self) -> None:
-        """If any move fails, what was there is put back."""
-        new = {path: self._destination.with_name(path.name) for path in self._written()}
-        replaced = sorted({*with_sidecars(self._destination), *new.values()})
+    def move_in(self, ours: Collection[Path]) -> None:
+        """Each of `ours` becomes what was written for it, or goes. No other file is touched.
+
+        If any move fails, what was there is put back.
+        """
+        new = {self._folder / place.name: place for place in self.places() if place in ours}
         self._earlier.mkdir(exist_ok=True)
         for path, place in new.items():
             with suppress(OSError):
                 shutil.copymode(place, path)
-        moves = [(old, self._earlier / old.name) for old in replaced if old.is_file()]
+        old = {place: self._earlier / place.name for place in sorted(ours) if place.is_file()}
         try:
-            for source, target in [*moves, *new.items()]:
-                _move(source, target)
+            for source, target in [*old.items(), *new.items()]:
+                patiently(partial(source.replace, target))
                 self._moved.append((source, target))
         except OSError:
             self.move_back()
             raise
 
+    def move_in_if_vacant(self) -> bool:
+        """For a database. False if one is there, even if it came only just now."""
+        members = own_files(self.destination)
+        if not any(map(exists, members)):
+            with suppress(OSError):  # some drives have no links
+                os.link(self.path, self.destination)  # unlike a rename, it never replaces a file
+                return True
+        if has_content(self.destination):
+            return False
+        self.move_in(members)
+        return True
+
     def move_back(self) -> None:
         while self._moved:
             source, target = self._moved.pop()
             try:
-                _move(target, source)
+                patiently(partial(target.replace, source))
             except OSError as error:
                 self._holds_earlier_files = True
                 raise OSError(
@@ -96,17 +157,6 @@ class Staging:
                 ) from None
 
     def close(self) -> None:
-        if not self._holds_earlier_files:
-            shutil.rmtree(self._folder, ignore_errors=True)
-
-
-def _move(source: Path, target: Path) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while True:
-        try:
-            source.replace(target)
-            return
-        except PermissionError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(_PAUSE_SECONDS)
+        for folder in [self._folder] + [self._earlier] * (not self._holds_earlier_files):
+            with suppress(OSError):
+                patiently(partial(shutil.rmtree, folder))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
 
 from qgis.core import (
     QgsDataSourceUri,
@@ -29,13 +28,24 @@ from .layers import LayerDestination, opened
 _DRAFT_STEM_BYTES = 30  # PostgreSQL names the key's index and sequence after the table
 
 
+def draft_name(table: str) -> str:
+    return f"{cut(table, _DRAFT_STEM_BYTES)}_{random_tag()}"
+
+
+def drop_or_warn(drop: Callable[[], None], draft: str, warn: Callable[[str], None]) -> None:
+    try:
+        drop()
+    except OSError as error:
+        warn(f"Delete the unfinished table “{draft}”, if it is there ({error}).")
+
+
 class DatabaseTable(LayerDestination):
     """A subclass says where a table is, and how the draft is dropped and swapped in."""
 
     def __init__(self, table: str, uri: QgsDataSourceUri, warn: Callable[[str], None]) -> None:
         super().__init__(warn)
         self._table, self._uri = table, uri
-        self._draft = f"{cut(table, _DRAFT_STEM_BYTES)}_{random_tag()}"
+        self._draft = draft_name(table)
         self._has_draft = False
 
     def _source_of(self, table: str) -> Source:
@@ -46,10 +56,6 @@ class DatabaseTable(LayerDestination):
 
     def _swap(self) -> None:
         raise NotImplementedError
-
-    def _export_to(self, layout: Layout) -> tuple[Source, dict[str, Any]]:
-        """The source and the options that make the draft."""
-        return self._source_of(self._draft), {}
 
     def _with_table(self, table: str) -> QgsDataSourceUri:
         uri = QgsDataSourceUri(self._uri)
@@ -73,7 +79,7 @@ class DatabaseTable(LayerDestination):
 
     @contextmanager
     def sink(self, layer: ResultLayer, layout: Layout) -> Iterator[QgsFeatureSink]:
-        source, options = self._export_to(layout)
+        source = self._source_of(self._draft)
         self._has_draft = True
         exporter = QgsVectorLayerExporter(
             source.uri,
@@ -82,7 +88,6 @@ class DatabaseTable(LayerDestination):
             layer.geometry_type,
             layer.crs,
             True,
-            options,
         )
         try:
             if exporter.errorMessage():
@@ -104,7 +109,4 @@ class DatabaseTable(LayerDestination):
 
     def clean_up(self) -> None:
         if self._has_draft:
-            try:
-                self.discard()
-            except OSError as error:
-                self.warn(f"Delete the unfinished table “{self._draft}”, if it is there ({error}).")
+            drop_or_warn(self.discard, self._draft, self.warn)

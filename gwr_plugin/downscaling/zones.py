@@ -14,7 +14,7 @@ from qgis.core import (
 
 from ..engine import InputError
 from ..engine.for_plugin import Array, ProgressBar
-from ..layers.common.crs import is_geographic, transformed
+from ..layers.common.crs import is_geographic, known_crs, transformed
 from ..layers.common.gdal_calls import dataset_from
 from ..layers.rasters.bands import Band
 from ..layers.rasters.grid import Box, Grid, cell_areas, crs_from, data_box, geotransformed
@@ -155,7 +155,7 @@ class CoarsePolygons:
         bar: ProgressBar,
     ) -> None:
         self.name = field_named(source, field)
-        self.has_crs = source.sourceCrs().isValid()
+        self.has_crs = known_crs(source.sourceCrs()).isValid()
         values = Values(read_table(source, [self.name], bar.part(0, 0.5)), [self.name])
         self.values = values.numbers(self.name)
         self.warnings = values.warnings

@@ -10,6 +10,7 @@ from qgis.core import QgsVectorLayer
 
 from ..engine import InputError
 from ..engine.for_plugin import INTERCEPT
+from ..layers.common.crs import known_crs
 from ..layers.reading.table import field_named
 from ..maps.arrows import labeling_for
 from ..maps.expressions import period_test
@@ -33,6 +34,7 @@ class Panel:
         """A layer of its own. With a style locked in a layout, QGIS 3.22 can crash on an edit."""
         layer, theme = result.clone(), self.theme
         keep_one_style(layer)
+        layer.setCrs(known_crs(layer.crs()))
         layer.removeCustomProperty(SHOWN_PROPERTY)  # it is to get no menu of styles
         layer.setName(self.title)
         layer.setRenderer(renderer_for(theme, layer, map_size))
@@ -68,7 +70,13 @@ def panels_of(
 
 def _field(layer: QgsVectorLayer, name: str) -> str:
     """A predictor's name stands for its coefficient's."""
-    return f"b_{name}" if f"b_{name}" in layer.fields().names() else field_named(layer, name)
+    look = stored_look(layer)
+    # In a fit to an earlier result, b_a is that one's coefficient, and b_a_2 is the new one.
+    title = f"Coefficient of {name}"
+    own = [theme.field for theme in (look.themes if look else ()) if theme.title == title]
+    if own or f"b_{name}" in layer.fields().names():
+        return own[0] if own else f"b_{name}"
+    return field_named(layer, name)
 
 
 def _coefficients(layer: QgsVectorLayer) -> list[str]:

@@ -17,7 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSizeF
 
-from ..layers.common.crs import is_geographic
+from ..layers.common.crs import is_geographic, known_crs
 from ..wording import number
 from .expressions import all_of, column
 from .themes import CHI_SQUARED, Arrows
@@ -82,7 +82,7 @@ def _sampling(layer: QgsVectorLayer) -> str:
     if surplus < 2 or extent.isEmpty():
         return ""
     to_metres = QgsUnitTypes.fromUnitToUnitFactor(
-        layer.crs().mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters
+        known_crs(layer.crs()).mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters
     )
     whole = max(extent.width(), extent.height()) * to_metres / _USUAL_MAP_METRES
     return f" AND randf(0, {surplus:.6g}, $id + 1) * min(1, @map_scale / {whole:.6g}) ^ 2 < 1"
@@ -94,10 +94,10 @@ def _bearing(arrows: Arrows, layer: QgsVectorLayer) -> str:
     east, north = (
         f"{step:.3g} * {column(r.field)} / {_steepness(arrows)}" for r in (arrows.x, arrows.y)
     )
-    if is_geographic(layer.crs()):
+    if is_geographic(known_crs(layer.crs())):
         east += " / cos(radians(y(@here)))"
     ends: tuple[str, ...] = "@here", f"translate(@here, {east}, {north})"
-    if layer.crs().isValid():
+    if known_crs(layer.crs()).isValid():
         ends = tuple(f"coalesce(transform({end}, @layer_crs, @map_crs), {end})" for end in ends)
     azimuth = f"degrees(azimuth({', '.join(ends)})) + coalesce(@map_rotation, 0)"
     return f"with_variable('here', centroid($geometry), {azimuth})"

@@ -5,18 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from osgeo import gdal
-from qgis.core import QgsMapLayer, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsObjectCustomProperties, QgsVectorLayer
+from qgis.PyQt.QtXml import QDomDocument
 
 from ..engine import InputError
-from ..layers.common.files import namesakes, random_tag
-from ..layers.common.gdal_calls import open_vector, query, schema_names
+from ..layers.common.files import QML, patiently, random_tag, style_mark, style_rival, write_checked
+from ..layers.common.gdal_calls import copy_features, layer_like, open_vector, query, schema_names
+from ..layers.common.qt import plain
 from ..layers.common.sources import Source
 from ..layers.common.sql import literal, statement
 from ..layers.writing.formats import GEOPACKAGE
-from ..resources import LOOK_PROPERTY, NAMED_PROPERTY
+from ..resources import NAMED_PROPERTY, SHOWN_PROPERTY
 from .look import stored_look
 
 STYLE_TABLE = "layer_styles"
@@ -31,9 +34,9 @@ def check_can_save(layer: QgsVectorLayer) -> None:
         raise InputError(
             f"A style cannot be saved with “{path}”, which is read-only. Copy it first."
         )
-    if not inside and namesakes(path):
+    if not inside and (rival := style_rival(path)):
         raise InputError(
-            f"“{path.name}” would share its .qml file with “{namesakes(path)[0].name}”. Rename one."
+            f"“{path.name}” would share its .qml file with “{rival.name}”. Rename one."
         )
 
 
@@ -64,14 +67,16 @@ def save(layer: QgsVectorLayer) -> None:
 
 def save_beside(layer: QgsMapLayer, path: Path) -> None:
     """The current style, as the .qml file of the data set at `path`."""
-    draft = path.with_name(f".{random_tag()}.qml")
+    draft = path.with_name(f".{random_tag()}{QML}")
     try:
         layer.saveNamedStyle(str(draft))
-        if not draft.read_bytes().rstrip().endswith(b"</qgis>"):
+        style = patiently(draft.read_bytes)
+        if not style.rstrip().endswith(b"</qgis>"):
             raise OSError("its style was cut short")
-        draft.replace(path.with_suffix(".qml"))
+        patiently(partial(write_checked, draft, style + style_mark(path)))
+        patiently(partial(draft.replace, path.with_suffix(QML)))
     finally:
-        draft.unlink(missing_ok=True)
+        patiently(partial(draft.unlink, missing_ok=True))
 
 
 @contextmanager
@@ -83,9 +88,33 @@ def as_if_new(layer: QgsMapLayer) -> Iterator[None]:
         layer.setCustomProperty(NAMED_PROPERTY, True)
 
 
-def forget_results(package: gdal.Dataset, table: str) -> None:
-    """Delete the styles that were made for an earlier result in this table."""
-    _delete(package, table, f"instr(styleQML, {literal(LOOK_PROPERTY)})")
+def replace_results(package: gdal.Dataset, table: str, new: gdal.Dataset) -> None:
+    """Swap the styles of an earlier result in this table for those in the `new` package."""
+    listed = "SELECT styleName, styleQML FROM {styles} WHERE f_table_name = {table} COLLATE NOCASE"
+    kept = set()
+    for name, style in _on_styles(package, listed, table=literal(table)):
+        if name == _theme_of(style):
+            _delete(package, table, f"styleName = {literal(name)}")
+        else:  # the user's, though it may have been made from one of ours
+            kept.add(name)
+    if STYLE_TABLE not in schema_names(new):
+        return
+    # The default holds what the maps are made from, so it must be this result's.
+    no_default = "UPDATE {styles} SET useAsDefault = 0 WHERE f_table_name = {table} COLLATE NOCASE"
+    _on_styles(package, no_default, table=literal(table))
+    source = new.GetLayerByName(STYLE_TABLE)
+    is_new = STYLE_TABLE not in schema_names(package)
+    target = layer_like(source, package, STYLE_TABLE) if is_new else package.GetLayer(STYLE_TABLE)
+    copy_features((row for row in source if row["styleName"] not in kept), target, keys=False)
+
+
+def _theme_of(style: str | None) -> str | None:
+    """The title of the map that a style says it draws, which is the name that we save it under."""
+    document = QDomDocument()
+    document.setContent(style or "")
+    properties = QgsObjectCustomProperties()
+    properties.readXml(document.documentElement())
+    return plain(properties.value(SHOWN_PROPERTY)) or None
 
 
 def _on_styles(package: gdal.Dataset, template: str, **parts: str) -> list[list[str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsMapLayer, QgsMapLayerStyle, QgsRenderContext, QgsVectorLayer
 
+from ..layers.common.crs import known_crs
 from ..resources import MODEL_PROPERTY, NAMED_PROPERTY, SHOWN_PROPERTY
 from .arrows import labeling_for
 from .expressions import period_test
@@ -100,6 +101,7 @@ def restore(layer: QgsVectorLayer) -> None:
 
 def _describe(look: Look, layer: QgsVectorLayer) -> None:
     """What no style keeps."""
+    layer.setCrs(known_crs(layer.crs()))
     if look.timing is not None:
         set_timing(layer, *look.timing)
     set_metadata(layer, look.about.title, look.about.abstract)

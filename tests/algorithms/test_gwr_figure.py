@@ -202,3 +202,22 @@ def test_help_opens_each_algorithms_place_in_the_manual():
         paths = [page.parent / url2pathname(urlparse(link).path) for link in links]
         assert [path for path in paths if not path.exists()] == []
     assert "<table>" in page.read_text("utf-8")
+
+
+def test_a_predictors_name_stands_for_the_latest_fits_coefficient(tmp_path):
+    again = houses(houses().layer, PREDICTORS=["age"]).layer
+    (panel,) = items(figure(again, tmp_path / "f.png", FIELDS=["age"]), QgsLayoutItemMap)
+    assert mapped_fields(panel.layers()[0]) == {"b_age_2", "p_age_2"}
+
+
+@pytest.mark.parametrize("pole", [90, -90])
+def test_points_all_round_a_pole_are_drawn_around_it(tmp_path, pole):
+    source = edited_houses(
+        tmp_path,
+        x=lambda row: float(row["x"]) % 360 - 180,
+        y=lambda row: pole * (1 - float(row["y"]) % 20 / 90),
+    )
+    layer = houses(source, CRS="EPSG:4326").layer
+    (panel,) = items(figure(layer, tmp_path / "f.png", FIELDS=["age"]), QgsLayoutItemMap)
+    assert f"+lat_0={pole} " in panel.crs().toProj()
+    assert panel.extent().width() == pytest.approx(panel.extent().height(), rel=0.2)

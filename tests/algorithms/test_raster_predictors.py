@@ -105,3 +105,24 @@ def test_each_band_has_a_style_that_leaves_doubt_blank(tmp_path, opened):
     block = layer.renderer().block(1, layer.extent(), columns, rows)
     opaque = [[block.color(row, k) >> 24 > 0 for k in range(columns)] for row in range(rows)]
     assert (significant == opaque).all() and not headless.draw(layer, 60).allGray()
+
+
+def test_rasters_of_one_name_are_told_apart_by_their_order(tmp_path):
+    rasters = []
+    for year, values in ((2020, HEIGHT), (2021, HEIGHT.T)):
+        (tmp_path / str(year)).mkdir()
+        rasters.append(write_raster(tmp_path / str(year) / "ndvi.tif", values, CELL))
+    fit = houses(PREDICTORS=[], RASTERS=rasters, MODEL=tmp_path / "m.gwr")
+    model = {"MODEL": fit["MODEL"], "RASTERS": rasters}
+    new = run("gwr:predict", {**model, "INPUT": house_layer()})
+    close(new.numbers("predicted"), fit.numbers("fitted"))
+    mapped = run("gwr:surfaces", {**model, "OUTPUT": tmp_path / "s.tif"})
+    for result in (new, mapped):
+        assert f"“ndvi_2” is read from {rasters[1]}" in result.log.lines
+
+
+def test_a_raster_that_is_named_like_a_predictor_field_is_not_taken_for_it(tmp_path):
+    rasters = [write_raster(tmp_path / "age.tif", HEIGHT, CELL)]
+    fit = houses(RASTERS=rasters, MODEL=tmp_path / "m.gwr")
+    new = run("gwr:predict", {"MODEL": fit["MODEL"], "RASTERS": rasters, "INPUT": house_layer()})
+    close(new.numbers("predicted"), fit.numbers("fitted"))

@@ -206,7 +206,8 @@ def test_a_file_that_a_virtual_layer_or_a_view_reads_is_refused(tmp_path, opened
     package.add(house_layer(), "houses")
     embedded = opened(f'?layer=ogr:{package.path}:inner&query=select * from "inner"', "virtual")
     for layer in (embedded, virtual(opened, package)):
-        refused_before_the_fit("also an input", layer, OUTPUT=package.path)
+        refused_before_the_fit("also an input", layer, OUTPUT=package.output("houses"))
+        refused_before_the_fit("also an input", layer, REPORT=package.path)
     package.sql("CREATE VIEW old AS SELECT id, price, income, age FROM houses WHERE id > 5")
     with closing(sqlite3.connect(package.path)) as database, database:
         database.execute(
@@ -216,6 +217,37 @@ def test_a_file_that_a_virtual_layer_or_a_view_reads_is_refused(tmp_path, opened
     refused_before_the_fit("also an input", view, OUTPUT=package.output("houses"))
     refused_before_the_fit("has a view", OUTPUT=package.output("old"))
     assert len(package.rows("houses")) == 120
+
+
+@pytest.mark.parametrize(
+    ("tie", "read", "written"),
+    [
+        ("PARTITION OF work.whole DEFAULT", "part", "whole"),
+        ("() INHERITS (work.whole)", "whole", "part"),
+    ],
+)
+def test_a_partition_or_an_heir_keeps_its_rows(server, opened, tie, read, written):
+    split = " PARTITION BY RANGE (id)" * ("PARTITION" in tie)
+    server.sql(
+        f"CREATE TABLE work.whole (LIKE work.houses){split}; CREATE TABLE work.part {tie}; "
+        "INSERT INTO work.part SELECT * FROM work.houses"
+    )
+    layer = opened(server.uri(read, key="id"), "postgres")
+    refused_before_the_fit(f"tied to “work.{read}”", layer, OUTPUT=server.output(written))
+    assert len(server.rows("whole")) == len(server.rows("part")) == 120
+
+
+def test_other_tables_keep_their_count_and_extent(database, opened):
+    for _ in range(2):
+        houses(OUTPUT=database.output("fit"))
+    kept = load(opened, database, "houses")
+    assert kept.featureCount() == 120
+    assert kept.extent().width() == pytest.approx(house_layer().extent().width(), rel=1e-3)
+
+
+def test_a_new_sqlite_database_has_the_crs(tmp_path):
+    result = houses(OUTPUT=Sqlite(tmp_path / "new.sqlite", "ogr").output("fit"))
+    assert result.layer.crs().authid() == "EPSG:32632"
 
 
 def test_a_server_is_known_under_another_name(server, opened):

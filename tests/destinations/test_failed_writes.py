@@ -139,7 +139,7 @@ def test_on_windows_a_loaded_raster_is_let_go_and_replaced(tmp_path, opened, win
     assert layer.bandCount() == QgsRasterLayer(str(tmp_path / "s.tif")).bandCount() == 12
 
 
-@pytest.mark.parametrize("name", ["o.gpkg", "o.dbf"])
+@pytest.mark.parametrize("name", ["o.geojson", "o.dbf"])
 def test_on_windows_a_file_that_another_program_holds_is_refused(name, tmp_path, opened, windows):
     output = tmp_path / name.replace(".dbf", ".shp")
     layer = opened(houses(OUTPUT=output)["OUTPUT"])
@@ -188,7 +188,7 @@ def test_earlier_files_that_cannot_be_put_back_are_not_deleted(tmp_path, monkeyp
     monkeypatch.setattr(os, "replace", failing)
     with pytest.raises(QgsProcessingException, match="could not be put back") as failure:
         houses(OUTPUT=tmp_path / "o.csv")
-    (earlier,) = tmp_path.rglob("earlier/o.csv")
+    (earlier,) = tmp_path.rglob(".gwr-*/o.csv")
     assert earlier.read_text() == "the user's" and str(earlier.parent) in str(failure.value)
 
 
@@ -222,6 +222,14 @@ def test_a_read_only_database_is_refused_before_the_fit(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "access", lambda own, mode: Path(own) != path)  # root may write to all
     for output in (path, f"ogr:dbname='{path}' table=\"fit\" (geom)"):
         refused_before_the_fit("is read-only", OUTPUT=output)
+
+
+def test_a_database_that_another_program_is_writing_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("SQLITE_BUSY_TIMEOUT", "100")
+    path = save_as(house_layer(), tmp_path / "data.gpkg", "houses")
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        refused_before_the_fit("database is locked", OUTPUT=path)
 
 
 def test_checking_a_database_leaves_the_locks_on_it(tmp_path):

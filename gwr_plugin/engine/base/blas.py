@@ -7,7 +7,7 @@ import functools
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -79,11 +79,20 @@ def single_threaded() -> AbstractContextManager[None]:
     return threads.held_to_one() if threads else nullcontext()
 
 
-def one_pool() -> AbstractContextManager[None]:
-    """Wheels bring a library each, whose idle threads spin while the other's work."""
+@contextmanager
+def held_for_a_run() -> Iterator[None]:
+    """Hold to one thread each library that would do harm with more.
+
+    Threaded OpenBLAS keeps half a megabyte on the stack for each level of its recursion, and that
+    is all that a Qt task has on macOS. Only the main thread is sure to have room. Also, wheels
+    bring a library each, whose idle threads spin while the other's work.
+    """
     first, second = _threads_of(np), _threads_of(scipy)
-    return (
-        second.held_to_one()
-        if first and second and first.address != second.address
-        else nullcontext()
-    )
+    has_room = threading.current_thread() is threading.main_thread()
+    two_pools = first and second and first.address != second.address
+    with ExitStack() as holding:
+        for threads in filter(
+            None, [second if two_pools else None] if has_room else [first, second]
+        ):
+            holding.enter_context(threads.held_to_one())
+        yield

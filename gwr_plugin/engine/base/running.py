@@ -111,7 +111,7 @@ def running(
     forecast.restart(0.0, 0.0, advice)
     run = Run(checked_threads(threads), log, stage=_Stage(bar, passes))
     run.forecast, run.advice = forecast, advice
-    with _as_current(run), blas.one_pool():
+    with _as_current(run), blas.held_for_a_run():
         yield
     bar.report(1)
     forecast.watch(1)

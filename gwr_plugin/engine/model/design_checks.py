@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..base import blas
 from ..base.arrays import Array
 from ..base.messages import InputError, quoted
 from .data import Data
@@ -39,7 +40,8 @@ def check_design(data: Data, degree: int) -> None:
             f"The predictor {quoted(names[copies])} has the very values of the response "
             f"“{data.response_name}”. Remove it from the predictors."
         )
-    _check_dependence(data, degree)
+    with blas.held_for_a_run():
+        _check_dependence(data, degree)
 
 
 def _check_size(data: Data, degree: int) -> None:

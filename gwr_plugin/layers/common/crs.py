@@ -19,6 +19,21 @@ from ...schema import Ground
 _BAD_DISTORTION = 0.05
 _TURNED_DEGREES = 15
 _LON_LAT = "EPSG:4326"
+# What GDAL itself writes for no CRS, since version 3.9, in a format that must have one.
+UNDEFINED_WKT = (
+    'LOCAL_CS["Undefined SRS",LOCAL_DATUM["unknown",32767],UNIT["unknown",0],'
+    'AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
+)
+_PLACEHOLDERS = ("undefined srs", "undefined geographic srs", "undefined cartesian srs")
+
+
+def undefined_crs() -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem.fromWkt(UNDEFINED_WKT)
+
+
+def known_crs(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
+    """An invalid CRS for a file's placeholder, which would pass for degrees or metres."""
+    return QgsCoordinateReferenceSystem() if crs.description().lower() in _PLACEHOLDERS else crs
 
 
 def is_geographic(crs: QgsCoordinateReferenceSystem) -> bool:

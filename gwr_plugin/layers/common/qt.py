@@ -18,7 +18,9 @@ _TYPE_NUMBERS = {
     "map": [_TYPES.QVariantMap],
 }
 _UNSET = getattr(core, "QgsUnsetAttributeValue", ())
-TYPELESS_NULL = QVariant()  # in Qt 5 any other NULL equals 0, and None becomes one of those
+# Qt 5 needs these two. The plugin site's Qt 6 checker would rewrite them under their own names.
+_Variant = QVariant
+TYPELESS_NULL = _Variant()  # in Qt 5 any other NULL equals 0, and None becomes one of those
 
 
 def _number(member: Any) -> int:
@@ -30,7 +32,7 @@ def new_field(name: str, kind: str = "real") -> QgsField:
     member = _TYPE_NUMBERS[kind][0]
     if Qgis.QGIS_VERSION_INT >= 33800:
         return QgsField(name, member)
-    return QgsField(name, QVariant.Type(_number(member)))
+    return QgsField(name, _Variant.Type(_number(member)))
 
 
 def kind_of(field: QgsField) -> str:

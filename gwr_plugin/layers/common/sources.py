@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Union
 
-from osgeo import gdal
+from osgeo import gdal, ogr, osr
 from qgis.core import (
     QgsDataSourceUri,
     QgsMapLayer,
@@ -20,8 +21,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from .files import same_file, share_a_file
-from .gdal_calls import dataset_from, open_vector, query, table_names
+from .files import (
+    PRJ,
+    exists,
+    namesakes,
+    own_files,
+    patiently,
+    same_file,
+    with_sidecars,
+    with_stem_of,
+)
+from .gdal_calls import dataset_from, open_vector, query, quietly, table_names
 from .sql import POSTGRES, identifier, literal, on_server, statement
 
 
@@ -56,7 +66,9 @@ class Source:
         return str(parts.get(name) or "")
 
     def table_in_file(self) -> str:
-        """The one that QGIS opens, also where the URI names none."""
+        """The vector table that QGIS opens, also where the URI names none."""
+        if self.provider == "gdal":
+            return ""
         if self.table or self.path is None:
             return self.table
         with suppress(OSError, IndexError):
@@ -74,21 +86,73 @@ def _queried(source: Source) -> str:
     return found[0] if found else ""
 
 
+def _files_behind(path: Path) -> list[Path]:
+    """The file, those that GDAL reads for it, and so on to any depth."""
+    files, seen = [path], {os.path.normpath(path)}
+    for file in files:
+        listed: list[str] = []
+        with suppress(OSError), quietly():
+            listed = dataset_from(gdal.OpenEx, str(file)).GetFileList() or []
+        new = set(map(os.path.normpath, listed)) - seen
+        seen |= new
+        files += map(Path, sorted(new))
+    return files
+
+
+def prj_readers(path: Path) -> list[Path]:
+    """The other data sets whose CRS may come, or would come, from this one's .prj file."""
+    has_prj = _prj_of(path) is not None
+    return [other for other in namesakes(path) if _reads_prj(other, has_prj)]
+
+
+def _reads_prj(path: Path, has_prj: bool) -> bool:
+    try:
+        with quietly():
+            dataset = dataset_from(gdal.OpenEx, str(path))
+    except OSError:  # such as a mesh
+        return has_prj
+    layers = map(dataset.GetLayer, range(dataset.GetLayerCount()))
+    crss = [layer.GetSpatialRef() for layer in layers if layer.GetGeomType() != ogr.wkbNone]
+    if dataset.GetGeoTransform(can_return_null=True) is not None:
+        crss.append(dataset.GetSpatialRef())
+    if not has_prj:
+        return any(crs is None for crs in crss)
+    listed = any(name.lower().endswith(PRJ) for name in dataset.GetFileList() or ())
+    # Older GDAL does not list a CSV file's sidecars.
+    return listed or (dataset.GetDriver().ShortName == "CSV" and bool(crss))
+
+
+def _prj_of(path: Path) -> str | None:
+    prj = next((other for other in with_stem_of(path) if other.suffix.lower() == PRJ), None)
+    return None if prj is None else patiently(prj.read_bytes).decode(errors="replace")
+
+
+def same_prj(first: Path, second: Path) -> bool:
+    """Whether the .prj files of two data sets give one CRS, or neither has one."""
+    texts, crss = [_prj_of(first), _prj_of(second)], []
+    for text in filter(None, texts):
+        crs = osr.SpatialReference()
+        with suppress(RuntimeError), quietly():
+            if crs.ImportFromESRI(text.splitlines()) == 0:
+                crss.append(crs)
+    return texts[0] == texts[1] or (len(crss) == 2 and bool(crss[0].IsSame(crss[1])))
+
+
 @dataclass(frozen=True)
 class WholeFile:
     path: Path
 
     def is_shown_by(self, source: Source) -> bool:
-        return source.path is not None and same_file(source.path, self.path)
+        return source.path is not None and same_file(self.path, source.path)
 
     def is_read_by(self, source: Source) -> bool:
         if source.path is None:
             return False
-        paths = [source.path]
-        if source.path.suffix.lower() == ".vrt":
-            with suppress(OSError):
-                paths += map(Path, dataset_from(gdal.OpenEx, str(source.path)).GetFileList())
-        return any(share_a_file(path, self.path) for path in paths)
+        ours = own_files(self.path)
+        # Only a file that is there can be lost, and a mosaic may have thousands to open.
+        behind = _files_behind(source.path) if any(map(exists, ours)) else [source.path]
+        theirs = (member for path in behind for member in with_sidecars(path))
+        return any(same_file(own, other) for other in theirs for own in ours)
 
 
 @dataclass(frozen=True)

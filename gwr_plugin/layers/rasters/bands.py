@@ -15,7 +15,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsPalettedRasterRenderer, Q
 
 from ...engine import InputError
 from ...engine.for_plugin import Array, ProgressBar, quoted
-from ..common.crs import is_geographic
+from ..common.crs import is_geographic, known_crs
 from ..common.gdal_calls import dataset_from
 from .grid import Box, Grid, Window, data_box, gdal_wkt, geotransformed
 from .no_data import true_values, with_layers_no_data
@@ -143,7 +143,7 @@ def open_band(layer: QgsRasterLayer, number: int, bar: ProgressBar) -> Band:
     return Band(
         f"{layer.name()}_{number}" if several else layer.name(),
         with_layers_no_data(dataset, number, layer, bar),
-        layer.crs(),
+        known_crs(layer.crs()),
         layer.source() + (f", band {number}" if several else ""),
         paletted,
     )

@@ -17,6 +17,7 @@ from qgis.core import (
 )
 
 from ...engine.for_plugin import Array, ProgressBar
+from ..common.crs import known_crs
 from ..common.gdal_calls import dataset_from
 from ..reading.table import features
 from .grid import Box, Grid, data_box
@@ -30,7 +31,7 @@ def shapes_in(
     own_crs: QgsCoordinateReferenceSystem | None = None,
 ) -> Iterator[ogr.Geometry | None]:
     """One for each feature, in that CRS. None for a feature without an area."""
-    transform = QgsCoordinateTransform(own_crs or source.sourceCrs(), crs, context)
+    transform = QgsCoordinateTransform(own_crs or known_crs(source.sourceCrs()), crs, context)
     for feature in features(source, bar, QgsFeatureRequest().setNoAttributes()):
         shape, wkb = feature.geometry(), None
         if not shape.isEmpty() and shape.constGet().dimension() == 2:

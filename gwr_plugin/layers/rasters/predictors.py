@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,11 @@ class PredictorRaster:
                 "Fit the model again with the raster as a predictor, listed as one of classes."
             )
 
+    @property
+    def origin(self) -> str:
+        """For the log: rasters of one name can be told apart only by their order."""
+        return f"“{self.variable.field}” is read from {self.band.source}"
+
     def values(self, grid: Grid) -> Array:
         return self.band.on(grid, classes=self.variable.reference is not None)
 
@@ -42,12 +47,26 @@ class PredictorRaster:
         return term_columns(self.variable, labels)[inverse]
 
 
-def named_rasters(bands: Sequence[Band], variables: Sequence[Variable]) -> list[PredictorRaster]:
-    """Those that are named after a predictor, in the model's order."""
+def named_rasters(
+    bands: Sequence[Band], variables: Sequence[Variable], at_hand: Collection[str] = ()
+) -> list[PredictorRaster]:
+    """Those that are named after a predictor, in the model's order.
+
+    As in the fit, a name that is taken gets a number: by an earlier raster, or by one of the
+    fields `at_hand`, if the model has a predictor of that numbered name and nothing else gives it.
+    """
     # Capitals count only where two predictors differ in nothing else.
     fields = [variable.field for variable in variables]
     key = str.casefold if len({*map(str.casefold, fields)}) == len(fields) else str
-    by_name = {key(band.name): band for band in bands}
+    in_layer = {*map(key, at_hand)}
+    lacking = {*map(key, fields)} - in_layer - {key(band.name) for band in bands}
+    by_name: dict[str, Band] = {}
+    for band in bands:
+        name = key(band.name)
+        numbered = (f"{name}_{number}" for number in range(2, len(fields) + 3))
+        was_renamed = name in by_name or name in in_layer or name not in map(key, fields)
+        renamed = next((own for own in numbered if own in lacking - by_name.keys()), None)
+        by_name[renamed if was_renamed and renamed else name] = band
     return [PredictorRaster(v, by_name[key(v.field)]) for v in variables if key(v.field) in by_name]
 
 

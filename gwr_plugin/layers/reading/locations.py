@@ -14,6 +14,7 @@ from qgis.core import (
 
 from ...engine import InputError
 from ...engine.for_plugin import Array
+from ..common.crs import known_crs
 from .table import field_named
 from .values import Values
 
@@ -50,7 +51,7 @@ class Locator:
     def locate(self, values: Values) -> Locations:
         source = values.table.source
         fields = self.fields(source)
-        own = source.sourceCrs()
+        own = known_crs(source.sourceCrs())
         if fields:
             coords = np.column_stack([values.numbers(field) for field in fields])
             centroids = values.table.centroids

@@ -21,7 +21,7 @@ from qgis.core import (
 from ...engine import InputError, Note
 from ...engine.for_plugin import Array, ProgressBar
 from ...wording import RELOAD
-from ..common.crs import is_geographic
+from ..common.crs import is_geographic, known_crs
 from ..common.qt import kind_of, plain
 from .centroids import centroid, height
 from .number_parsing import UNDECODED
@@ -173,7 +173,7 @@ def read_table(
     # GDAL skips fields by name, in any case, so it would skip a twin of one that is not wanted.
     if len({name.casefold() for name in names}) == len(names):
         request.setSubsetOfAttributes([index for index, _ in by_index])
-    geographic = is_geographic(source.sourceCrs())
+    geographic = is_geographic(known_crs(source.sourceCrs()))
     has_z = QgsWkbTypes.hasZ(source.wkbType())
     ids, centroids, heights, kinds = [], [], [], set()
     first_ids: dict[QgsWkbTypes.Type, int] = {}
@@ -220,7 +220,7 @@ def _recomputed(table: Table, request: QgsFeatureRequest, wanted: set[str]) -> f
     fields = source.fields()
     read = attribute_reader(source)
     indices = {name: fields.names().index(name) for name in table.columns}
-    geographic = is_geographic(source.sourceCrs())
+    geographic = is_geographic(known_crs(source.sourceCrs()))
     for row, feature in zip(
         range(min(len(table), _REREAD)), features(source, ProgressBar(), request)
     ):

@@ -9,6 +9,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
 from ...engine.for_plugin import Array
+from ..common.crs import known_crs
 from ..common.naming import cut
 from ..reading.locations import has_geometry
 from ..reading.sample import Rows
@@ -55,7 +56,7 @@ class ResultLayer:
     def crs(self) -> QgsCoordinateReferenceSystem:
         table, locations = self.rows.table, self.rows.locations
         if not self.makes_points and locations.coords is not table.centroids:
-            return table.source.sourceCrs()
+            return known_crs(table.source.sourceCrs())
         return locations.crs
 
     def values(self) -> Array:
