@@ -17,7 +17,7 @@ from .shared.base import Algorithm
 from .shared.translation import tr
 
 if TYPE_CHECKING:
-    from ..gwr_plugin.engine import Fit
+    from ..gwr_plugin.engine import MultiscaleFit
     from ..gwr_plugin.layers.reading.sample import Sample
     from ..gwr_plugin.report.scales import Beside
     from .shared.job import Job
@@ -213,7 +213,7 @@ class Multiscale(Algorithm):
         }
 
 
-def _beside(job: Job, fit: Fit) -> Beside | None:
+def _beside(job: Job, fit: MultiscaleFit) -> Beside | None:
     from ..gwr_plugin.engine import InputError
     from ..gwr_plugin.engine.for_plugin import with_one_bandwidth
     from ..gwr_plugin.report.scales import Beside

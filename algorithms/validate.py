@@ -74,14 +74,14 @@ class Validate(Algorithm):
         scheme = job.choice("HOLD_OUT", SCHEMES)
         level = job.number("LEVEL")
         fit = model.fit
-        places = Locations(model.fit.data.coords[:, :2], model.crs)
+        places = Locations(model.fit.coords[:, :2], model.crs)
         rows = rows_at(places, job.context, job.progress_bar(tr("Making the points"), 0, 3))
         job.use(rows, 9)
         progress = job.progress(tr("Fitting without each fold"), 3, 90)
         held_out = engine.validate(
             fit, job.whole("FOLDS"), scheme, job.whole("SEED"), level=level, progress=progress
         )
-        if scheme == "sites" and len(fit.data.sites) == fit.n:
+        if scheme == "sites" and len(fit.sites) == fit.n:
             scheme = "random"
         job.tell(*validation_findings(held_out, fit, scheme, level))
         job.warn(*held_out.warnings)

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from common import engine, header, row
 from gwr_toolbox.gwr_plugin.engine import simulation
-from gwr_toolbox.gwr_plugin.engine.multiscale.leong_yue import published_bounds
-from gwr_toolbox.gwr_plugin.engine.spatial.space import Places, Space
+from gwr_toolbox.gwr_plugin.engine.geometry.space import Places, Space
+from gwr_toolbox.gwr_plugin.engine.gwr.leong_yue import published_bounds
 from pictures import save_surfaces
 
 DRAWS, NOISE, MEAN = 16, 0.5, 2

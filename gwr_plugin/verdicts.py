@@ -2,14 +2,32 @@
 
 from __future__ import annotations
 
-import math
 from enum import Enum
+from typing import NamedTuple
 
-from .engine import Fit, Variation
+from .engine import Fit, GeneralisedFit, MultiscaleFit, ProcessFit, Variation
 from .engine.for_plugin import WORTHWHILE, critical_t
 from .wording import p_words
 
 _NEARLY_ALL = 0.9  # of a slope's departures from the whole map's
+
+
+class FamilyWords(NamedTuple):
+    title: str  # before a model's name
+    scale: str  # what exp(η) is, if the link is a logarithm
+
+
+_FAMILIES = {
+    "gaussian": FamilyWords("", ""),
+    "poisson": FamilyWords("Poisson", "rate"),
+    "negative-binomial": FamilyWords("negative binomial", "rate"),
+    "logistic": FamilyWords("logistic", "odds"),
+}
+
+
+def family_words(fit: Fit) -> FamilyWords:
+    words = _FAMILIES[fit.method.family]
+    return words._replace(title=f"quasi-{words.title}") if fit.method.quasi else words
 
 
 class Verdict(Enum):
@@ -40,17 +58,15 @@ def verdict_of(fit: Fit, term: int, alpha: float) -> Verdict | None:
 
 
 def forms_of(fit: Fit) -> list[str]:
-    """Each term's. A process model has none."""
-    return [
-        "local" if math.isfinite(windows.bandwidth) else "linear trend" if degree else "constant"
-        for windows, degree in fit.smoother.term_windows()
-    ]
+    """Each term's, in words. A process model has none."""
+    forms = (term.form for term in fit.terms if term.form != "process")
+    return ["linear trend" if form == "plane" else form for form in forms]
 
 
 def is_held_flat(fit: Fit, term: int) -> bool:
     """Whether the fit leaves this slope hardly any room to vary."""
     shrunk = fit.shrinkage is not None and fit.shrinkage.departures > _NEARLY_ALL
-    return not fit.process and (shrunk or forms_of(fit)[term] == "constant")
+    return shrunk or fit.terms[term].form == "constant"
 
 
 def slopes_first(fit: Fit) -> list[int]:
@@ -59,12 +75,14 @@ def slopes_first(fit: Fit) -> list[int]:
 
 def changed(fit: Fit) -> str:
     """What a coefficient is the change in."""
-    return f"the log {fit.settings.family.scale}" if fit.glm else "the response"
+    return (
+        f"the log {family_words(fit).scale}" if isinstance(fit, GeneralisedFit) else "the response"
+    )
 
 
 def lost(fit: Fit) -> bool:
     """Whether it has a pattern to show, though one regression does as well."""
-    return not (fit.is_one_regression or fit.process) and fit.gain <= WORTHWHILE
+    return not (fit.is_one_regression or isinstance(fit, ProcessFit)) and fit.gain <= WORTHWHILE
 
 
 def caveat(fit: Fit) -> str:
@@ -72,7 +90,7 @@ def caveat(fit: Fit) -> str:
     if lost(fit):
         better = "better" if fit.gain < -WORTHWHILE else "as well"
         return f"One regression fits {better}: distrust this pattern"
-    won = fit.is_one_regression and (fit.search or fit.per_term or fit.shrinkage)
+    won = fit.is_one_regression and (fit.search or isinstance(fit, MultiscaleFit) or fit.shrinkage)
     return "One regression won the search" if won else ""
 
 

@@ -8,9 +8,10 @@ from checkout import ROOT
 
 # In each list, an entry may import those before it.
 ORDERS = {
-    "gwr_plugin.engine": "base spatial model simulation solver inference bandwidth summary "
-    "smoothers single multiscale process results driver hypotheses storage regression "
-    "multiscale_regression process_regression validation comparison subsets for_plugin",
+    "gwr_plugin.engine": "base run geometry dask_workers cluster model simulation solver bandwidth "
+    "estimate gwr process "
+    "cost inference summary results driver hypotheses storage regression validation comparison "
+    "for_plugin",
     "gwr_plugin.downscaling": "lattice coarse trend residual method zones fine targets check "
     "procedure",
     "gwr_plugin.layers": "common saved_model reading writing rasters simulated",
@@ -80,3 +81,16 @@ def test_the_plugin_sees_only_a_stated_part_of_the_engine():
         name for module, names in IMPORTS.items() if not entry(module, ENGINE) for name in names
     }
     assert {entry(name, ENGINE) for name in used} == {None, "for_plugin"}
+
+
+def test_the_plugin_reads_results_and_not_what_they_are_made_of():
+    parts = {"estimate", "inference", "recipe", "smoother", "settings", "data", "options"}
+    opened = [
+        (module_name(path), node.attr)
+        for path in PATHS
+        if not entry(module_name(path), ENGINE)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in parts
+        if ast.unparse(node.value).endswith(("fit", "single", "model", "result", "]"))
+    ]
+    assert opened == []

@@ -14,7 +14,7 @@ import numpy as np
 from ...gwr_plugin import engine
 from ...gwr_plugin.desktop import remember_model
 from ...gwr_plugin.destinations.files import sheet_for
-from ...gwr_plugin.engine import Fit
+from ...gwr_plugin.engine import Fit, GeneralisedFit
 from ...gwr_plugin.engine.for_plugin import Array, ProgressBar
 from ...gwr_plugin.layers.reading.outlines import outlines
 from ...gwr_plugin.layers.reading.sample import Sample
@@ -127,7 +127,7 @@ def finish(
         fit.residual_checks(progress)  # here, where it can be cancelled
     make_page = page or partial(fit_page, fit, significance, schema, beside)
     job.write_report(lambda bar: make_page(_backdrop(sample, bar), job.record()))
-    kind = parameters.ADAPTIVE if fit.settings.adaptive else parameters.FIXED
+    kind = parameters.ADAPTIVE if fit.method.adaptive else parameters.FIXED
     return {
         "BANDWIDTH_TYPE": parameters.INFINITE if math.isinf(fit.bandwidth) else kind,
         "BANDWIDTH": value(fit.bandwidth),
@@ -142,7 +142,7 @@ def finish(
 
 def family_values(fit: Fit) -> dict[str, float | None]:
     return {
-        "DEVIANCE": value(fit.glm.deviance) if fit.glm else None,
-        "DISPERSION": value(fit.glm.dispersion) if fit.glm else None,
-        "OVERDISPERSION": fit.settings.family.overdispersion,
+        "DEVIANCE": value(fit.deviance) if isinstance(fit, GeneralisedFit) else None,
+        "DISPERSION": value(fit.dispersion) if isinstance(fit, GeneralisedFit) else None,
+        "OVERDISPERSION": fit.overdispersion if isinstance(fit, GeneralisedFit) else None,
     }

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from .. import engine
 from ..engine import Fit, InputError
-from ..engine.for_plugin import EARTH_RADIUS, Array, ProgressBar, in_stages, running, typical_window
+from ..engine.for_plugin import EARTH_RADIUS, Array, ProgressBar, in_stages, running
 from ..layers.rasters.grid import Grid
 from .coarse import Coarse
 from .lattice import Cells, Lattice
@@ -44,7 +44,7 @@ def fit_trend(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: Progres
         raise InputError(
             error.note.text, np.flatnonzero(coarse.covered)[list(error.note.rows)]
         ) from None
-    neighbours = typical_window(fit.smoother.windows)[1] * fit.n
+    neighbours = fit.terms[0].share * fit.n
     radius = coarse.side * math.sqrt(neighbours / math.pi)
     step = max(coarse.side / (2 if fit.n < 5000 else 1), radius / _NODES_IN_A_RADIUS)
     lattice = Lattice.over(grid.whole, step, _MOST_NODES)
@@ -68,7 +68,7 @@ def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar)
     )
     if fit.gradients is None:
         return fit
-    cell = _cell_sides(grid, coords, fit.settings.great_circle)
+    cell = _cell_sides(grid, coords, fit.method.great_circle)
     covariances = np.moveaxis(coarse.covariances[:, rows], 0, 2) * cell[:, None]
     excess, last = np.zeros(len(values)), math.inf
     for turn in range(_MOST_REFITS):
@@ -107,7 +107,7 @@ def _coefficients(fit: Fit, coarse: Coarse, grid: Grid, positions: Array) -> Arr
     rows = np.flatnonzero(coarse.covered)
     nearest = cKDTree(coarse.positions[rows]).query(positions)[1]
     terms = coarse.terms[rows[nearest]]
-    found = fit.predict(_coords(grid, positions, fit.settings.great_circle), terms)
+    found = fit.predict(_coords(grid, positions, fit.method.great_circle), terms)
     slopes = np.where(np.isnan(found.coefficients), fit.ols.coefficients, found.coefficients)[:, 1:]
     predicted = np.asarray(found.predicted)
     levels = np.where(np.isnan(predicted), coarse.values[rows[nearest]], predicted)

@@ -5,27 +5,19 @@ Start with `fit`. The other examples use the `coords`, `X` and `y` that its exam
 
 from .bandwidth.search import Search
 from .base.messages import Cancelled, InputError, Note
-from .comparison import Comparison, compare
-from .hypotheses.bootstrap import bootstrap_test
-from .hypotheses.leung import leung_test
-from .hypotheses.monte_carlo import monte_carlo_test
-from .hypotheses.variation import variation_test
+from .comparison import Comparison, Subset, compare, forward_selection
+from .estimate import Approximation, ProbeError, Shrinkage
+from .hypotheses import bootstrap_test, leung_test, monte_carlo_test, variation_test
 from .inference.diagnostics import Diagnostics
-from .inference.outcome import FTest, LeungOutcome, Outcome
-from .inference.precision import Approximation, ProbeError
 from .inference.residuals import ResidualChecks
-from .inference.significance import Significance
-from .multiscale_regression import fit_multiscale
-from .process.variation import Variation
-from .process_regression import fit_gaussian_process
-from .regression import fit
-from .results.fit import Fit
+from .inference.significance import FTest, LeungOutcome, Outcome, Significance
+from .inference.variation import Variation
+from .regression import fit, fit_gaussian_process, fit_multiscale
+from .results.fit import Fit, GeneralisedFit, MultiscaleFit, ProcessFit
 from .results.global_model import GlobalFit
-from .results.kinds import GeneralisedFit, MultiscaleFit, ProcessFit
 from .results.prediction import Prediction
-from .results.shrinkage import Shrinkage
+from .results.table import Method, Term
 from .storage.model_file import load, save
-from .subsets import Subset, forward_selection
 from .summary import Summary, summarise
 from .validation import HeldOut, Validation, validate
 
@@ -41,6 +33,7 @@ __all__ = [
     "HeldOut",
     "InputError",
     "LeungOutcome",
+    "Method",
     "MultiscaleFit",
     "Note",
     "Outcome",
@@ -53,6 +46,7 @@ __all__ = [
     "Significance",
     "Subset",
     "Summary",
+    "Term",
     "Validation",
     "Variation",
     "bootstrap_test",

@@ -1,4 +1,4 @@
-"""The estimators side by side."""
+"""Estimators, and sets of predictors, side by side."""
 
 from __future__ import annotations
 
@@ -6,25 +6,20 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from .base.checks import check_choice, checked_count
-from .base.messages import InputError, Note, quoted
-from .base.progress import Progress
-from .base.running import running, stage
-from .driver import fit_model
-from .inference.criteria import criterion
+from .base.messages import InputError, Note, check_choice, checked_count, quoted
+from .driver import GwrRecipe
+from .gwr.single_search import OneBandwidth
 from .model.combinations import check_combination
+from .model.data import checked_data
 from .model.families import Family
-from .multiscale.structure import Multiscale
-from .multiscale_regression import fit_multiscale
-from .process_regression import fit_gaussian_process
-from .regression import fit
-from .results.fit import Fit
-from .single.structure import OneBandwidth
-from .smoothers.protocol import Recipe
+from .regression import fit, fit_gaussian_process, fit_multiscale
+from .results.fit import Fit, MultiscaleFit
+from .run.progress import Progress
+from .run.running import running, stage
 from .validation import Validation, validate
 
 _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
@@ -42,17 +37,7 @@ _RELATIVE_WORK = dict(zip(ESTIMATORS, (0.1, 0.2, 1, 2, 5, 6, 3, 15)))
 _FEWER = "Try fewer estimators, folds or predictors."
 AS_GOOD = 2  # in AICc
 AS_ACCURATE = 0.01  # of the held-out error
-
-
-def aicc_beside(result: Fit, reference: Fit) -> float:
-    """Robust fits leave out different rows, so they can be compared only on one fit's weights."""
-    if result.process:  # which AICc does not suit
-        return result.ols.aicc - result.gain
-    if reference.robust_weights is None:
-        return result.aicc
-    data = replace(result.data, robust_weights=reference.robust_weights)
-    family = result.settings.family
-    return float(criterion("aicc", data, family, result.fitted, result.leverage, result.starved))
+MOST_CANDIDATES = 20
 
 
 def _held_out_error(result: Fit, held_out: Validation, family: Family) -> float:
@@ -103,7 +88,7 @@ class Comparison:
             limit = min(scores.values()) * (1 + AS_ACCURATE)
         else:
             closest = min(sound.values(), key=lambda result: result.sigma2)
-            scores = {name: aicc_beside(result, closest) for name, result in sound.items()}
+            scores = {name: result.aicc_beside(closest) for name, result in sound.items()}
             limit = min(scores.values()) + AS_GOOD
         good = [name for name, score in scores.items() if score <= limit]
         return min(good, key=lambda name: round(sound[name].enp, 3))
@@ -185,21 +170,21 @@ def _fitted_by(name: str, coords: Any, X: Any, y: Any, keywords: Mapping[str, An
     return function(coords, X, y, **{**_taken_by(function, keywords), **defining})
 
 
-def with_one_bandwidth(result: Fit, progress: Progress | None) -> tuple[Fit, float]:
+def with_one_bandwidth(result: MultiscaleFit, progress: Progress | None) -> tuple[Fit, float]:
     """The same model with one searched bandwidth, and how much higher its AICc is.
 
-    It takes the middle one of the scales that the terms found, since that search is the dearest.
+    It takes the middle one of the scales that the terms found, since that search takes longest.
     """
-    found = np.array(result.per_term.spec.scales if result.per_term else ())
-    settings = replace(result.settings, spatial=False)
-    if len(found):
-        middle = (np.median(axis[axis > 0]) if axis.any() else 0.0 for axis in found.T)
+    settings, recipe = result.settings, result.recipe
+    if result.terms[0].scales:
+        by_axis = np.transpose([term.scales for term in result.terms])
+        middle = (np.median(axis[axis > 0]) if axis.any() else 0.0 for axis in by_axis)
         settings = replace(settings, scales=tuple(map(float, middle)))
-    bounds = cast(Multiscale, result.recipe.structure).bounds
-    recipe = Recipe(OneBandwidth(bounds=bounds, exact=False), settings, result.recipe.robust)
+    estimator = OneBandwidth(bounds=result.estimate.tuning.bounds, exact=False)
+    rival = GwrRecipe(estimator, settings, recipe.errors.independent, recipe.robust)
     with running(result.threads, progress):
-        single = fit_model(recipe, replace(result.data, robust_weights=None))
-    return single, aicc_beside(single, result) - result.aicc
+        single = rival.fit(replace(result.data, robust_weights=None))
+    return single, single.aicc_beside(result) - result.aicc
 
 
 def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:
@@ -213,3 +198,80 @@ def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:
         robust=keywords.get("robust", False),
         quasi=keywords.get("quasi", False),
     )
+
+
+@dataclass(frozen=True)
+class Subset:
+    """One set of predictors that `forward_selection` tried.
+
+    Attributes
+    ----------
+    predictors : tuple of str
+    aicc : float
+        For robust fits, with the robust weights of the fit of all the predictors.
+    bandwidth : float
+    """
+
+    predictors: tuple[str, ...]
+    aicc: float
+    bandwidth: float
+
+
+def forward_selection(
+    coords: Any,
+    X: Any,
+    y: Any,
+    *,
+    names: Sequence[str] | None = None,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    progress: Progress | None = None,
+    **keywords: Any,
+) -> list[Subset]:
+    """Add the predictor that lowers AICc most, until all are in.
+
+    Parameters
+    ----------
+    coords, X, y, names, progress, **keywords
+        As in `fit`. Each set has its own bandwidth search.
+    groups : mapping of str to sequence of str, optional
+        Names for sets of columns that go in together, such as a category's dummies.
+
+    Returns
+    -------
+    list of Subset
+        All the sets tried, the best first.
+
+    Examples
+    --------
+    >>> engine.forward_selection(coords, X, y, degree=0)[0].predictors
+    ('x1', 'x2')
+    """
+    data = checked_data(coords, X, y, names=names)
+    groups = groups or {name: [name] for name in data.names[1:]}
+    if len(groups) > MOST_CANDIDATES:
+        raise InputError(
+            f"Forward selection takes {MOST_CANDIDATES} predictors at most. Drop some."
+        )
+    sizes = [0, *(size for size in range(1, len(groups) + 1) for _ in range(size, len(groups) + 1))]
+    works = [4 + (1 + size) ** 2 / 4 for size in sizes]
+    tried: list[Subset] = []
+
+    def fit_of(subset: Sequence[str]) -> Fit:
+        terms = [term for name in subset for term in groups[name]]
+        columns = data.terms[:, np.array([data.names.index(term) for term in terms], dtype=int)]
+        with stage(works[len(tried)] / sum(works[len(tried) :]), 1):
+            return fit(data.coords, columns, data.response, names=terms, **keywords)
+
+    def score(subset: tuple[str, ...]) -> Subset:
+        result = fit_of(subset)
+        tried.append(Subset(subset, result.aicc_beside(whole or result), result.bandwidth))
+        return tried[-1]
+
+    cure = "Try fewer predictors, or a given bandwidth."
+    with running(keywords.get("threads"), progress, keywords.get("log"), advice=cure):
+        whole = fit_of(list(groups)) if keywords.get("robust") else None
+        chosen = score(()).predictors
+        while len(chosen) < len(groups):
+            steps = [score((*chosen, name)) for name in groups if name not in chosen]
+            chosen = min(steps, key=lambda subset: subset.aicc).predictors
+    return sorted(tried, key=lambda subset: subset.aicc)

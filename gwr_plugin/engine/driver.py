@@ -1,135 +1,162 @@
-"""The one way from checked data to a result, for every structure, family and error model."""
+"""From checked data to a result: estimate, fit the errors, infer, and build the result once."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from .base.messages import InputError, Note
-from .base.running import current, expect, stage
-from .inference.criteria import error_variances, goodness_of, pearson_dispersion
-from .inference.estimates import estimates
-from .model.combinations import PUBLISHED
+from . import cost
+from .base.messages import Note
+from .cost import Schedule
+from .estimate import Estimate
+from .gwr.schemes import Multiscale
+from .gwr.smoother import Estimator, KernelSmoother, kernel_estimate, with_robust_weights
+from .inference.errors import ErrorModel, Independent, IndependentInference, Inference
+from .inference.spatial_errors import PosteriorInference, Spatial
+from .inference.variation import analyse
 from .model.data import Data
-from .model.design_checks import separation_error
 from .model.settings import Settings
-from .results.fit import Fit
-from .results.fit_warnings import fit_warnings
-from .results.kinds import build_fit
-from .results.shrinkage import shrinkage_of
-from .results.site_check import check_sites
-from .results.spatial_errors import errors_work, with_spatial_errors
-from .smoothers.protocol import Recipe, Selection, as_kernel
-from .smoothers.robust import with_robust_weights
-from .solver.workload import Work
-
-_REWEIGHTINGS = 6  # as a rule
-
-
-def planned_seconds(recipe: Recipe, data: Data) -> float:
-    structure, settings = recipe.structure, recipe.settings
-    search = structure.search_work(data, settings)
-    smoothing = structure.smoothing_work(data, settings)
-    reweighting = _reweighting(recipe, search, smoothing)
-    seconds = search.seconds + smoothing.seconds * (2 if settings.errors.heteroscedastic else 1)
-    return (
-        seconds
-        + sum(work.seconds for work in reweighting)
-        + _errors_seconds(data, settings, smoothing)
-    )
+from .process.posterior import fitted_process, process_estimate
+from .results.fit import (
+    Fit,
+    GeneralisedFit,
+    GeneralisedMultiscaleFit,
+    MultiscaleFit,
+    ProcessFit,
+    options_of,
+)
+from .results.fit_warnings import family_warnings, gwr_warnings
+from .run.progress import Progress
+from .run.running import current, running
 
 
-def _reweighting(recipe: Recipe, search: Work, smoothing: Work) -> list[Work]:
-    """Outliers widen a searched bandwidth, so it is searched again once they are known."""
-    if not recipe.robust:
-        return []
-    passes = _REWEIGHTINGS * max(smoothing.passes / 10, 1)
-    each = Work(
-        search.passes + passes, search.seconds + passes * smoothing.seconds / 3 / smoothing.passes
-    )
-    return [each, each] if search.passes else [each]
+@dataclass(frozen=True)
+class GwrRecipe:
+    """A `Recipe` with one bandwidth."""
+
+    estimator: Estimator
+    settings: Settings
+    errors: ErrorModel
+    robust: bool = False
+
+    @property
+    def scheme(self) -> str:
+        return "single"
+
+    def result(self, inference: Inference, warnings: Sequence[Note], threads: int) -> Fit:
+        kind = Fit if self.settings.family.least_squares else GeneralisedFit
+        return kind.of(self, inference, warnings, threads)
+
+    def fit(self, data: Data) -> Fit:
+        return self.result(*self._inferred(data), current().threads)
+
+    def _inferred(self, data: Data) -> tuple[Inference, list[Note]]:
+        settings = self._settings_for(data)
+        schedule = self.schedule(data).announced()
+        of_outliers: list[Note] = []
+        for _ in range(self._reweightings):
+            with schedule.step():
+                data, of_outliers = with_robust_weights(
+                    self.estimator.select(data, settings).smoother
+                )
+        with schedule.step():
+            selection = self.estimator.select(data, settings)
+
+        schedule = cost.estimating_schedule(selection.smoother, self.errors.options).announced()
+        with schedule.step():
+            estimate = kernel_estimate(selection)
+        inference, of_errors = _with_errors(estimate, self.errors, schedule)
+        of_search = [*selection.notes, *of_outliers]
+        return inference, [
+            *gwr_warnings(estimate, options_of(self, estimate), of_search),
+            *of_errors,
+        ]
+
+    def _settings_for(self, data: Data) -> Settings:
+        return replace(self.settings, by_site=self.settings.by_site and data.sites.repeated)
+
+    @property
+    def _reweightings(self) -> int:
+        """Outliers widen a searched bandwidth, so it is searched again once they are known."""
+        if not self.robust:
+            return 0
+        return 2 if self.estimator.searches(self.settings) else 1
+
+    def schedule(self, data: Data) -> Schedule:
+        settings, errors = self._settings_for(data), self.errors.options
+        return cost.gwr_schedule(self.estimator, data, settings, errors, self._reweightings)
+
+    def for_validation(self, rows: int) -> GwrRecipe:
+        estimator = self.estimator.for_rows(rows, self.settings)
+        return replace(self, estimator=estimator, errors=self.errors.independent)
 
 
-def _errors_seconds(data: Data, settings: Settings, smoothing: Work) -> float:
-    if not settings.spatial:
-        return 0.0
-    return sum(work.seconds for work in errors_work(data, settings, smoothing))
+@dataclass(frozen=True)
+class MultiscaleRecipe(GwrRecipe):
+    estimator: Multiscale
+
+    @property
+    def scheme(self) -> str:
+        return self.estimator.spec.scheme
+
+    def result(self, inference: Inference, warnings: Sequence[Note], threads: int) -> MultiscaleFit:
+        kind = MultiscaleFit if self.settings.family.least_squares else GeneralisedMultiscaleFit
+        return kind.of(self, inference, warnings, threads)
+
+    def fit(self, data: Data) -> MultiscaleFit:
+        return self.result(*self._inferred(data), current().threads)
 
 
-def fit_model(recipe: Recipe, data: Data) -> Fit:
-    structure, settings = recipe.structure, recipe.settings
-    settings = replace(settings, by_site=settings.by_site and data.sites.repeated)
-    search = structure.search_work(data, settings)
-    left = planned_seconds(recipe, data)
-    expect(left, structure.advice(settings))
-    notes: list[Note] = []
-    for work in _reweighting(recipe, search, structure.smoothing_work(data, settings)):
-        with stage(work.seconds / left, work.passes):
-            data, notes = with_robust_weights(structure.select(data, settings).smoother)
-        left -= work.seconds
-    with stage(search.seconds / left, search.passes or 1):
-        selection = structure.select(data, settings)
-    smoothing = selection.smoother.work()
-    work = smoothing.times(2 if settings.errors.heteroscedastic else 1)
-    left = work.seconds + _errors_seconds(data, settings, smoothing)
-    expect(left, structure.advice(settings, chosen=True))
-    with stage(work.seconds / left, work.passes):
-        fit = _result(replace(selection, notes=(*selection.notes, *notes)), recipe)
-    return with_spatial_errors(fit) if settings.spatial else fit
+def _with_errors(
+    estimate: Estimate[KernelSmoother], model: ErrorModel, schedule: Schedule
+) -> tuple[Inference, tuple[Note, ...]]:
+    with schedule.step():
+        errors = model.fit(estimate)
+    with schedule.step():
+        return errors.through(estimate), errors.notes
 
 
-def _result(selection: Selection, recipe: Recipe) -> Fit:
-    smoother, settings = selection.smoother, selection.smoother.settings
-    data, family, errors = smoother.data, settings.family, settings.errors
-    solution, term_enp, precision = smoother.smoothed()
-    warnings = smoother.check_windows(solution.starved)
-    leverage = solution.leverage
-    if (solution.unbounded | solution.starved).all():
-        raise separation_error(data)
-    scores = goodness_of(data, family, solution, smoother.cv_excluded(leverage, solution.starved))
-    if scores.residual_df < 1e-6 * scores.n:
-        raise InputError(
-            "At this bandwidth the fit passes through every observation, which leaves nothing to "
-            "estimate the errors from. Use a wider bandwidth, or leave it empty to search."
+def add_spatial_errors(fit: Fit, progress: Progress | None) -> Fit:
+    """The fit as it would be had they been asked for."""
+    recipe, inference = fit.recipe, fit.inference
+    if not (isinstance(recipe, GwrRecipe) and isinstance(inference, IndependentInference)):
+        return fit
+    if "spatial" in recipe.errors.options:  # they could not be fitted, as a warning says
+        return fit
+    recipe = replace(recipe, errors=Spatial(recipe.errors.independent))
+    with running(fit.threads, progress):
+        schedule = cost.inference_schedule(inference.estimate.smoother, recipe.errors.options)
+        spatial, notes = _with_errors(inference.estimate, recipe.errors, schedule.announced())
+    return recipe.result(spatial, [*fit.warnings, *notes], fit.threads)
+
+
+@dataclass(frozen=True)
+class ProcessRecipe:
+    """A `Recipe` for the process model, which is its own error model."""
+
+    settings: Settings
+    curves: bool
+    seed: int
+    tested: bool = True
+    errors = Spatial(Independent())
+    robust = False
+    scheme = "process"
+
+    def fit(self, data: Data) -> ProcessFit:
+        schedule = self.schedule(data).announced()
+        with schedule.step():
+            smoother, notes = fitted_process(data, self.settings, self.curves, self.seed)
+        with schedule.step():
+            estimate = process_estimate(smoother)
+        with schedule.step():
+            variation = analyse(data, self.settings, seed=0).variation if self.tested else None
+        warnings = [*notes, *family_warnings(estimate)]
+        return ProcessFit.of(
+            self, PosteriorInference(estimate, variation), warnings, current().threads
         )
-    fitted = family.mean(solution.fitted[:, 0] + data.offsets)
-    variances = error_variances(data, errors, fitted, leverage, scores.sigma2)
-    if variances is not None:  # they come from the residuals, so the sandwich takes a second pass
-        smoother = as_kernel(smoother).with_error_variances(variances)
-        solution, _, second = smoother.smoothed()
-        precision = second if second.approximation or not precision.approximation else precision
-    fit = build_fit(
-        replace(selection, smoother=smoother),
-        estimates(data.names, solution, errors.variance_factor(scores.sigma2)),
-        scores,
-        fitted=fitted,
-        leverage=leverage,
-        term_enp=term_enp,
-        ridge_penalties=None if settings.ridge is None else solution.penalties,
-        shrinkage=shrinkage_of(selection.strength, solution) if selection.strength else None,
-        site_check=check_sites(smoother) if settings.by_site else None,
-        recipe=recipe,
-        precision=precision,
-        warnings=[],
-        threads=current().threads,
-    )
-    dispersion = pearson_dispersion(data, family, fitted, scores.residual_df)
-    warnings += [
-        *selection.notes,
-        *fit_warnings(fit, precision.stages[0][1] if precision.stages else smoother.windows),
-        *family.warnings(data, dispersion, scores.residual_df),
-    ]
-    if not precision.converged:
-        warnings.insert(0, _unconverged(selection, precision.sweeps))
-    return replace(fit, warnings=tuple(warnings))
 
+    def schedule(self, data: Data) -> Schedule:
+        return cost.process_schedule(data)
 
-def _unconverged(selection: Selection, sweeps: int) -> Note:
-    cure = "Drop or combine predictors that are strongly correlated, or hold some constant."
-    if not selection.smoother.settings.family.least_squares:
-        cure = "Use wider bandwidths, so that no window's outcomes are nearly all alike."
-    if selection.per_term and selection.per_term.spec.scheme in PUBLISHED:
-        cure = "Try keeping 0.5 of each old estimate (damping), or the multiscale scheme."
-    return Note(
-        f"The fit did not converge in {sweeps} iterations, so its coefficients and standard errors "
-        f"cannot be trusted. {cure}"
-    )
+    def for_validation(self, rows: int) -> ProcessRecipe:
+        return replace(self, tested=False)

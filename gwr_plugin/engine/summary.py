@@ -8,21 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from . import cost
 from .bandwidth.limits import Limits, usual_neighbours
 from .base.arrays import Array, read_only
 from .base.messages import InputError, Note
-from .base.progress import Progress
-from .base.running import check_work, running
+from .geometry.neighbours import BLOCK
+from .geometry.patches import Patch, Weighting
+from .geometry.space import Places
+from .geometry.windows import Windows, local_moments
 from .inference.residuals import nearest_others
-from .model.advice import NARROWER
+from .model.combinations import NARROWER
 from .model.data import checked_coords, checked_predictors
 from .model.settings import Settings, checked_settings
-from .solver.workload import exact_seconds
-from .spatial.moments import local_moments
-from .spatial.neighbours import BLOCK
-from .spatial.patches import Patch, Weighting
-from .spatial.space import Places
-from .spatial.windows import Windows
+from .run.progress import Progress
+from .run.running import check_work, running
 
 MOST_VARIABLES = 20
 _MIN_NEIGHBOURS = 2
@@ -110,7 +109,7 @@ def summarise(
     passes = 1 + _PASSES_FOR_QUARTILES * count
     cure = f"Try {NARROWER}, or fewer variables."
     with running(threads, progress, passes=passes, advice=cure):
-        check_work(passes * exact_seconds(weighting, bandwidth, len(places)))
+        check_work(passes * cost.exact_seconds(weighting, bandwidth, len(places)))
         starved = limits.starved([bandwidth])[0]
         notes = limits.check_min_neighbours(bandwidth, starved)
         lags = values[nearest_others(places)].mean(axis=1)
@@ -167,7 +166,7 @@ def _quartiles(windows: Windows, values: Array, mass: Array) -> Array:
                     so_far = totals[:, -1:]
                 quartiles[:, patch.rows, variable] = patch.at_rows(column[near[short]])
 
-    windows.cost = _PASSES_FOR_QUARTILES * values.shape[1]
+    windows.passes = _PASSES_FOR_QUARTILES * values.shape[1]
     windows.visit(work)
     return quartiles
 

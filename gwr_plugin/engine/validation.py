@@ -9,21 +9,17 @@ from typing import Any
 import numpy as np
 
 from .base.arrays import Array, read_only
-from .base.checks import check_choice, check_level, checked_count
-from .base.messages import InputError, Note
-from .base.progress import Progress
-from .base.running import check_work, in_stages, running, stage
-from .driver import fit_model, planned_seconds
-from .inference.classification import classification
-from .model.data import Data, check_rows
-from .model.design_checks import check_design
-from .model.errors import ErrorModel
+from .base.messages import InputError, Note, check_choice, check_level, checked_count
+from .driver import GwrRecipe
+from .gwr.single_search import OneBandwidth
+from .inference.residuals import classification
+from .model.data import Data, check_design, check_rows
 from .model.families import Family
-from .results.fit import Fit
-from .single.structure import OneBandwidth
-from .smoothers.protocol import Recipe
+from .results.fit import Fit, Recipe
+from .run.progress import Progress
+from .run.running import check_work, in_stages, running, stage
 
-SCHEMES = ("random", "sites", "blocks")
+FOLD_SCHEMES = ("random", "sites", "blocks")
 _BLOCKS_A_FOLD = 4
 
 
@@ -119,26 +115,28 @@ def validate(
     >>> print(round(held_out.rmse, 1), round(held_out.ols.rmse))
     0.1 1
     """
-    check_choice("scheme", scheme, SCHEMES)
+    check_choice("scheme", scheme, FOLD_SCHEMES)
     check_level("The level", level)
     data = replace(fit.data, robust_weights=None)  # each fold finds its own
     labels = fold_labels(data, folds, scheme, seed)
     notes = []
-    asked = replace(fit.recipe.settings, spatial=False)  # which changes no prediction
     settings = replace(
-        asked, degree=0, scales=fit.scales, stabilised=False, by_site=False, ridge=None
+        fit.recipe.settings,
+        degree=0,
+        scales=fit.scales,
+        stabilised=False,
+        by_site=False,
+        ridge=None,
     )
-    if fit.process:
-        settings = replace(settings, errors=ErrorModel())
-    recipes = (
-        replace(fit.recipe, settings=asked),
-        Recipe(OneBandwidth(math.inf), settings, fit.recipe.robust),
+    one_regression = GwrRecipe(
+        OneBandwidth(math.inf), settings, fit.recipe.errors, fit.recipe.robust
     )
+    recipes: list[Recipe] = [fit.recipe, one_regression]
     bounds = np.full((len(recipes), 3, fit.n), np.nan)
     with running(
         fit.threads, progress, advice="Try fewer folds, or a model with given bandwidths."
     ):
-        check_work((labels.max() + 1) * planned_seconds(recipes[0], data))
+        check_work((labels.max() + 1) * fit.recipe.for_validation(fit.n).schedule(data).seconds)
         for fold in in_stages(range(labels.max() + 1), 1):
             held_out = _predictable(data, labels == fold)
             for recipe, own in zip(recipes, bounds) if held_out.any() else ():
@@ -208,10 +206,9 @@ def _predictable(data: Data, held_out: Array) -> Array:
 
 def _predictions(recipe: Recipe, data: Data, held_out: Array, level: float, fold: int) -> Array:
     training = data.subset(np.flatnonzero(~held_out))
-    structure = recipe.structure.for_rows(len(training.response), recipe.settings)
     try:
         check_design(training, degree=0)
-        fit = fit_model(replace(recipe, structure=structure), training)
+        fit = recipe.for_validation(len(training.response)).fit(training)
     except InputError as error:
         raise InputError(
             f"The model cannot be fitted without fold {fold + 1}, and more folds would leave it "

@@ -63,13 +63,13 @@ def _schema(layer: dict[str, Any]) -> Schema:
 
 def _bare_schema(fit: Fit) -> Schema:
     """For a model that a script saved, with no layer behind it."""
-    crs = QgsCoordinateReferenceSystem("EPSG:4326" if fit.settings.great_circle else "")
+    crs = QgsCoordinateReferenceSystem("EPSG:4326" if fit.method.great_circle else "")
     variables = tuple(Variable(name, (name,)) for name in fit.names[1:])
     axes = tuple(Axis(str(k), f"axis{k}", "number") for k in range(1, len(fit.scales) - 1))
     return Schema(
-        fit.data.response_name,
+        fit.response_name,
         variables,
         ground_of(crs),
         axes,
-        None if fit.data.exposure is None else "exposure",
+        None if fit.exposure is None else "exposure",
     )

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from ..engine import Fit
-from ..engine.for_plugin import Classification, classification, left_out_means
+from ..engine import GeneralisedFit
+from ..engine.for_plugin import Classification, classification
 from ..wording import fixed, percent
 from .page import Section, Table
 
 
-def left_out_section(fit: Fit) -> Section:
-    found = classification(
-        fit.data.response, left_out_means(fit.smoother, fit.fitted, fit.leverage)
-    )
-    how = "without its site" if fit.data.sites.repeated else "without it, to first order"
+def left_out_section(fit: GeneralisedFit) -> Section:
+    found = classification(fit.response, fit.left_out_means())
+    how = "without its site" if fit.sites.repeated else "without it, to first order"
     return class_section(
         found,
         f"Each feature is held out: its probability comes from the fit {how}. The bandwidth was "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine import Comparison, Fit, Subset
+from ..engine import Comparison, Fit, MultiscaleFit, ProcessFit, Subset
 from ..engine.for_plugin import AS_ACCURATE, AS_GOOD
 from ..maps.classes import classify
 from ..schema import Schema
@@ -47,7 +47,7 @@ def comparison_findings(comparison: Comparison, subsets: Sequence[Subset]) -> li
     elif errors.get("OLS"):
         ratio = fixed(errors[name] / errors["OLS"], 2)
         findings.append(f"Its held-out error is {ratio} times that of OLS.")
-    elif "OLS" in fits and not fits[name].process:
+    elif "OLS" in fits and fits[name].method.scheme != "process":
         findings.append(
             f"Its AICc is {fixed(fits['OLS'].aicc - fits[name].aicc, 1)} below that of OLS."
         )
@@ -103,7 +103,7 @@ def comparison_page(
 
 def _held_out_key(comparison: Comparison) -> str:
     name, held_out = next(iter(comparison.validations.items()))
-    kind = "folds by site" if comparison.fits[name].data.sites.repeated else "random folds"
+    kind = "folds by site" if comparison.fits[name].sites.repeated else "random folds"
     return (
         f"The held-out error is the root mean squared error over {held_out.folds.max() + 1} "
         f"{kind}, with every search repeated inside each. Lower errors, AICc and CV are better."
@@ -116,7 +116,7 @@ def _scores(fit: Fit) -> list[str]:
         fixed(fit.aicc, 1),
         number(fit.cv, 5),
         fixed(fit.r2, 3),
-        fixed(np.corrcoef(fit.fitted, fit.data.response)[0, 1], 3),
+        fixed(np.corrcoef(fit.fitted, fit.response)[0, 1], 3),
         fixed(fit.enp, 1),
         fixed(checks.morans_i, 3),
         f"{checks.outliers:,}",
@@ -124,14 +124,14 @@ def _scores(fit: Fit) -> list[str]:
 
 
 def _bandwidths(fit: Fit, schema: Schema) -> str:
-    if fit.process:
+    if isinstance(fit, ProcessFit):
         return "none"
-    if fit.per_term is None:
-        return bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)
+    if not isinstance(fit, MultiscaleFit):
+        return bandwidth_words(fit.bandwidth, fit.method.adaptive, schema.ground)
     return "; ".join(
         f"{name}: "
-        f"{bandwidth_words(b, fit.settings.adaptive, schema.ground) if form == 'local' else form}"
-        for name, form, b in zip(fit.names, forms_of(fit), fit.per_term.spec.bandwidths)
+        f"{bandwidth_words(b, fit.method.adaptive, schema.ground) if form == 'local' else form}"
+        for name, form, b in zip(fit.names, forms_of(fit), fit.bandwidths)
     )
 
 

@@ -33,7 +33,7 @@ _RESIDUAL = (
 def downscaling_findings(made: Downscaling, check: Check | None, ground: Ground) -> list[str]:
     fit, zones, grid, method = made.trend.fit, made.zones, made.grid, made.method
     kept = f"The {'sum' if method.totals else 'mean'} of the cells in each is the value given."
-    size = bandwidth_words(fit.bandwidth, fit.settings.adaptive, ground)
+    size = bandwidth_words(fit.bandwidth, fit.method.adaptive, ground)
     return [
         f"{len(made.targets.coarse):,} {zones.kind} of {zones.name} became a raster of "
         f"{grid.columns:,} × {grid.rows:,} cells. "

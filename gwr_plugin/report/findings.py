@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import cast
 
 import numpy as np
 
-from ..engine import Fit, ProcessFit, Significance
+from ..engine import Fit, GeneralisedFit, MultiscaleFit, ProcessFit, Significance
 from ..engine.for_plugin import WORTHWHILE
 from ..schema import Schema
-from ..verdicts import caveat
+from ..verdicts import caveat, family_words
 from ..wording import bandwidth_words, fixed, number, percent
 from .scales import Beside, beside_finding, scale_findings
 from .time_report import axis_findings
@@ -36,16 +35,16 @@ _SCHEME_NAMES = {
 
 
 def method_name(fit: Fit) -> str:
-    if fit.process:
+    if isinstance(fit, ProcessFit):
         return "Gaussian process model"
     words = [
-        _SCHEME_NAMES[fit.per_term.spec.scheme] if fit.per_term else "",
+        _SCHEME_NAMES[fit.method.scheme] if isinstance(fit, MultiscaleFit) else "",
         "" if fit.robust_weights is None else "robust",
-        "" if fit.data.weights is None else "weighted",
-        "" if fit.settings.ridge is None else "ridge",
-        "stabilised" if fit.settings.stabilised else "",
-        fit.settings.family.title,
-        "local linear GWR" if fit.settings.degree else "basic GWR",
+        "" if not fit.method.weighted else "weighted",
+        "" if fit.method.ridge is None else "ridge",
+        "stabilised" if fit.method.stabilised else "",
+        family_words(fit).title,
+        "local linear GWR" if fit.method.degree else "basic GWR",
     ]
     return " ".join(filter(None, words))
 
@@ -57,14 +56,14 @@ def overall_findings(fit: Fit, schema: Schema, beside: Beside | None) -> list[st
         *_site_findings(fit),
         *_overdispersion_findings(fit),
     ]
-    if fit.process:
-        return [*opening, _WITH_CURVES if cast(ProcessFit, fit).curves else _WITHOUT_CURVES]
-    if fit.per_term:
+    if isinstance(fit, ProcessFit):
+        return [*opening, _WITH_CURVES if fit.curves else _WITHOUT_CURVES]
+    if isinstance(fit, MultiscaleFit):
         doubt = [] if fit.converged else [_UNCONVERGED]
         return [
             *doubt,
             *opening,
-            *scale_findings(fit, fit.per_term, schema),
+            *scale_findings(fit, schema),
             *axis_findings(fit, schema),
             *_shrinkage_findings(fit),
         ]
@@ -78,7 +77,7 @@ def overall_findings(fit: Fit, schema: Schema, beside: Beside | None) -> list[st
 
 
 def _against_one_regression(fit: Fit, schema: Schema) -> str:
-    measure = "deviance" if fit.glm else "variation"
+    measure = "deviance" if isinstance(fit, GeneralisedFit) else "variation"
     share = f"{percent(max(fit.r2, 0))} of the {measure} in {schema.response}"
     if fit.is_one_regression and caveat(fit):
         return (
@@ -99,7 +98,7 @@ def _verdict(fit: Fit) -> str:
     if check is not None:
         ratio = (check.error / check.ols_error) ** 0.5
         score = f"error at sites that were left out is {fixed(ratio, 2)} times as large"
-    elif fit.process:
+    elif isinstance(fit, ProcessFit):
         ratio = (fit.cv / fit.ols.cv) ** 0.5
         score = f"error at each place, if that is left out, is {fixed(ratio, 2)} times as large"
     if gain > WORTHWHILE:
@@ -115,14 +114,18 @@ def _site_findings(fit: Fit) -> list[str]:
         return []
     error = number(fit.site_check.error**0.5, 3)
     return [
-        f"The {fit.n:,} observations lie at {len(fit.data.sites):,} sites, so the model was chosen "
+        f"The {fit.n:,} observations lie at {len(fit.sites):,} sites, so the model was chosen "
         "by how it predicts whole sites that were left out."
-        + ("" if fit.glm else f" Its root mean squared error there is {error}.")
+        + (
+            ""
+            if isinstance(fit, GeneralisedFit)
+            else f" Its root mean squared error there is {error}."
+        )
     ]
 
 
 def _overdispersion_findings(fit: Fit) -> list[str]:
-    alpha = fit.settings.family.overdispersion
+    alpha = fit.overdispersion if isinstance(fit, GeneralisedFit) else None
     if alpha is None:
         return []
     if alpha * fit.fitted.max() < 0.01:
@@ -137,8 +140,8 @@ def _overdispersion_findings(fit: Fit) -> list[str]:
 def _bandwidth_finding(fit: Fit, schema: Schema) -> str:
     searched = "set without a search" if fit.search is None else "found by search"
     text = (
-        f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.settings.adaptive, schema.ground)}, "
-        f"{'found by plug-in' if fit.plug_in else searched}, with {fit.n:,} observations."
+        f"The bandwidth is {bandwidth_words(fit.bandwidth, fit.method.adaptive, schema.ground)}, "
+        f"{'found by plug-in' if fit.method.plug_in else searched}, with {fit.n:,} observations."
     )
     if math.isinf(fit.bandwidth) and not fit.is_one_regression:
         text += " That is a linear trend: each coefficient changes evenly across the map."

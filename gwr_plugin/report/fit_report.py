@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from ..engine import Fit, Significance
+from ..engine import Fit, GeneralisedFit, MultiscaleFit, ProcessFit, Significance
 from ..engine.for_plugin import SPREAD, Array, Goodness, table_cells
 from ..schema import Schema
-from ..verdicts import changed
+from ..verdicts import changed, family_words
 from ..wording import CRITERION_NAMES, bandwidth_words, fixed, number, sentence_case
 from . import plots
 from .class_report import left_out_section
@@ -56,7 +56,11 @@ def fit_page(
         _coefficients(fit, significance, schema),
         *_rates(fit, schema),
         _comparison(fit, beside),
-        *([left_out_section(fit)] if fit.settings.family.binary else []),
+        *(
+            [left_out_section(fit)]
+            if isinstance(fit, GeneralisedFit) and fit.method.family == "logistic"
+            else []
+        ),
         *_bandwidth(fit, schema),
         diagnostic_maps(fit, schema, backdrop),
         _local_diagnostics(fit),
@@ -88,14 +92,14 @@ def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Secti
         [name, *(cell.replace("-", "−") for cell in cells)]
         for name, cells in zip(fit.names, table_cells(entries))
     ]
-    unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
+    unit = "neighbours" if fit.method.adaptive else schema.ground.unit
     pairs = [_SHORT.get(entry.heading, ("", entry.heading)) for entry in entries]
     pairs = [
         (_global_name(fit), b[4:]) if b.startswith(_global_name(fit)) else (a, b) for a, b in pairs
     ]
     header = ["Term", *(f"{own} ({unit})" if own == "Bandwidth" else own for _, own in pairs)]
     groups = [(name, len(list(own))) for name, own in groupby(["", *(name for name, _ in pairs)])]
-    scale = fit.settings.family.scale
+    scale = family_words(fit).scale
     what = changed(fit)
     step = "unit"
     if fit.standardised:
@@ -121,8 +125,8 @@ def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Secti
             "the map more often than the level suggests. Distrust small patches, or choose a "
             "stricter correction."
         )
-    if fit.glm:
-        by_term = zip(fit.names[1:], fit.glm.ratios.T[1:])
+    if isinstance(fit, GeneralisedFit):
+        by_term = zip(fit.names[1:], fit.ratios.T[1:])
         ratios = [[name, *spread_cells(values)] for name, values in by_term]
         blocks += [
             f"As {scale} ratios, where 1 means no effect:",
@@ -132,7 +136,7 @@ def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Secti
 
 
 def _global_name(fit: Fit) -> str:
-    return "GLM" if fit.glm else "OLS"
+    return "GLM" if isinstance(fit, GeneralisedFit) else "OLS"
 
 
 def _rates(fit: Fit, schema: Schema) -> list[Section]:
@@ -167,15 +171,15 @@ def goodness_cells(scores: Goodness) -> dict[str, str]:
 
 
 def _comparison(fit: Fit, beside: Beside | None) -> Section:
-    name = "the process model" if fit.process else "GWR"
+    name = "the process model" if isinstance(fit, ProcessFit) else "GWR"
     fits = (
         {"One bandwidth": beside.fit, "A bandwidth for each term": fit} if beside else {name: fit}
     )
     columns = [goodness_cells(scores) for scores in (fit.ols, *fits.values())]
     rows = [[score, *(column[score] for column in columns)] for score in columns[0]]
     key = "A more flexible model always explains more. AICc and CV allow for that: lower is better."
-    if fit.glm:
-        glms = [own.glm for own in fits.values() if own.glm]
+    if isinstance(fit, GeneralisedFit):
+        glms = [model for model in fits.values() if isinstance(model, GeneralisedFit)]
         rows = [
             [
                 "Deviance",
@@ -188,7 +192,7 @@ def _comparison(fit: Fit, beside: Beside | None) -> Section:
             ),
             ["Pearson's dispersion", "", *(number(own.dispersion, 3) for own in glms)],
         ]
-    if beside and fit.settings.family.overdispersion is not None:
+    if beside and fit.method.family == "negative-binomial":
         key += " The two local models have different overdispersions, so compare them by AICc."
     table = Table(["", _global_name(fit), *fits], rows)
     return Section(f"One regression ({_global_name(fit)}) beside {name}", [key, table])
@@ -208,17 +212,17 @@ def _local_diagnostics(fit: Fit) -> Section:
 
 
 def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
-    if fit.per_term:
-        return scale_sections(fit, fit.per_term, schema)
+    if isinstance(fit, MultiscaleFit):
+        return scale_sections(fit, schema)
     search = fit.search
     if search is None:
         return []
-    unit = "neighbours" if fit.settings.adaptive else schema.ground.unit
+    unit = "neighbours" if fit.method.adaptive else schema.ground.unit
     caption = sentence_case(
         f"{CRITERION_NAMES[search.criterion]} for each bandwidth that was tried"
     )
     check = fit.site_check
-    rows = np.count_nonzero(fit.data.row_weights)
+    rows = fit.n if fit.robust_weights is None else np.count_nonzero(fit.robust_weights)
     simplest = check.ols_error * rows if check else getattr(fit.ols, search.criterion)
     blocks: list[Block] = [
         plots.gallery(lambda: [Picture(caption, plots.bandwidth_curve(search, unit, simplest))])
@@ -229,15 +233,18 @@ def _bandwidth(fit: Fit, schema: Schema) -> list[Section]:
 
 
 def _what_was_fitted(fit: Fit, schema: Schema, run: Run) -> Section:
-    settings = fit.settings
+    method = fit.method
     facts = [
         *run.facts,
         *(("Time" if axis.key == "t" else "Axis", axis.field) for axis in schema.axes),
-        *(("Scale", line) for line in ([] if fit.process else scale_lines(fit, schema))),
+        *(
+            ("Scale", line)
+            for line in ([] if isinstance(fit, ProcessFit) else scale_lines(fit, schema))
+        ),
         ("Method", method_name(fit)),
-        *([] if fit.process else [("Kernel", settings.kernel)]),
+        *([] if isinstance(fit, ProcessFit) else [("Kernel", method.kernel)]),
         ("Errors", "spatially correlated" if fit.errors == "spatial" else "independent"),
     ]
-    label = "Bandwidth of local R² and collinearity" if fit.per_term or fit.process else "Bandwidth"
-    facts.append((label, bandwidth_words(fit.bandwidth, settings.adaptive, schema.ground)))
+    label = "Bandwidth of local R² and collinearity" if method.scheme != "single" else "Bandwidth"
+    facts.append((label, bandwidth_words(fit.bandwidth, method.adaptive, schema.ground)))
     return Section("What was fitted", [Table([], facts)])

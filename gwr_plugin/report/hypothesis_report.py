@@ -122,12 +122,10 @@ def outcome_page(test: str, outcome: Outcome, fit: Fit, alpha: float, run: Run) 
             *run.closing_sections([variation_method(fit)]),
         ]
         return Page(
-            f"Do the slopes for {fit.data.response_name} vary?", findings, run.warnings, sections
+            f"Do the slopes for {fit.response_name} vary?", findings, run.warnings, sections
         )
     title, _, method = _TESTS[test]
-    about = (
-        f"The model is a {method_name(fit)} of {fit.data.response_name}, on {fit.n:,} observations."
-    )
+    about = f"The model is a {method_name(fit)} of {fit.response_name}, on {fit.n:,} observations."
     if outcome.replicates:
         least = number(1 / (outcome.replicates + 1), 2)
         about += f" With {outcome.replicates:,} replicates, no p value can be below {least}."

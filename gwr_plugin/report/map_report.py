@@ -21,7 +21,7 @@ MOST_MAPS = 24
 
 
 def mapped_periods(fit: Fit, schema: Schema) -> tuple[Period, ...]:
-    return periods_of(schema.axes[-1], fit.data.coords) if schema.axes else ()
+    return periods_of(schema.axes[-1], fit.coords) if schema.axes else ()
 
 
 def coefficient_maps(

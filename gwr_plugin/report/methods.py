@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
-from ..engine import Fit, ProcessFit, Shrinkage, Significance
+from ..engine import Fit, GeneralisedFit, MultiscaleFit, ProcessFit, Shrinkage, Significance
 from ..engine.for_plugin import FULL_UP_TO, NONE_FROM, listing
 from ..schema import Schema
 from ..wording import CRITERION_NAMES
@@ -21,6 +19,20 @@ _CORRECTIONS = {
     "map": "held against the largest t that noise gives anywhere on the map, in simulations",
     "none": "not corrected for multiple testing",
 }
+_FAMILIES = {
+    "gaussian": "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix.",
+    "poisson": "Counts were Poisson, with a log link (Nakaya and others 2005).",
+    "negative-binomial": (
+        "Counts were negative binomial, with a log link and the variance μ + αμ². One α for the "
+        "whole map maximised the likelihood of the fitted means."
+    ),
+    "logistic": "Outcomes were binomial, with a logit link.",
+}
+_QUASI = (
+    " Standard errors are scaled by Pearson's dispersion, and the criteria use the extended "
+    "quasi-likelihood (Nelder and Pregibon 1987)."
+)
+_HC2 = "Standard errors are sandwich estimates (HC2), robust to unequal error variances."
 _SPATIAL = (
     "Standard errors allow for spatially correlated errors of unequal size, and for what smoothing "
     "gets wrong of slopes that vary: the estimator was applied to draws of both."
@@ -42,14 +54,13 @@ def fit_method(fit: Fit, significance: Significance, schema: Schema) -> list[str
         f"Local t tests at the {100 * significance.alpha:g}% level were "
         f"{_CORRECTIONS[significance.correction]}."
     )
-    sentences = [_process_method(fit)] if fit.process else _gwr_method(fit, schema)
+    sentences = [_process_method(fit)] if isinstance(fit, ProcessFit) else _gwr_method(fit, schema)
     return [
         " ".join(filter(None, [*sentences, tests, variation_method(fit) if fit.variation else ""]))
     ]
 
 
-def _process_method(fit: Fit) -> str:
-    model = cast(ProcessFit, fit)
+def _process_method(model: ProcessFit) -> str:
     return (
         f"Each coefficient was a Gaussian process, in a basis on {model.knots} knots"
         + (", and each predictor had a smooth curve" if model.curves else "")
@@ -60,37 +71,41 @@ def _process_method(fit: Fit) -> str:
 
 
 def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
-    settings = fit.settings
+    method = fit.method
     sentences = [
         "Coefficients were estimated by geographically weighted regression (Brunsdon, "
         "Fotheringham and Charlton 1996)"
-        + (", in its local linear form (Wang, Mei and Yan 2008)." if settings.degree else "."),
-        f"Observations were weighted by {'an adaptive' if settings.adaptive else 'a fixed'} "
-        f"{settings.kernel} kernel of "
-        f"{'great-circle' if settings.great_circle else 'straight-line'} distance.",
+        + (", in its local linear form (Wang, Mei and Yan 2008)." if method.degree else "."),
+        f"Observations were weighted by {'an adaptive' if method.adaptive else 'a fixed'} "
+        f"{method.kernel} kernel of "
+        f"{'great-circle' if method.great_circle else 'straight-line'} distance.",
     ]
     if schema.axes:
         names = listing([axis.field for axis in schema.axes])
-        form = "one kernel for each axis" if settings.product else "Yuan's scaled distance"
+        form = "one kernel for each axis" if method.product else "Yuan's scaled distance"
         sentences.append(f"Nearness in {names} counted too, through {form}.")
-    if fit.per_term and fit.per_term.spec.scales:
+    if fit.terms[0].scales:
         sentences.append("Each term had its own searched scale for that, which could be none.")
-    if settings.past_only:
+    if method.past_only:
         sentences.append("Each estimate used only observations up to its own time.")
-    if fit.data.weights is not None:
+    if fit.method.weighted:
         sentences.append(
             "The kernel's weights were multiplied by observation weights, taken as inverse to the "
             "error variances."
         )
     if fit.shrinkage is not None:
         sentences.append(_shrinkage_method(fit, fit.shrinkage))
-    if fit.per_term:
-        sentences.append(_SCHEMES[fit.per_term.spec.scheme])
+    if isinstance(fit, MultiscaleFit):
+        sentences.append(_SCHEMES[fit.method.scheme])
     sentences += [
         *_bandwidth_method(fit),
-        settings.family.method,
-        "" if fit.glm is None else _LOCAL_SCORING if fit.per_term else _LOCAL_LIKELIHOOD,
-        _SPATIAL if fit.errors == "spatial" else settings.errors.method,
+        _FAMILIES[method.family] + _QUASI * method.quasi,
+        ""
+        if not isinstance(fit, GeneralisedFit)
+        else _LOCAL_SCORING
+        if isinstance(fit, MultiscaleFit)
+        else _LOCAL_LIKELIHOOD,
+        _SPATIAL if fit.errors == "spatial" else _HC2 * method.heteroscedastic,
         *approximation_findings(fit),
     ]
     if fit.robust_weights is not None:
@@ -101,17 +116,18 @@ def _gwr_method(fit: Fit, schema: Schema) -> list[str]:
     if fit.ridge_penalties is not None:
         sentences.append(
             f"A ridge penalty was added at the {(fit.ridge_penalties > 0).sum():,} places where "
-            f"the condition number is above {settings.ridge:g}."
+            f"the condition number is above {method.ridge:g}."
         )
     if fit.standardised:
-        scaled = "predictors" if fit.glm else "variables"
+        scaled = "predictors" if isinstance(fit, GeneralisedFit) else "variables"
         sentences.append(f"Coefficients are for {scaled} with mean 0 and standard deviation 1.")
     return sentences
 
 
 def _shrinkage_method(fit: Fit, shrinkage: Shrinkage) -> str:
     slopes = ", and local slopes towards those of the whole map," if shrinkage.departures else ""
-    strength = f"{'typically ' if fit.per_term else ''}{shrinkage.strength:g} observations"
+    typically = "typically " if isinstance(fit, MultiscaleFit) else ""
+    strength = f"{typically}{shrinkage.strength:g} observations"
     return (
         f"Gradients were shrunk towards zero{slopes} by a ridge penalty in the spirit of Seifert "
         "and Gasser (1996). Its strength, chosen by the same criterion as a bandwidth, was "
@@ -120,12 +136,13 @@ def _shrinkage_method(fit: Fit, shrinkage: Shrinkage) -> str:
 
 
 def _bandwidth_method(fit: Fit) -> list[str]:
-    criterion = CRITERION_NAMES[fit.settings.search_criterion]
-    per_term = fit.per_term
-    if fit.plug_in:
+    criterion = CRITERION_NAMES[fit.method.criterion]
+    if fit.method.plug_in:
         return ["The bandwidth is a plug-in estimate, which balances squared bias and variance."]
-    searched = fit.search or (per_term and not np.isnan(per_term.bandwidth_intervals).all())
-    if searched and per_term and per_term.spec.scheme != "mixed":
+    searched = fit.search is not None
+    if isinstance(fit, MultiscaleFit):
+        searched = not np.isnan(fit.bandwidth_intervals).all()
+    if searched and fit.method.scheme not in ("single", "mixed"):
         return [
             f"Bandwidths that were not held were chosen one term at a time, by {criterion} for "
             "its partial residuals. Together they need not minimise the whole model's."

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from ..engine import Fit
+from ..engine import Fit, MultiscaleFit, ProcessFit
 from ..engine.for_plugin import Array
 from ..layers.writing.about import About
 from ..periods import periods_of
 from ..schema import Schema
+from ..verdicts import family_words
 from ..wording import sentence_case
 from .findings import method_name, overall_findings
 from .verdict_report import verdict_findings
@@ -16,13 +17,13 @@ _MOST_NAMED = 3  # predictors
 
 def model_title(fit: Fit, schema: Schema) -> str:
     scheme = ""
-    if fit.per_term:
-        scheme = "mixed" if fit.per_term.spec.scheme == "mixed" else "multiscale"
+    if isinstance(fit, MultiscaleFit):
+        scheme = "mixed" if fit.method.scheme == "mixed" else "multiscale"
     kind = [
         scheme,
         "space-time" if schema.axes else "",
-        fit.settings.family.title,
-        "Gaussian process model" if fit.process else "GWR",
+        family_words(fit).title,
+        "Gaussian process model" if isinstance(fit, ProcessFit) else "GWR",
     ]
     return f"{sentence_case(' '.join(filter(None, kind)))} of {formula(schema)}"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..engine import Fit
+from ..engine import Fit, GeneralisedFit
 from ..engine.for_plugin import NEIGHBOURS, OUTLYING, Array
 from ..wording import fixed, p_words
 from . import plots
@@ -34,7 +34,7 @@ def residual_section(fit: Fit) -> Section:
         if checks.normality_p < 0.05
         else "They are consistent with a normal distribution."
     )
-    if fit.glm:
+    if isinstance(fit, GeneralisedFit):
         return Section("Residuals", [morans])
     known = np.isfinite(fit.standardised_residuals)
     residuals, fitted = fit.standardised_residuals[known], fit.fitted[known]
@@ -53,7 +53,7 @@ def residual_section(fit: Fit) -> Section:
             f"{fixed(checks.excess_kurtosis, 2)} (Jarque-Bera {p_words(checks.normality_p)}). "
             f"{normal} Standardised residuals beyond ±{OUTLYING}: {checks.outliers:,}, where about "
             f"{fixed(2 * special.ndtr(-OUTLYING) * fit.n, 1)} are expected.",
-            *([] if fit.settings.errors.heteroscedastic or fit.errors == "spatial" else [_FANNING]),
+            *([] if fit.method.heteroscedastic or fit.errors == "spatial" else [_FANNING]),
             plots.gallery(draw),
         ],
     )

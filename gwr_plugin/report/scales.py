@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import Fit
-from ..engine.for_plugin import WORTHWHILE, PerTerm, typical_window
+from ..engine import Fit, GeneralisedFit, MultiscaleFit
+from ..engine.for_plugin import WORTHWHILE
 from ..schema import Schema
 from ..verdicts import forms_of
 from ..wording import bandwidth_words, fixed, number, percent, plus_minus
@@ -27,11 +27,11 @@ class Beside(NamedTuple):
 
 def beside_finding(beside: Beside, schema: Schema) -> str:
     single, excess = beside
-    size = bandwidth_words(single.bandwidth, single.settings.adaptive, schema.ground)
+    size = bandwidth_words(single.bandwidth, single.method.adaptive, schema.ground)
     score = f"its AICc is {'higher' if excess > 0 else 'lower'} by {fixed(abs(excess), 1)}"
     outcome = "does as well" if excess >= -WORTHWHILE else "fits better"
     outcome = "fits less well" if excess > WORTHWHILE else outcome
-    if single.settings.family.overdispersion is None:  # or each share would have its own α
+    if single.method.family != "negative-binomial":  # or each share would have its own α
         outcome = f"explains {percent(max(single.r2, 0))}, and {outcome}"
     return f"GWR with one bandwidth for all terms ({size}) {outcome}: {score}."
 
@@ -44,24 +44,26 @@ def _one_coefficient(fit: Fit, term: int) -> str:
     return plus_minus(values[0], float(np.median(errors)))
 
 
-def _scale_words(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
-    form, windows = terms.forms[term], fit.smoother.term_windows()[term][0]
+def _scale_words(fit: MultiscaleFit, term: int, schema: Schema) -> str:
+    form = fit.terms[term].form
     if form == "local":
-        size = bandwidth_words(windows.bandwidth, fit.settings.adaptive, schema.ground)
-        return f"local, at {size} ({percent(typical_window(windows)[1])} of the features)"
+        size = bandwidth_words(fit.terms[term].bandwidth, fit.method.adaptive, schema.ground)
+        return f"local, at {size} ({percent(fit.terms[term].share)} of the features)"
     value = _one_coefficient(fit, term)
     return _FORMS[form] + (f", at {value} (standard error)" if value else "")
 
 
-def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
-    scales = [
-        f"{name} is {_scale_words(fit, terms, k, schema)}" for k, name in enumerate(fit.names)
-    ]
+def scale_findings(fit: MultiscaleFit, schema: Schema) -> list[str]:
+    scales = [f"{name} is {_scale_words(fit, k, schema)}" for k, name in enumerate(fit.names)]
     findings = [f"The scale of each coefficient, from {fit.n:,} observations: {'; '.join(scales)}."]
     if fit.standardised:
-        unit = "per standard deviation of the predictor" if fit.glm else "in standard deviations"
+        unit = (
+            "per standard deviation of the predictor"
+            if isinstance(fit, GeneralisedFit)
+            else "in standard deviations"
+        )
         findings.append(f"Coefficients are standardised: they are {unit}.")
-    elif terms.spec.centre:
+    elif fit.centred:
         findings.append(
             "The intercept's bandwidth describes the response of a place with average predictors. "
             "Its map is for predictors at zero, so it takes on their coefficients' patterns too."
@@ -69,8 +71,8 @@ def scale_findings(fit: Fit, terms: PerTerm, schema: Schema) -> list[str]:
     return findings
 
 
-def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
-    adaptive = fit.settings.adaptive
+def scale_sections(fit: MultiscaleFit, schema: Schema) -> list[Section]:
+    adaptive = fit.method.adaptive
 
     def size(bandwidth: float) -> str:
         if math.isinf(bandwidth):
@@ -81,14 +83,14 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
         [
             name,
             form,
-            size(windows.bandwidth),
-            percent(typical_window(windows)[1]),
+            size(fit.terms[term].bandwidth),
+            percent(fit.terms[term].share),
             "held" if math.isnan(low) else " to ".join(dict.fromkeys([size(low), size(high)])),
             fixed(fit.term_enp[term], 2),
             _one_coefficient(fit, term),
         ]
-        for term, (name, form, (windows, _), (low, high)) in enumerate(
-            zip(fit.names, forms_of(fit), fit.smoother.term_windows(), terms.bandwidth_intervals)
+        for term, (name, form, (low, high)) in enumerate(
+            zip(fit.names, forms_of(fit), fit.bandwidth_intervals)
         )
     ]
     header = [
@@ -109,17 +111,15 @@ def scale_sections(fit: Fit, terms: PerTerm, schema: Schema) -> list[Section]:
         Table(header, rows),
         _inference(fit),
     ]
-    if fit.precision.changes:
+    if fit.changes:
         outcome = "Converged" if fit.converged else "Not converged"
-        caption = f"{outcome} after {fit.precision.sweeps} iterations"
-        blocks.append(
-            plots.gallery(lambda: [Picture(caption, plots.convergence(fit.precision.changes))])
-        )
-    return [Section("A bandwidth for each term", blocks), *_groups(terms)]
+        caption = f"{outcome} after {fit.sweeps} iterations"
+        blocks.append(plots.gallery(lambda: [Picture(caption, plots.convergence(fit.changes))]))
+    return [Section("A bandwidth for each term", blocks), *_groups(fit)]
 
 
-def _inference(fit: Fit) -> str:
-    error = fit.precision.probe_error
+def _inference(fit: MultiscaleFit) -> str:
+    error = fit.probe_error
     if error is None:
         return "Standard errors, leverage and effective parameters are exact."
     return (
@@ -130,14 +130,12 @@ def _inference(fit: Fit) -> str:
     )
 
 
-def _groups(terms: PerTerm) -> list[Section]:
-    if terms.correlations is None:
+def _groups(fit: MultiscaleFit) -> list[Section]:
+    if fit.correlations is None:
         return []
-    rows = [
-        [name, *(fixed(r, 2) for r in row)] for name, row in zip(terms.names, terms.correlations)
-    ]
+    rows = [[name, *(fixed(r, 2) for r in row)] for name, row in zip(fit.names, fit.correlations)]
     key = (
         "Correlations between the local coefficients of a fit with one bandwidth. The first group "
-        f"is {', '.join(terms.first_group) or 'empty'}; the other terms make up the second."
+        f"is {', '.join(fit.first_group) or 'empty'}; the other terms make up the second."
     )
-    return [Section("Groups", [key, Table(["", *terms.names], rows)])]
+    return [Section("Groups", [key, Table(["", *fit.names], rows)])]

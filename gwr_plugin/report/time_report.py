@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..engine import Fit
-from ..engine.for_plugin import WORTHWHILE, Array, PerTerm, listing, typical_window
+from ..engine import Fit, MultiscaleFit
+from ..engine.for_plugin import WORTHWHILE, Array, listing
 from ..schema import Schema
 from ..verdicts import slopes_first
 from ..wording import number, p_words
@@ -19,10 +19,10 @@ _MOST_PLOTS = 12
 
 
 def axis_findings(fit: Fit, schema: Schema) -> list[str]:
-    if fit.per_term and fit.per_term.spec.scales:
-        return [_term_finding(fit, fit.per_term, term, schema) for term in slopes_first(fit)]
+    if isinstance(fit, MultiscaleFit) and fit.terms[0].scales:
+        return [_term_finding(fit, term, schema) for term in slopes_first(fit)]
     findings = scale_lines(fit, schema)
-    if fit.settings.past_only:
+    if fit.method.past_only:
         findings.append("Each estimate uses only observations up to its own time.")
     return findings + _gain_findings(fit, schema)
 
@@ -30,7 +30,7 @@ def axis_findings(fit: Fit, schema: Schema) -> list[str]:
 def scale_lines(fit: Fit, schema: Schema) -> list[str]:
     """Of a model whose terms share their scales."""
     ground, findings = schema.ground, list[str]()
-    if fit.per_term and fit.per_term.spec.scales:
+    if fit.terms[0].scales:
         return findings
     if fit.scales[0] != fit.scales[1]:
         ratio = number(fit.scales[1] / fit.scales[0], 3)
@@ -40,7 +40,7 @@ def scale_lines(fit: Fit, schema: Schema) -> list[str]:
             km = number(scale / fit.scales[0] / ground.rate_factor, 3)
             findings.append(f"One {axis.unit} counts as {km} {ground.rate_unit}.")
         else:
-            has_trend = fit.settings.degree and not fit.is_one_regression
+            has_trend = fit.method.degree and not fit.is_one_regression
             trend = " beyond a steady trend" if has_trend else ""
             findings.append(
                 f"The scale of {axis.field} is zero: no change along it is modelled{trend}."
@@ -48,20 +48,20 @@ def scale_lines(fit: Fit, schema: Schema) -> list[str]:
     return findings
 
 
-def _term_finding(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
-    level = "the response at the predictors' means" if terms.spec.centre else "the intercept"
+def _term_finding(fit: MultiscaleFit, term: int, schema: Schema) -> str:
+    level = "the response at the predictors' means" if fit.centred else "the intercept"
     what = f"the effect of {fit.names[term]}" if term else level
-    text = f"As fitted, {what} {_course(fit, terms, term, schema)}."
-    if fit.variation and term and terms.forms[term] != "constant":
+    text = f"As fitted, {what} {_course(fit, term, schema)}."
+    if fit.variation and term and fit.terms[term].form != "constant":
         text += (
             f" The test of whether it varies at all gives {p_words(fit.variation.p_values[term])}."
         )
     return text
 
 
-def _course(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
+def _course(fit: MultiscaleFit, term: int, schema: Schema) -> str:
     """For a model in which each term has its own time scale."""
-    time, scales, form = schema.axes[-1], terms.spec.scales[term], terms.forms[term]
+    time, scales, form = schema.axes[-1], fit.terms[term].scales, fit.terms[term].form
     over = "over the years" if time.in_years else f"along {time.field}"
     if form == "constant":
         return f"is the same in all regions, and steady {over}"
@@ -69,10 +69,10 @@ def _course(fit: Fit, terms: PerTerm, term: int, schema: Schema) -> str:
         return f"differs between regions but is steady {over}"
     if form == "plane":
         return f"has a straight trend {over}, and across the map"
-    radius = typical_window(fit.smoother.term_windows()[term][0])[0]
+    radius = fit.terms[term].radius
     span = f"{number(radius / scales[-1], 2)} {'years' if time.in_years else 'units'}"
     km = number(radius / scales[0] / schema.ground.rate_factor, 2)
-    whole_map = radius / scales[0] > fit.data.sites.places.diameter
+    whole_map = radius / scales[0] > fit.sites.places.diameter
     reach = "the whole map" if whole_map else f"{km} {schema.ground.rate_unit}"
     return f"changes {over}, in windows that reach {span} and {reach}"
 
@@ -83,7 +83,7 @@ def _gain_findings(fit: Fit, schema: Schema) -> list[str]:
     if gain is None or not names:
         return []
     score = ""
-    if fit.settings.search_criterion == "aicc":
+    if fit.method.criterion == "aicc":
         score = f" (its AICc is lower by about {number(float(f'{abs(gain):.2g}'), 2)})"
     if gain > WORTHWHILE:
         return [f"The fit with {names} is better than the best without{score}."]
@@ -101,7 +101,7 @@ def axis_sections(fit: Fit, schema: Schema) -> list[Section]:
                 plots.gallery(partial(_courses, fit, positions, "Year" if axis.in_years else "")),
             ],
         )
-        for axis, positions in zip(schema.axes, fit.data.coords.T[2:])
+        for axis, positions in zip(schema.axes, fit.coords.T[2:])
     ]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine import Fit, HeldOut, Validation
+from ..engine import Fit, GeneralisedFit, HeldOut, Validation
 from ..engine.for_plugin import Array, classification
 from ..maps.classes import classify
 from ..wording import fixed, number
@@ -22,7 +22,7 @@ _MOST_POINTS = 3000
 
 def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: float) -> list[str]:
     measure, own, ols = "root mean squared error", held_out.rmse, held_out.ols.rmse
-    if fit.glm:
+    if isinstance(fit, GeneralisedFit):
         measure, own, ols = "mean deviance", held_out.deviance, held_out.ols.deviance
     change = own / max(ols, 1e-300) - 1
     verdict = f"So it predicts better, with {-change:.0%} less error."
@@ -49,14 +49,14 @@ def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: floa
 def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, run: Run) -> Page:
     ols, own = _cells(held_out.ols, level), _cells(held_out, level)
     scores = Table(["", "One regression", "GWR"], [[name, ols[name], own[name]] for name in own])
-    backdrop = Backdrop(fit.data.coords, fit.settings.great_circle)
+    backdrop = Backdrop(fit.coords, fit.method.great_circle)
     errors = held_out.errors
     classes = classify(errors, signed=True).used_by(errors)
 
     def draw() -> list[Picture]:
         return [
             SmallMap(errors, classes).picture(backdrop, "Held-out errors"),
-            Picture("Observed against predicted", _scatter(held_out.predicted, fit.data.response)),
+            Picture("Observed against predicted", _scatter(held_out.predicted, fit.response)),
         ]
 
     method = (
@@ -70,11 +70,11 @@ def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, r
         Section("The errors", [key, plots.gallery(draw)]),
         *run.closing_sections([method]),
     ]
-    if fit.settings.family.binary:
-        found = classification(fit.data.response, held_out.predicted)
+    if fit.method.family == "logistic":
+        found = classification(fit.response, held_out.predicted)
         sections.insert(1, class_section(found, "Each feature is predicted from the other folds."))
     findings = validation_findings(held_out, fit, scheme, level)
-    return Page(f"Held-out error in {fit.data.response_name}", findings, run.warnings, sections)
+    return Page(f"Held-out error in {fit.response_name}", findings, run.warnings, sections)
 
 
 def _cells(held_out: HeldOut, level: float) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..engine import Fit, Variation
+from ..engine import Fit, GeneralisedFit, Variation
 from ..engine.for_plugin import Array
 from ..verdicts import Verdict, changed, interval, is_held_flat, verdict
 from ..wording import number, p_cell, p_words, plus_minus
@@ -23,7 +23,7 @@ _HIDDEN = (
 
 def variation_method(fit: Fit) -> str:
     working = " The model was of the working response, and took its sizes from the working weights."
-    return _METHOD + (working if fit.glm else "")
+    return _METHOD + (working if isinstance(fit, GeneralisedFit) else "")
 
 
 def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None) -> list[str]:
@@ -42,7 +42,7 @@ def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     bend = variation.curve_p_values[term]
     low, high = (number(bound, 3) for bound in interval(variation, term, alpha, fit.n))
     bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
-    unit = f"in {changed(fit)} per unit" if fit.glm else "per unit"
+    unit = f"in {changed(fit)} per unit" if isinstance(fit, GeneralisedFit) else "per unit"
     slope = f"{number(variation.coefficients[term], 3)} {unit} ({bounds})"
     if found is Verdict.VARIES:
         curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""

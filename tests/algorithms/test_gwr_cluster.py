@@ -5,8 +5,7 @@ import sys
 
 import pytest
 from dask_cluster import jobs_done
-from gwr_toolbox.gwr_plugin.engine import spatial
-from gwr_toolbox.gwr_plugin.engine.spatial import dask_cluster
+from gwr_toolbox.gwr_plugin.engine import dask_workers, spatial
 from qgis.core import QgsProcessingException
 from running import CLEAN_RSS, houses, run
 
@@ -35,7 +34,7 @@ def test_an_unreachable_scheduler_is_named_and_nothing_is_written(plugin, tmp_pa
 
 def test_without_dask_the_message_says_what_to_install(plugin, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, dask_cluster.__name__)
+    monkeypatch.delitem(sys.modules, dask_workers.__name__)
     monkeypatch.delattr(spatial, "dask_cluster")
     assert houses()["RSS"] == pytest.approx(CLEAN_RSS)
     with pytest.raises(QgsProcessingException, match="needs the Python package distributed"):

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.base import forecast
-from gwr_toolbox.gwr_plugin.engine.single import approximate
+from gwr_toolbox.gwr_plugin.engine.gwr import approximate
+from gwr_toolbox.gwr_plugin.engine.run import progress
 from running import Log, houses, refused_before_the_fit, run, write_csv
 
 pytestmark = pytest.mark.usefixtures("plugin")
@@ -53,7 +53,7 @@ def test_intervals_that_cannot_be_had_are_refused_before_the_fit(tmp_path):
 
 def test_a_long_fit_and_a_long_raster_say_so_once(monkeypatch, tmp_path):
     log = Log()
-    monkeypatch.setattr(forecast, "monotonic", lambda: 6 * log.progress())
+    monkeypatch.setattr(progress, "monotonic", lambda: 6 * log.progress())
     model = houses(log=log, MODEL=tmp_path / "m.gwr", INTERVALS=True)["MODEL"]
     (told,) = [line for line in log.lines if "will take about" in line]
     assert "a narrower bandwidth" in told

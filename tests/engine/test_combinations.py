@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.process.noise import noise_like
-from gwr_toolbox.gwr_plugin.engine.process.variation import analyse
+from gwr_toolbox.gwr_plugin.engine.inference.spatial_errors import noise_like
+from gwr_toolbox.gwr_plugin.engine.inference.variation import analyse
 from scipy import special
 
 N = 90
@@ -45,7 +45,7 @@ def ridge(weights, fit):
 
 def centring(weights, fit):
     """Working weights have no say in the means, or in a stabiliser's size."""
-    return None if fit.glm else weights
+    return None if isinstance(fit, engine.GeneralisedFit) else weights
 
 
 def multiscale(weights, fit, **more):
@@ -62,7 +62,9 @@ def mixed(weights, fit):
 
 def on_gradients(weights, fit, terms):
     """The penalty of a part, which is known by the mean of its first term's squares."""
-    strengths = dict(zip(np.mean(terms**2, axis=0).round(9), fit.per_term.spec.strengths))
+    strengths = dict(
+        zip(np.mean(terms**2, axis=0).round(9), fit.estimate.smoother.model.spec.strengths)
+    )
 
     def penalty(own, target, window):
         strength = strengths[np.mean(own[:, 0] ** 2).round(9)]
@@ -214,9 +216,9 @@ def check_working_errors(fit, known):
     """Correlated errors are never taken to say more than independent ones."""
     ratios = fit.standard_errors / known.standard_errors
     assert 1 - 1e-6 <= ratios.min() <= np.median(ratios) < 2
-    known.standard_errors = known.standard_errors * fit.inflation[:, 0]
+    known.standard_errors = known.standard_errors * fit.inference._ratios[:, 0]
     if fit.gradients is not None:
-        of_rates = fit.inflation[:, 1:].swapaxes(1, 2)
+        of_rates = fit.inference._ratios[:, 1:].swapaxes(1, 2)
         known.gradient_standard_errors = known.gradient_standard_errors * of_rates
 
 
@@ -274,7 +276,11 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
             check_spatial_errors(fit, known)
         close(fit.aicc, known.aicc, tolerance)
     else:
-        known = scored_fit(fit, operators, **data) if fit.per_term else likelihood_fit(fit, **data)
+        known = (
+            scored_fit(fit, operators, **data)
+            if isinstance(fit, engine.MultiscaleFit)
+            else likelihood_fit(fit, **data)
+        )
         if errors == "spatial":
             check_working_errors(fit, known)
     dense.assert_same(fit, known, tolerance)

@@ -284,6 +284,7 @@ NOT_STANDARDISED = ["ols.coefficients", "ols.standard_errors"]
 WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]
 # Draws of correlated errors went through eigenvectors, whose signs differ between LAPACKs.
 DRAWN = ["*standard_errors", "*[tp]_values", "intervals", "*levels", "*significant", "variation.*"]
+NEAR_ZERO = ["checks.excess_kurtosis"]  # so that the search for α shows in its seventh digit
 AT_A_POLE = ["aicc"]  # kriging takes nearly all the degrees of freedom
 CORRECTED = {
     "ed41330": {
@@ -294,7 +295,11 @@ CORRECTED = {
         "quasi-poisson": WITHOUT_THE_DISPERSION,
         "multiscale, standardised": NOT_STANDARDISED,
     },
-    "96e5d64": {"spatial errors*": DRAWN, "process*": ["map.*", *AT_A_POLE]},
+    "96e5d64": {
+        "negative binomial": NEAR_ZERO,
+        "spatial errors*": DRAWN,
+        "process*": ["map.*", *AT_A_POLE],
+    },
 }
 
 

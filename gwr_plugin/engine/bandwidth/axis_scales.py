@@ -10,10 +10,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError
-from ..inference.criteria import in_deviance_units
+from ..geometry.space import Places, Space
 from ..model.data import Data
 from ..model.settings import Settings
-from ..spatial.space import Places, Space
+from .criteria import in_deviance_units
 from .minimise import lowest_between, refine_smooth, refine_thriftily
 from .search import NoBandwidth, Search
 

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError, Note
+from ..geometry.patches import KERNELS, Weighting
+from ..geometry.windows import Windows
 from ..solver.equations import Design
 from ..solver.least_squares import Detail
 from ..solver.local_fit import solve
-from ..spatial.kernels import KERNELS
-from ..spatial.patches import Weighting
-from ..spatial.windows import Windows
 
 _MOST_QUADRATIC = 400
 _ISOLATED = 3  # times the window that all but the loneliest 1% need
@@ -93,7 +92,7 @@ class Limits:
         """(bandwidths, n): the windows with too few observations."""
         ones = np.ones((len(self.weighting.observations), 1))
         windows = Windows(self.weighting, bandwidths)
-        windows.cost = 0.4
+        windows.passes = 0.4
         solution = solve(windows, Design(ones, 0), ones, Detail.FITTED)
         return solution.starved.reshape(len(bandwidths), -1)
 

@@ -64,7 +64,7 @@ def refine_rough(
 
     How far a point lies off the chord of its neighbours measures both the curvature and the
     roughness there. An interval is split while its lower end, less that much, beats the best.
-    With a `negligible` gain, for scores that are dear, it looks at fewer and less closely.
+    With a `negligible` gain, for scores that are expensive, it looks at fewer and less closely.
     """
 
     finest, intervals = (_CLOSEST, 3) if negligible else (_FINEST, _MOST_INTERVALS)
@@ -131,7 +131,7 @@ def descend(
 
 
 def refine_thriftily(seen: dict[float, float], score: Scores, negligible: float) -> None:
-    """Follow the best dip alone, one vertex at a time, for scores that are very dear."""
+    """Follow the best dip alone, one vertex at a time, for scores that are very expensive."""
     for _ in range(_MOST_VERTICES):
         xs, ys = _curve(seen)
         vertex, least = lowest_between(xs, ys)

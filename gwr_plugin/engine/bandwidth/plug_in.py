@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..inference.criteria import goodness_of
+from ..geometry.windows import Windows, interpolated_windows
 from ..model.data import Data
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..spatial.windows import Windows, interpolated_windows
+from .criteria import goodness_of
 from .limits import Limits, dimensions, quadratic_bandwidth, resized
 
 _PILOT_VOLUME = 2.5  # times the fit's window: second derivatives need more data

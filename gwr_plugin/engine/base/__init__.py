@@ -1,1 +1,1 @@
-"""What every other folder needs: arrays, messages, checks, threads and progress."""
+"""What all else stands on: arrays, messages, linear algebra and calibrated constants."""

@@ -1,1 +1,1 @@
-"""What follows from a solution: scores, significance, diagnostics and warnings."""
+"""From an estimate and a model of the errors to variances, tests and diagnostics."""

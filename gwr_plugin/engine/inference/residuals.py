@@ -1,17 +1,18 @@
-"""Whether the residuals look like independent normal errors."""
+"""What a fit leaves: checks of its residuals, and its right and wrong classes."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..base.arrays import Array
-from ..base.products import product
-from ..spatial.space import Places
+from ..base.blas import product
+from ..geometry.space import Places
 
 NEIGHBOURS = 8
 OUTLYING = 3
@@ -52,33 +53,37 @@ def nearest_others(places: Places) -> Array:
 
 
 def check_residuals(
-    places: Places,
-    residuals: Array,
-    standardised: Array,
-    residuals_of: Callable[[Array], Array | None],
+    places: Places, residuals: Array, standardised: Array, morans_p: Callable[[float, Array], float]
 ) -> ResidualChecks:
-    """`residuals_of` gives the model's residuals for other errors (n, r), if it can."""
+    """`morans_p` gives the p value of an I, over each place's nearest neighbours."""
     known = standardised[np.isfinite(standardised)]
-    z = (known - known.mean()) / (known.std() or 1.0)
-    skewness, kurtosis = float(np.mean(z**3)), float(np.mean(z**4) - 3)
-    normality_p = math.exp(-len(z) / 12 * (skewness**2 + kurtosis**2 / 4))
+    shape = 0.0, 0.0, 1.0  # of an exact fit's
+    if known.std() > 1e-9:
+        shape = stats.skew(known), stats.kurtosis(known), stats.jarque_bera(known)[1]
     nearest = nearest_others(places)
-    rows = len(places)
     morans_i = float(_morans_i(residuals[:, None], nearest)[0])
-    exact = rows <= _EXACT_UP_TO
+    return ResidualChecks(
+        morans_i,
+        morans_p(morans_i, nearest),
+        skewness=float(shape[0]),
+        excess_kurtosis=float(shape[1]),
+        normality_p=float(shape[2]),
+        outliers=int((abs(known) > OUTLYING).sum()),
+    )
+
+
+def morans_p_of_fit(
+    morans_i: float, nearest: Array, residuals_of: Callable[[Array], Array]
+) -> float:
+    """Leung, Mei and Zhang (2000). `residuals_of` gives the fit's residuals for errors (n, r)."""
+    rows = len(nearest)
+    if rows <= _EXACT_UP_TO:
+        operator = residuals_of(np.eye(rows))
+        return _three_moments(morans_i, operator - operator.mean(axis=0), nearest)
     draws = _DRAWS if rows * _DRAWS < _MOST_ENTRIES else _DRAWS // 4
-    errors = np.eye(rows) if exact else np.random.default_rng(0).normal(size=(rows, draws))
-    by_chance = residuals_of(errors)
-    if by_chance is None:
-        morans_p = _cliff_and_ord(morans_i, nearest)
-    elif exact:
-        morans_p = _three_moments(morans_i, by_chance - by_chance.mean(axis=0), nearest)
-    else:
-        drawn = _morans_i(by_chance, nearest)
-        score = (morans_i - drawn.mean()) / (drawn.std(ddof=1) * math.sqrt(1 + 1 / draws) or 1.0)
-        morans_p = float(special.stdtr(draws - 1, -score))
-    outliers = int((abs(known) > OUTLYING).sum())
-    return ResidualChecks(morans_i, morans_p, skewness, kurtosis, normality_p, outliers)
+    drawn = _morans_i(residuals_of(np.random.default_rng(0).normal(size=(rows, draws))), nearest)
+    score = (morans_i - drawn.mean()) / (drawn.std(ddof=1) * math.sqrt(1 + 1 / draws) or 1.0)
+    return float(special.stdtr(draws - 1, -score))
 
 
 def _lagged(values: Array, nearest: Array) -> Array:
@@ -106,8 +111,8 @@ def _three_moments(index: float, operator: Array, nearest: Array) -> float:
     return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
 
 
-def _cliff_and_ord(index: float, nearest: Array) -> float:
-    """The normal approximation, for residuals that are as good as independent."""
+def morans_p_if_independent(index: float, nearest: Array) -> float:
+    """The normal approximation (Cliff and Ord 1981), for residuals as good as independent."""
     n, k = nearest.shape
     own = np.arange(n)[:, None]
     mutual = sum(int((nearest[column] == own).sum()) for column in nearest.T)
@@ -115,3 +120,19 @@ def _cliff_and_ord(index: float, nearest: Array) -> float:
     s2 = np.square(1 + np.bincount(nearest.ravel(), minlength=n) / k).sum()
     variance = (n * n * s1 - n * s2 + 3 * n * n) / ((n * n - 1) * n * n) - 1 / (n - 1) ** 2
     return 0.5 * math.erfc((index + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
+
+
+class Classification(NamedTuple):
+    counts: Array  # (2, 2): by outcome, and by whether the probability is above a half
+    auc: float  # the chance that a yes has a higher probability than a no; ties count half
+
+
+def classification(outcomes: Array, probabilities: Array) -> Classification:
+    """Rows without a probability are left out."""
+    known = np.isfinite(probabilities)
+    yes = outcomes[known] > 0
+    chances = probabilities[known]
+    counts = np.bincount(2 * yes + (chances > 0.5), minlength=4).reshape(2, 2)
+    yeses, noes = int(yes.sum()), int((~yes).sum())
+    wins = stats.rankdata(chances)[yes].sum() - yeses * (yeses + 1) / 2  # Mann and Whitney's U
+    return Classification(counts, float(wins / (yeses * noes)) if yeses and noes else math.nan)

@@ -1,4 +1,7 @@
-"""The options that do not go together. Every other combination works."""
+"""The options that do not go together, and the cures that are left to advise.
+
+Every combination that is not refused here works.
+"""
 
 from __future__ import annotations
 
@@ -33,6 +36,7 @@ _WORDS = {
     "bootstrap": "the bootstrap tests",
     "shape": "tests of a coefficient's shape",
     "leung": "Leung's tests",
+    "bias": "an estimate of the bias",
     "monte carlo": "the Monte Carlo tests",
 }
 _LIKELIHOOD = "poisson", "logistic", "negative-binomial"
@@ -40,7 +44,6 @@ PUBLISHED = "conditional", "two-stage", "double"  # Leong and Yue's schemes
 _PER_TERM = "multiscale", "mixed", *PUBLISHED
 _CONSTANCY = "Use the bootstrap test of constancy."
 _VARIATION = "Use the test of variation."
-
 # None of the first options can be used with any of the second. The third entry is the cure.
 _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
@@ -56,6 +59,7 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["plug_in"], ["searched scales"], "Give the scales, or search the bandwidth."),
     ([*_LIKELIHOOD, "robust", "ridge", "past_only"], ["process"], "Use a GWR."),
     (["bootstrap", "leung", "monte carlo"], ["process"], _VARIATION),
+    (["bias"], ["process"], "Its standard errors include the bias."),
     (["bootstrap", "leung"], [*_LIKELIHOOD, "ridge"], _VARIATION),
     (["leung", "monte carlo"], _PER_TERM, _VARIATION),
     (["leung"], ["weights", "robust"], _CONSTANCY),
@@ -66,6 +70,20 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
         f"They need a local linear fit with one bandwidth. {_VARIATION}",
     ),
 )
+WIDER = "a wider bandwidth"
+NARROWER = "a narrower bandwidth"
+SAMPLE = "a sample of the rows"
+BASIC = "the basic method"
+STABILISED = "the stabilised method"
+FEWER_PREDICTORS = "fewer predictors"
+BY_SITE = "a search that leaves out whole sites"
+# The options that rule each out, as the table of combinations names them.
+_POINTLESS = {
+    WIDER: {"infinite"},
+    BASIC: {"basic", "stabilised"},
+    STABILISED: {"stabilised", *PUBLISHED},
+    BY_SITE: {"by_site", *PUBLISHED},
+}
 
 
 def check_combination(*options: str, **switches: bool) -> None:
@@ -76,3 +94,10 @@ def check_combination(*options: str, **switches: bool) -> None:
         if left and right:
             text = f"{listing(left)} cannot be used with {listing(right)}. {cure}"
             raise InputError(text[0].upper() + text[1:])
+
+
+def advice(options: Collection[str], *cures: str) -> str:
+    """A sentence, or nothing."""
+    left = [cure for cure in cures if _POINTLESS.get(cure, set()).isdisjoint(options)]
+    either = " or ".join(filter(None, [", ".join(left[:-1]), *left[-1:]]))
+    return f"Try {either}." if left else ""

@@ -1,31 +1,38 @@
-"""Distributions of the response, with their links."""
+"""Distributions of the response, and the least squares problem that each is near a fit."""
 
 from __future__ import annotations
 
 import math
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..base.arrays import Array
 from ..base.messages import InputError, Note
 from .data import Data
-from .errors import FULL_LEVERAGE
+
+FULL_LEVERAGE = 1 - 1e-8
+"""From here on, a fit passes through the observation."""
 
 _ID_NAME = re.compile(r"(?i)(\b|_)([fgou]|object|geo)?id(\b|_|\d)|fips|(key|code)$")
 _LARGEST_ETA = 200.0
 _OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the second
+_LEAST_EXCESS = 1e-8  # α times the largest count, at which the model is Poisson's
+_MOST = 1e3
+_MOST_TURNS = 30
+_LEAST_WEIGHT = 1e-6  # of the mean one
+_LONGEST_STEP = 2.0
 
 
 class Family(ABC):
     """η is the linear predictor. The defaults suit a canonical link, and a dispersion of 1."""
 
     name: str  # as the keyword `family` has it
-    title = ""  # before a model's name
-    scale = ""  # what exp(η) is, if the link is a logarithm
-    method: str  # a sentence for a paper
     least_squares = False  # otherwise it takes local likelihood, by IRLS
     quasi = False
     estimates_dispersion = False
@@ -101,7 +108,6 @@ class Family(ABC):
 
 class Gaussian(Family):
     name = "gaussian"
-    method = "The error variance is RSS / (n − 2 tr S + tr SᵀS), where S is the hat matrix."
     least_squares = estimates_dispersion = True
 
     def mean(self, eta: Array) -> Array:
@@ -146,8 +152,7 @@ class Gaussian(Family):
 
 
 class Poisson(Family):
-    name, title, scale = "poisson", "Poisson", "rate"
-    method = "Counts were Poisson, with a log link (Nakaya and others 2005)."
+    name = "poisson"
 
     def mean(self, eta: Array) -> Array:
         return _exp(eta)
@@ -194,11 +199,6 @@ class Poisson(Family):
 
 
 class QuasiPoisson(Poisson):
-    title = "quasi-Poisson"
-    method = (
-        f"{Poisson.method} Standard errors are scaled by Pearson's dispersion, and the criteria "
-        "use the extended quasi-likelihood (Nelder and Pregibon 1987)."
-    )
     quasi = estimates_dispersion = True
 
     def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
@@ -217,8 +217,7 @@ class QuasiPoisson(Poisson):
 
 
 class Logistic(Family):
-    name, title, scale = "logistic", "logistic", "odds"
-    method = "Outcomes were binomial, with a logit link."
+    name = "logistic"
     binary = True
 
     def mean(self, eta: Array) -> Array:
@@ -254,3 +253,144 @@ def _exp(eta: Array) -> Array:
 
 
 GAUSSIAN = Gaussian()
+
+
+class NegativeBinomial(Poisson):
+    """Before α has been estimated, the fit that it gives is all but Poisson's."""
+
+    name = "negative-binomial"
+    overdispersion: float
+
+    def __init__(self, overdispersion: float = 1e-12) -> None:
+        self.overdispersion = overdispersion
+
+    def variance(self, mean: Array) -> Array:
+        return mean * (1 + self.overdispersion * mean)
+
+    def score_factor(self, mean: Array) -> Array:
+        return 1 / (1 + self.overdispersion * mean)
+
+    def deviances(self, response: Array, mean: Array) -> Array:
+        alpha = self.overdispersion
+        ratios = response / np.maximum(mean, 1e-300)
+        excess = np.log1p(alpha * response) - np.log1p(alpha * mean)
+        return 2 * (special.xlogy(response, ratios) - (response + 1 / alpha) * excess).clip(min=0)
+
+    def newton_terms(self, response: Array, eta: Array, mean: Array) -> tuple[Array, Array, Array]:
+        alpha = self.overdispersion
+        factor = self.score_factor(mean)
+        likelihood = response * eta - (response + 1 / alpha) * np.log1p(alpha * mean)
+        return likelihood, (response - mean) * factor, mean * factor**2 * (1 + alpha * response)
+
+    def null_mean(self, data: Data) -> Array:
+        mean = super().null_mean(data)
+        for _ in range(_MOST_TURNS):
+            factor = self.score_factor(mean)
+            mean = mean * (factor @ data.response / (factor @ mean))
+        return mean
+
+    def fitted_to(self, response: Array, mean: Array) -> NegativeBinomial:
+        return NegativeBinomial(_Profile(response).best(mean)[0])
+
+    def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
+        return np.asarray(leverage.sum(axis=-1) + 1)
+
+    def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
+        """Each fit has its own best α. The zero is Poisson's, so the two can be compared."""
+        profile = _Profile(response)
+        misfits = [profile.best(own)[1] for own in mean.reshape(-1, len(response))]
+        return np.reshape(misfits, mean.shape[:-1])
+
+
+class _Profile:
+    """The likelihood of α, for any means."""
+
+    def __init__(self, response: Array) -> None:
+        self._response = response
+        self._typical = max(float(response.mean()), 1e-3)
+        self._values, self._repeats = np.unique(response[response > 0], return_counts=True)
+        self._least = _LEAST_EXCESS / max(response.max(), 1.0)
+
+    def _misfit(self, alpha: float, mean: Array) -> float:
+        """−2 log likelihood, without the terms that α has no part in."""
+        values, size = self._values, 1 / alpha
+        # The log of Γ(y + size) / (Γ(size)·size^y), in a form that stays exact for a small α.
+        rising = special.gammaln(values) - special.betaln(size, values) - values * math.log(size)
+        spread = (self._response + size) @ np.log1p(alpha * mean)
+        return float(2 * (spread - rising @ self._repeats))
+
+    def best(self, mean: Array) -> tuple[float, float]:
+        """α, and the misfit there."""
+        response = self._response
+        typical = self._typical
+        mean = np.maximum(mean, 1e-300)
+        if not np.isfinite(mean).all():
+            return _MOST, math.inf
+        rest = 2 * float(np.sum(special.xlogy(response, response / mean) - response))
+        as_poisson = self._least, rest + 2 * float(mean.sum())
+        excess = np.square(response - mean) - response
+        if excess.sum() <= 0 and excess @ (1 / (1 + mean)) <= 0:
+            return as_poisson
+        # In the log of a typical count's dispersion, the curve is nearly a parabola.
+        found = optimize.minimize_scalar(
+            lambda log: self._misfit(math.expm1(log) / typical, mean),
+            bounds=(self._least * typical, math.log1p(_MOST * typical)),
+            method="bounded",
+            options={"xatol": 1e-7},
+        )
+        best = math.expm1(found.x) / typical, rest + float(found.fun)
+        return best if best[1] < as_poisson[1] else as_poisson
+
+
+def variance_change(new: Family, old: Family, mean: Array) -> float:
+    """How far the two families' variances lie apart, as a typical log ratio."""
+    ratios = new.variance(mean).clip(min=1e-300) / old.variance(mean).clip(min=1e-300)
+    return float(np.abs(np.log(ratios)).mean())
+
+
+def settled_family(
+    family: Family, data: Data, linear_with: Callable[[Family], Array], tolerance: float
+) -> Family:
+    """Estimate any overdispersion and the linear predictor in turn. They hardly sway each other."""
+    for _ in range(0 if family.overdispersion is None else _MOST_TURNS):
+        mean = family.mean(linear_with(family) + data.offsets)
+        before = family
+        family = family.fitted_to(data.response, mean)
+        if variance_change(family, before, mean) < tolerance:
+            break
+    return family
+
+
+class Working(NamedTuple):
+    """For a numeric response, the data themselves."""
+
+    data: Data  # with the working response and weights, and no exposure
+    variance: float = 1.0  # of a row of weight 1, at a dispersion of 1
+    slopes: Array | float = 1.0  # the mean's change for a unit of the working response
+
+
+def working_problem(data: Data, family: Family, linear: Array) -> Working:
+    """`linear` is the linear predictor, without the offsets."""
+    mean = family.mean(linear + data.offsets)
+    information = family.information(mean)
+    # With this floor the response stays finite, while weight times residual stays the score.
+    weights = information.clip(min=_LEAST_WEIGHT * information.mean() + 1e-150)
+    slopes = weights / family.score_factor(mean)
+    typical = float(weights.mean())
+    response = linear + (data.response - mean) / slopes
+    return Working(
+        replace(data, response=response, weights=weights / typical, exposure=None),
+        1 / typical,
+        slopes,
+    )
+
+
+def step_towards(linear: Array, target: Array) -> Array:
+    """Where the outcomes are alike, the working response would throw a full step far off."""
+    return np.asarray((target - linear).clip(-_LONGEST_STEP, _LONGEST_STEP))
+
+
+def step_size(working: Working, step: Array) -> float:
+    """Rows whose mean is all but zero or certain drift on without end, and do not count."""
+    weights = working.data.row_weights
+    return float(np.sqrt(np.mean(np.where(weights > 2 * _LEAST_WEIGHT, weights, 0.0) * step**2)))

@@ -9,18 +9,15 @@ from numbers import Real
 from typing import Any
 
 from ..base import polynomials
-from ..base.checks import check_choice
-from ..base.messages import InputError
-from ..spatial.kernels import KERNELS, Kernel
-from ..spatial.patches import Weighting
-from ..spatial.space import Places, Space
-from .combinations import check_combination
-from .errors import HC2, ErrorModel
-from .families import GAUSSIAN, Family, Logistic, Poisson, QuasiPoisson
-from .negative_binomial import NegativeBinomial
+from ..base.messages import InputError, check_choice
+from ..geometry.patches import KERNELS, Kernel, Weighting
+from ..geometry.space import Places, Space
+from .combinations import PUBLISHED, check_combination
+from .families import GAUSSIAN, Family, Logistic, NegativeBinomial, Poisson, QuasiPoisson
 
 CRITERIA = ("aicc", "cv", "gcv", "aic", "bic")
 FAMILIES = {family.name: family for family in (GAUSSIAN, Poisson(), Logistic(), NegativeBinomial())}
+SCHEMES = ("multiscale", "mixed", *PUBLISHED)
 
 
 @dataclass(frozen=True)
@@ -36,9 +33,7 @@ class Settings:
     product: bool
     past_only: bool
     family: Family
-    errors: ErrorModel
     ridge: float | None
-    spatial: bool  # the errors are correlated, beside what `errors` says of their variances
     stabilised: bool
     by_site: bool  # the driver turns it off unless locations repeat
 
@@ -63,8 +58,6 @@ class Settings:
             "basic": self.degree == 0,
             "stabilised": self.stabilised,
             "by_site": self.by_site,
-            "heteroscedastic": self.errors.heteroscedastic,
-            "spatial": self.spatial,
             "ridge": self.ridge is not None,
             "past_only": self.past_only,
             "searched scales": self.searches_scales,
@@ -129,8 +122,6 @@ def checked_settings(
     past_only: bool = False,
     family: str = "gaussian",
     quasi: bool = False,
-    heteroscedastic: bool = False,
-    errors: str = "independent",
     ridge: float | None = None,
     stabilised: bool = False,
     by_site: bool | None = None,
@@ -139,7 +130,6 @@ def checked_settings(
     check_choice("kernel", kernel, KERNELS)
     check_choice("criterion", criterion, CRITERIA)
     check_choice("family", family, FAMILIES)
-    check_choice("errors", errors, ("independent", "spatial"))
     check_combination(family, quasi=quasi)
     if ridge is not None and not 1 < ridge < math.inf:
         raise InputError(f"ridge is a condition number above 1, such as 30; got {ridge}.")
@@ -153,9 +143,7 @@ def checked_settings(
         product=bool(product),
         past_only=bool(past_only),
         family=QuasiPoisson() if quasi else FAMILIES[family],
-        errors=HC2() if heteroscedastic else ErrorModel(),
         ridge=None if ridge is None else float(ridge),
-        spatial=errors == "spatial",
         stabilised=bool(stabilised),
         by_site=bool(stabilised if by_site is None else by_site),
     )
@@ -174,3 +162,29 @@ def _checked_scales(scales: Sequence[float | None] | None) -> tuple[float, ...] 
             f"scales must be one number for each axis, none negative, not all zero; got {scales!r}."
         )
     return values
+
+
+@dataclass(frozen=True)
+class TermSpec:
+    """With the data and the settings, all that defines the model. Terms go by index."""
+
+    scheme: str
+    bandwidths: tuple[float, ...]  # NaN until it has been searched
+    constant: tuple[int, ...]
+    first_group: tuple[int, ...]
+    centre: bool
+    standardise: bool
+    probes: int
+    seed: int
+    strengths: tuple[float, ...] = ()  # of each term's stabiliser, once they have been searched
+    scales: tuple[tuple[float, ...], ...] = ()  # each term's own, if they were searched
+
+    def strength(self, term: int) -> float:
+        return self.strengths[term] if self.strengths else 0.0
+
+    def scales_of(self, term: int) -> tuple[float, ...] | None:
+        return self.scales[term] if self.scales else None
+
+    def for_rows(self, rows: int, settings: Settings) -> TermSpec:
+        bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)
+        return replace(self, bandwidths=bandwidths, probes=min(self.probes, rows))

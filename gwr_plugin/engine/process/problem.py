@@ -8,12 +8,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import InputError, Note
+from ..geometry.space import Places, Space
 from ..model.data import Data
-from ..solver.workload import Work
-from ..spatial.space import Places, Space
-from .basis import Basis
-from .curves import Curve
-from .surfaces import Surfaces
+from .basis import Basis, Curve, Surfaces
 from .vecchia import Vecchia
 
 MOST_ROWS = 20_000
@@ -23,19 +20,6 @@ KNOTS = 50
 _LEAST_ROWS, _ROWS_A_TERM = 30, 5
 _MOST_TERMS = 30
 _CLUMP = 50  # neighbouring rows are sampled together, to keep what is correlated at short range
-
-
-def process_work(data: Data) -> Work:
-    """Of a fit and its tests. A pass is an evaluation of the likelihood, of a middling size."""
-    rows, terms = data.terms.shape
-    rows = min(rows, MOST_ROWS, 6 * MOST_ROWS // terms)
-    return Work(60 + 22 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
-
-
-def estimating_work(data: Data, targets: int | None = None) -> Work:
-    """Of the coefficients at so many places, or at the observations, once the fit is known."""
-    rows, terms = data.terms.shape
-    return Work((targets or rows) / rows, 3e-5 * terms * (targets or rows))
 
 
 def plain_places(coords: Array, great_circle: bool) -> Places:
@@ -129,3 +113,11 @@ def _check_errors(data: Data) -> None:
             "The process model has no errors to describe: in the rows that it uses, the response "
             "or a predictor is an exact linear function of the others. Remove that predictor."
         )
+
+
+_DRAWS, _LEAST_DRAWS, _MOST_ENTRIES = 199, 39, 4e7
+
+
+def draw_count(rows: int) -> int:
+    """One less than a multiple of 20, so that 5% of them and the data is a whole number."""
+    return int(np.clip(_MOST_ENTRIES // rows // 20 * 20 - 1, _LEAST_DRAWS, _DRAWS))

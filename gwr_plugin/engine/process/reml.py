@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..base.arrays import Array
-from ..base.running import credit
+from ..run.running import credit
 
 _MOST_STEPS = 60
 _SETTLED = 2e-3  # a step's gain in −2 log likelihood

@@ -15,10 +15,10 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
 from ..base.arrays import Array
-from ..base.running import check_cancelled
+from ..run.running import check_cancelled
 from ..solver.cholesky import Cholesky
 
-NEIGHBOURS = 15
+CONDITIONING_NEIGHBOURS = 15
 _BLOCK = 2000  # rows
 _KEPT_UP_TO = 25_000  # rows, whose distances are then not worked out again
 
@@ -120,15 +120,15 @@ class Vecchia:
 
 def _nearest_earlier(points: Array) -> Array:
     """In a tree of twice as many points as came before, at least half are earlier than any row."""
-    found = np.full((len(points), NEIGHBOURS), -1)
+    found = np.full((len(points), CONDITIONING_NEIGHBOURS), -1)
     start = 1
     while start < len(points):
         check_cancelled()
-        end = min(max(2 * start, 3 * NEIGHBOURS), start + 50_000, len(points))
-        ranks = list(range(1, min(3 * NEIGHBOURS, end) + 1))
+        end = min(max(2 * start, 3 * CONDITIONING_NEIGHBOURS), start + 50_000, len(points))
+        ranks = list(range(1, min(3 * CONDITIONING_NEIGHBOURS, end) + 1))
         near = cKDTree(points[:end]).query(points[start:end], ranks)[1]
         later = near >= np.arange(start, end)[:, None]
-        first = np.argsort(later, axis=1, kind="stable")[:, :NEIGHBOURS]
+        first = np.argsort(later, axis=1, kind="stable")[:, :CONDITIONING_NEIGHBOURS]
         found[start:end, : first.shape[1]] = np.take_along_axis(np.where(later, -1, near), first, 1)
         start = end
     return found

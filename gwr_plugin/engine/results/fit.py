@@ -3,47 +3,89 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from .. import cost
+from ..bandwidth.criteria import Goodness, criterion, gain, pearson_dispersion
 from ..bandwidth.search import Search
 from ..base.arrays import Array, locked
-from ..base.checks import check_level
-from ..base.messages import Note
-from ..base.progress import Progress
-from ..base.running import running
-from ..inference.criteria import Goodness, gain
-from ..inference.diagnostics import Diagnostics, diagnose
-from ..inference.estimates import Estimates, critical_t, two_sided_p
-from ..inference.flags import nearly_separated, remote_rows
-from ..inference.precision import Approximation, Precision
+from ..base.messages import Note, check_level
+from ..cost import Schedule
+from ..estimate import Approximation, Estimate, ProbeError, Shrinkage, SiteCheck, Smoother
+from ..geometry.sites import Sites
+from ..geometry.space import Hull
+from ..geometry.windows import local_moments, variance_inflation
+from ..gwr.smoother import kernel_smoother
+from ..inference.diagnostics import (
+    Diagnostics,
+    collinearity_notes,
+    diagnose,
+    nearly_separated,
+    remote_rows,
+)
+from ..inference.errors import ErrorModel, Inference, degrees_of_freedom, refusing_divergence
 from ..inference.residuals import ResidualChecks, check_residuals
-from ..inference.significance import Significance, significance
-from ..model.advice import FEWER_PREDICTORS, NARROWER, advice
+from ..inference.significance import (
+    Estimates,
+    Significance,
+    estimates,
+    map_thresholds,
+    significance,
+    two_sided_p,
+)
+from ..inference.spatial_errors import PosteriorInference
+from ..inference.variation import Variation
+from ..model.combinations import FEWER_PREDICTORS, NARROWER, advice
 from ..model.data import Data
-from ..model.errors import FULL_LEVERAGE
+from ..model.families import FULL_LEVERAGE
 from ..model.settings import Settings
-from ..model.term_spec import PerTerm
-from ..process.variation import Variation
-from ..smoothers.curvature import quadratic_estimates, refusing_divergence
-from ..smoothers.protocol import Recipe, Smoother
-from ..solver.least_squares import Detail
-from ..spatial.hull import Hull
-from ..spatial.moments import local_moments, variance_inflation
-from .collinearity import collinearity_notes
-from .glm import Glm
+from ..run.progress import Progress
+from ..run.running import running
 from .global_model import GlobalFit, fit_global
-from .noise_maps import independent_noise, map_thresholds, noise_maps
 from .prediction import Prediction, predict
-from .shrinkage import Shrinkage
-from .site_check import SiteCheck
-from .table import Entry, local_columns, table_text, term_table
+from .table import Entry, Method, Term, local_columns, table_text, term_table
 
 _Kept = TypeVar("_Kept")
+_Fit = TypeVar("_Fit", bound="Fit")
+
+
+class Recipe(Protocol):
+    """What was asked for, before any search. With other data it makes the same kind of fit."""
+
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def errors(self) -> ErrorModel: ...
+
+    @property
+    def robust(self) -> bool: ...
+
+    @property
+    def scheme(self) -> str: ...
+
+    def fit(self, data: Data) -> Fit: ...
+
+    def for_validation(self, rows: int) -> Recipe:
+        """The same predictions from so many rows, without work that they do not need."""
+
+    def schedule(self, data: Data) -> Schedule: ...
+
+
+def options_of(recipe: Recipe, estimate: Estimate[Smoother]) -> list[str]:
+    """What is in use, as the table of combinations names it."""
+    switches = {
+        "weights": estimate.data.weights is not None,
+        "robust": recipe.robust,
+        "infinite": math.isinf(estimate.windows.bandwidth),
+    }
+    used = [recipe.scheme, *estimate.settings.options, *recipe.errors.options]
+    return used + [name for name, on in switches.items() if on]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +99,11 @@ class Fit(Estimates, Goodness):
     ----------
     names : tuple of str
         The terms.
+    terms : tuple of Term
+        How each was fitted.
+    method : Method
+    coords, response : (n, d) and (n,) ndarray
+        As they were given.
     coefficients, standard_errors, t_values : (n, p) ndarray
     p_values : (n, p) ndarray
         Two-sided, and not corrected: see `significance`.
@@ -77,6 +124,8 @@ class Fit(Estimates, Goodness):
         separated by the predictors. Both have estimates, but doubtful ones.
     errors : {"independent", "spatial"}
         What the standard errors assume. A warning says why, if that is not what was asked for.
+    variation : Variation or None
+        With spatial errors, what `variation_test` gives.
     shrinkage : Shrinkage or None
         None unless the fit is stabilised.
     robust_weights, ridge_penalties : (n,) ndarray or None
@@ -111,121 +160,195 @@ class Fit(Estimates, Goodness):
     leverage: Array
     term_enp: Array
     ridge_penalties: Array | None
-    shrinkage: Shrinkage | None
     warnings: tuple[Note, ...]
-    # The rest is for the engine and the plugin, and may change in any release.
-    smoother: Smoother
-    search: Search | None
-    plug_in: bool
-    per_term: PerTerm | None
-    glm: Glm | None
-    site_check: SiteCheck | None
-    gain_from_axes: float | None
+    # What is not described above may change in any release. These three are for the engine alone.
     recipe: Recipe
-    process: bool
-    precision: Precision
+    inference: Inference
     threads: int
-    variation: Variation | None = None
-    inflation: Array | None = None  # of `all_standard_errors`, by correlated errors
-    largest_by_chance: Array | None = None  # (draws, p): the largest |t| over the map
     _kept: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls: type[_Fit],
+        recipe: Recipe,
+        inference: Inference,
+        warnings: Sequence[Note],
+        threads: int,
+    ) -> _Fit:
+        """The one place that makes a result."""
+        estimate = inference.estimate
+        names, parameters = estimate.data.names, estimate.parameters
+        local = estimates(
+            names, parameters, inference.variances, estimate.starved, estimate.unbounded
+        )
+        return cls(
+            **vars(local),
+            **vars(estimate.scores),
+            fitted=estimate.fitted,
+            leverage=estimate.leverage,
+            term_enp=estimate.term_enp,
+            ridge_penalties=estimate.ridge_penalties,
+            warnings=tuple(warnings),
+            recipe=recipe,
+            inference=inference,
+            threads=threads,
+        )
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} of {self.data.response_name}: n={self.n}, "
+            f"<{type(self).__name__} of {self.response_name}: n={self.n}, "
             f"terms={list(self.names)}, bandwidth={self.bandwidth:.6g}, aicc={self.aicc:.6g}>"
         )
 
     @property
+    def estimate(self) -> Estimate[Smoother]:
+        return self.inference.estimate
+
+    @property
     def data(self) -> Data:
-        return self.smoother.data
+        return self.estimate.data
 
     @property
     def settings(self) -> Settings:
-        return self.smoother.settings
+        return self.estimate.settings
 
     @property
     def options(self) -> list[str]:
-        """What is in use, as the table of combinations names it."""
-        switches = {
-            "process": self.process,
-            "weights": self.data.weights is not None,
-            "robust": self.robust_weights is not None,
-            "infinite": math.isinf(self.bandwidth),
-        }
-        scheme = [self.per_term.spec.scheme] if self.per_term else []
-        return [*self.settings.options, *scheme, *(name for name, on in switches.items() if on)]
-
-    @property
-    def is_one_regression(self) -> bool:
-        terms = self.smoother.term_windows()
-        return bool(terms) and all(math.isinf(w.bandwidth) and not degree for w, degree in terms)
-
-    @property
-    def errors(self) -> str:
-        return "independent" if self.inflation is None and not self.process else "spatial"
-
-    @property
-    def gain(self) -> float:
-        """Over one regression: in AICc, or in its like at rows or sites that were left out."""
-        if self.process:  # whose kriging may rightly pass close to every row, which AICc forbids
-            return gain("cv", self.data, self.cv, self.ols.cv)
-        if self.site_check is None:
-            return self.ols.aicc - self.aicc
-        return gain("sites", self.data, self.site_check.error, self.site_check.ols_error)
+        return options_of(self.recipe, self.estimate)
 
     @cached_property
-    def remote(self) -> Array:
-        local = ~self.lacking & (not (self.is_one_regression or self.process))
-        return locked(remote_rows(self.data, self.leverage) & local)
+    def method(self) -> Method:
+        settings = self.settings
+        return Method(
+            scheme=self.recipe.scheme,
+            degree=settings.degree,
+            kernel=settings.kernel,
+            family=settings.family.name,
+            criterion=settings.search_criterion,
+            adaptive=settings.adaptive,
+            product=settings.product,
+            past_only=settings.past_only,
+            great_circle=settings.great_circle,
+            plug_in=self.estimate.tuning.plug_in,
+            stabilised=settings.stabilised,
+            quasi=settings.family.quasi,
+            weighted=self.data.weights is not None,
+            robust=self.recipe.robust,
+            heteroscedastic="heteroscedastic" in self.recipe.errors.options,
+            ridge=settings.ridge,
+        )
 
     @cached_property
-    def nearly_separated(self) -> Array:
-        family, errors = self.settings.family, self._plain_errors
-        vague = nearly_separated(self.data, family, errors, self.fitted, self.leverage)
-        return locked(vague & ~self.lacking)
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(
+            Term(name, term.form, term.windows.bandwidth, term.scales, term.windows)
+            for name, term in zip(self.names, self.estimate.term_windows)
+        )
 
     @property
-    def _plain_errors(self) -> Array:
-        """The standard errors as they are without standardising, or correlated errors."""
-        inflation = 1.0 if self.inflation is None else self.inflation[:, 0]
-        return np.asarray(self.standard_errors / self.standardising.diagonal() / inflation)
+    def coords(self) -> Array:
+        return self.data.coords
 
     @property
-    def bandwidth(self) -> float:
-        return self.settings.checked_bandwidth(self.smoother.windows.bandwidth, self.n)
+    def predictors(self) -> Array:
+        return self.data.terms[:, 1:]
 
     @property
-    def scales(self) -> tuple[float, ...]:
-        return self.smoother.windows.targets.space.scales
+    def response(self) -> Array:
+        return self.data.response
 
     @property
-    def approximation(self) -> Approximation | None:
-        return self.precision.approximation
+    def response_name(self) -> str:
+        return self.data.response_name
 
     @property
-    def converged(self) -> bool:
-        return self.precision.converged
-
-    @property
-    def standardised(self) -> bool:
-        return self.per_term is not None and self.per_term.spec.standardise
-
-    @property
-    def standardising(self) -> Array:
-        """(p, p): from coefficients in the data's units to those that it reports."""
-        if not self.standardised:
-            return np.eye(len(self.names))
-        return self.data.standardising(self.settings.family.least_squares)[0]
+    def exposure(self) -> Array | None:
+        return self.data.exposure
 
     @property
     def robust_weights(self) -> Array | None:
         return self.data.robust_weights
 
     @property
+    def sites(self) -> Sites:
+        return self.data.sites
+
+    @property
+    def errors(self) -> str:
+        return self.inference.assumption
+
+    @property
+    def variation(self) -> Variation | None:
+        return self.inference.variation
+
+    @property
+    def search(self) -> Search | None:
+        return self.estimate.tuning.search
+
+    @property
+    def shrinkage(self) -> Shrinkage | None:
+        return self.estimate.tuning.shrinkage
+
+    @property
+    def site_check(self) -> SiteCheck | None:
+        return self.estimate.tuning.site_check
+
+    @property
+    def gain_from_axes(self) -> float | None:
+        return self.estimate.tuning.gain_from_axes
+
+    @property
+    def is_one_regression(self) -> bool:
+        return self.estimate.is_one_regression
+
+    @property
+    def gain(self) -> float:
+        """Over one regression: in AICc, or in its like at sites that were left out."""
+        if self.site_check is None:
+            return self.ols.aicc - self.aicc
+        return gain("sites", self.data, self.site_check.error, self.site_check.ols_error)
+
+    def aicc_beside(self, reference: Fit) -> float:
+        """Robust fits leave out different rows, so they compare only on one fit's weights."""
+        if reference.robust_weights is None:
+            return self.aicc
+        data, family = (
+            replace(self.data, robust_weights=reference.robust_weights),
+            self.settings.family,
+        )
+        return float(criterion("aicc", data, family, self.fitted, self.leverage, self.starved))
+
+    @cached_property
+    def remote(self) -> Array:
+        return locked(remote_rows(self.estimate))
+
+    @cached_property
+    def nearly_separated(self) -> Array:
+        return locked(nearly_separated(self.estimate))
+
+    @property
+    def bandwidth(self) -> float:
+        return self.settings.checked_bandwidth(self.estimate.windows.bandwidth, self.n)
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self.estimate.windows.targets.space.scales
+
+    @property
+    def approximation(self) -> Approximation | None:
+        return self.estimate.precision.approximation
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.precision.converged
+
+    @property
+    def standardised(self) -> bool:
+        return not np.array_equal(self.estimate.standardising, np.eye(len(self.names)))
+
+    @property
     def test_df(self) -> float:
-        """The degrees of freedom of the t tests and intervals."""
-        return self.residual_df if self.settings.family.estimates_dispersion else math.inf
+        return degrees_of_freedom(self.estimate)
 
     @cached_property
     def residuals(self) -> Array:
@@ -234,8 +357,8 @@ class Fit(Estimates, Goodness):
     @property
     def scaled_residuals(self) -> Array:
         """Residuals that all have about the variance `sigma2`. Outliers stay outliers."""
-        residuals = self.glm.deviance_residuals if self.glm else self.residuals
-        return residuals if self.data.weights is None else residuals * np.sqrt(self.data.weights)
+        weights = self.data.weights
+        return self.residuals if weights is None else self.residuals * np.sqrt(weights)
 
     @cached_property
     def standardised_residuals(self) -> Array:
@@ -253,10 +376,10 @@ class Fit(Estimates, Goodness):
 
     @cached_property
     def hull(self) -> Hull:
-        return Hull(self.smoother.windows.targets)
+        return Hull(self.estimate.windows.targets)
 
     def _run(self, work: Callable[[], _Kept], progress: Progress | None, refits: bool) -> _Kept:
-        passes = self.smoother.work().passes if refits and self.per_term else 1.2
+        passes = max(cost.smoothing_work(self.estimate.smoother).passes if refits else 0, 1.2)
         cure = advice(self.options, NARROWER, FEWER_PREDICTORS, "leaving out optional outputs")
         with running(self.threads, progress, passes=passes, advice=cure):
             return work()
@@ -301,18 +424,7 @@ class Fit(Estimates, Goodness):
         [3.] [False]
         """
         with running(self.threads, progress, advice="Try fewer places, or a narrower bandwidth."):
-            return predict(
-                self.smoother,
-                coords,
-                X,
-                exposure,
-                hull=self.hull,
-                sigma2=self.sigma2,
-                test_df=self.test_df,
-                site_check=self.site_check,
-                inflation=self.inflation,
-                models_sites=self.process,
-            )
+            return predict(self.inference, self.hull, coords, X, exposure)
 
     def significance(self, alpha: float = 0.05, correction: str = "da-silva") -> Significance:
         """Where each coefficient differs from zero. Each term's map is one family of tests.
@@ -342,7 +454,7 @@ class Fit(Estimates, Goodness):
         return self.significance(alpha, correction or usual)
 
     def term_table(self, significance: Significance) -> list[Entry]:
-        return term_table(self, self.ols, self.smoother, significance, self.variation)
+        return term_table(self, self.ols, self.estimate, significance, self.variation)
 
     def summary(self, alpha: float = 0.05, correction: str | None = None) -> str:
         """The table that papers print, as text.
@@ -366,9 +478,9 @@ class Fit(Estimates, Goodness):
         ['intercept', 'x1', 'x2']
         """
         found = self._advised(alpha, correction)
-        explained = "deviance explained" if self.glm else "R²"
+        explained = "R²" if self.settings.family.least_squares else "deviance explained"
         lines = [
-            f"{self.data.response_name}: n = {self.n:,}; {explained} {self.r2:.3f} (one regression "
+            f"{self.response_name}: n = {self.n:,}; {explained} {self.r2:.3f} (one regression "
             f"{self.ols.r2:.3f}); AICc {self.aicc:.1f} ({self.ols.aicc:.1f})",
             "",
             table_text(self.names, self.term_table(found)),
@@ -410,7 +522,6 @@ class Fit(Estimates, Goodness):
             "cooks_d": self.cooks_distance,
             "local_r2": self.local_r2,
             "cond_num": self.condition_numbers,
-            "dev_resid": self.glm.deviance_residuals if self.glm else None,
             "robust_w": self.robust_weights,
             "ridge": self.ridge_penalties,
         }
@@ -418,13 +529,7 @@ class Fit(Estimates, Goodness):
         return {name: np.where(self.lacking, np.nan, own) for name, own in given}
 
     def chance_maxima(self, progress: Progress | None = None) -> Array:
-        def work() -> Array:
-            if self.largest_by_chance is not None:
-                return self.largest_by_chance
-            noise = independent_noise(self.smoother)
-            return noise_maps(self.smoother, noise, np.eye(len(self.names)))[1]
-
-        return self._once("maxima", work, progress, refits=True)
+        return self._once("maxima", self.inference.largest_t, progress, refits=True)
 
     def intervals(
         self, level: float = 0.95, *, progress: Progress | None = None
@@ -443,52 +548,34 @@ class Fit(Estimates, Goodness):
             If the quadratic fit is too large, or does not converge.
         """
         check_level("The level", level)
-        centres, errors, df = self._once(
-            "quadratic",
-            lambda: quadratic_estimates(self.smoother, self, self.errors == "independent"),
-            progress,
-            refits=True,
-        )
-        margins = critical_t(level, df if math.isfinite(self.test_df) else math.inf) * errors
-        if self.inflation is not None:
-            margins *= self.inflation[:, 0]
-        margins[np.isnan(self.coefficients)] = np.nan
-        return centres - margins, centres + margins
+        return self._run(lambda: self.inference.intervals(level), progress, refits=True)
 
     def bias(self, progress: Progress | None = None) -> Array:
         """An estimate of what smoothing adds to each coefficient, as (n, p).
 
         It comes from a local quadratic fit, and can fail as `intervals` can.
         """
+        smoother = kernel_smoother(self.estimate.smoother, "bias", *self.options)
         with refusing_divergence():
-            return self._run(lambda: self.smoother.bias(self.coefficients), progress, refits=True)
+            return self._run(lambda: smoother.bias(self.coefficients), progress, refits=True)
 
     def variance_inflation(self, progress: Progress | None = None) -> Array:
         """Each predictor's local variance inflation factor, with the weights, as (n, p - 1)."""
-        predictors = self.data.terms[:, 1:]
+        predictors = self.predictors
 
         def work() -> Array:
-            moments = local_moments(self.smoother.windows, predictors, self.data.fit_weights)
+            moments = local_moments(self.estimate.windows, predictors, self.data.fit_weights)
             return variance_inflation(moments)
 
         return self._run(work, progress, refits=False) if predictors.size else predictors
-
-    def _residuals_of(self, errors: Array) -> Array | None:
-        """The scaled residuals that errors (n, r) of weight 1 would leave."""
-        weights = self.smoother.working.data.weights
-        roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
-        at_rows = self.smoother.linear_map(errors / roots)
-        if at_rows is None:
-            return None
-        return errors - roots * at_rows(np.arange(self.n), Detail.FITTED).fitted
 
     def residual_checks(self, progress: Progress | None = None) -> ResidualChecks:
         """Moran's I, normality and outliers, as `ResidualChecks`."""
 
         def work() -> ResidualChecks:
-            places = self.smoother.windows.targets
+            places = self.estimate.windows.targets
             scaled, standardised = self.scaled_residuals, self.standardised_residuals
-            return check_residuals(places, scaled, standardised, self._residuals_of)
+            return check_residuals(places, scaled, standardised, self.inference.morans_p)
 
         return self._once("residuals", work, progress, refits=True)
 
@@ -496,11 +583,7 @@ class Fit(Estimates, Goodness):
         """Local R² and collinearity, as `Diagnostics`."""
 
         def work() -> Diagnostics:
-            factor = max(self.settings.errors.variance_factor(self.sigma2), 1e-300)
-            variances = self._plain_errors**2 / factor
-            stages = self.precision.stages
-            notes = collinearity_notes(self.smoother, variances, self.fitted, self.options)
-            return diagnose(self.smoother.windows, stages, self.data, self.residuals, notes)
+            return diagnose(self.estimate, collinearity_notes(self.estimate, self.options))
 
         return self._once("diagnostics", work, progress)
 
@@ -511,3 +594,177 @@ class Fit(Estimates, Goodness):
     @property
     def condition_numbers(self) -> Array:
         return self.diagnostics().condition_numbers
+
+
+class GeneralisedFit(Fit):
+    """A `Fit` of counts or yes/no outcomes.
+
+    Coefficients are on the link's scale, and `fitted` are counts or probabilities. `r2` is the
+    deviance explained, `sigma2` the dispersion that the standard errors use, and `ols` the
+    ordinary generalised linear model.
+
+    Attributes
+    ----------
+    deviance, deviance_explained : float
+    deviance_residuals : (n,) ndarray
+    dispersion : float
+        Pearson's: near 1 if the family's variance is right.
+    overdispersion : float or None
+        The negative binomial's α, in the variance μ + αμ².
+    ratios : (n, p) ndarray
+        Rate ratios or odds ratios, for one more unit (or standard deviation) of each predictor.
+    """
+
+    @property
+    def deviance(self) -> float:
+        return float(np.square(self.deviance_residuals).sum())
+
+    @property
+    def deviance_explained(self) -> float:
+        return self.r2
+
+    @cached_property
+    def deviance_residuals(self) -> Array:
+        deviances = self.settings.family.deviances(self.response, self.fitted)
+        return locked(np.sign(self.residuals) * np.sqrt(deviances))
+
+    @property
+    def dispersion(self) -> float:
+        return pearson_dispersion(self.data, self.settings.family, self.fitted, self.residual_df)
+
+    @property
+    def overdispersion(self) -> float | None:
+        return self.settings.family.overdispersion
+
+    @cached_property
+    def ratios(self) -> Array:
+        return locked(np.exp(self.coefficients.clip(max=700)))
+
+    @property
+    def scaled_residuals(self) -> Array:
+        return self.deviance_residuals
+
+    def overall_columns(self) -> dict[str, Array]:
+        deviance_residuals = np.where(self.lacking, np.nan, self.deviance_residuals)
+        return super().overall_columns() | {"dev_resid": deviance_residuals}
+
+    def left_out_means(self) -> Array:
+        """Each row's mean as predicted without it or, where sites repeat, without its site."""
+        data, family = self.data, self.settings.family
+        if data.sites.repeated:
+            smoother = kernel_smoother(self.estimate.smoother)
+            return family.mean(smoother.at_other_sites() + data.offsets)
+        with np.errstate(divide="ignore"):
+            return family.left_out(self.response, self.fitted, self.leverage)
+
+
+class MultiscaleFit(Fit):
+    """A `Fit` with a bandwidth for each term. Its `bandwidth` is that of the local diagnostics.
+
+    Attributes
+    ----------
+    bandwidths : tuple of float
+    bandwidth_intervals : (p, 2) ndarray
+        The range that scores within 3.84 of the best; NaN for a bandwidth that was held.
+    forms : tuple of {"constant", "plane", "local"}
+    term_scales : (p, d) ndarray
+        Each term's scales of the axes. `scales` are those of the local diagnostics.
+    converged : bool
+    sweeps : int
+    changes : tuple of float
+        The relative change in each sweep.
+    first_group : tuple of str
+        For the two-stage and double schemes.
+    correlations : (p, p) ndarray or None
+        Of the one-bandwidth coefficients that those schemes judge their groups by.
+    probe_error : ProbeError or None
+        None when the inference is exact.
+    """
+
+    @property
+    def scheme(self) -> str:
+        return self.recipe.scheme
+
+    @property
+    def centred(self) -> bool:
+        return self.estimate.tuning.centred
+
+    @property
+    def bandwidths(self) -> tuple[float, ...]:
+        return tuple(self.settings.checked_bandwidth(term.bandwidth, self.n) for term in self.terms)
+
+    @property
+    def bandwidth_intervals(self) -> Array:
+        return np.asarray(self.estimate.tuning.bandwidth_intervals)
+
+    @property
+    def forms(self) -> tuple[str, ...]:
+        return tuple(term.form for term in self.terms)
+
+    @property
+    def term_scales(self) -> Array:
+        scales = np.array([term.scales or self.scales for term in self.terms])
+        scales[np.array(self.forms) == "constant", 2:] = 0.0
+        return scales
+
+    @property
+    def first_group(self) -> tuple[str, ...]:
+        return tuple(self.names[term] for term in self.estimate.tuning.first_group)
+
+    @property
+    def correlations(self) -> Array | None:
+        return self.estimate.tuning.correlations
+
+    @property
+    def changes(self) -> tuple[float, ...]:
+        return self.estimate.precision.changes
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.changes)
+
+    @property
+    def probe_error(self) -> ProbeError | None:
+        return self.estimate.precision.probe_error
+
+
+class GeneralisedMultiscaleFit(GeneralisedFit, MultiscaleFit):
+    """A `GeneralisedFit` that is a `MultiscaleFit` too."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProcessFit(Fit):
+    """A `Fit` by `fit_gaussian_process`.
+
+    Standard errors are the posterior's, and so include the bias of smoothing. `fitted` and
+    predictions have the curves in them, and the kriged part of the errors; so does `enp`. The
+    `bandwidth` is that of the local diagnostics alone.
+
+    Attributes
+    ----------
+    curves : bool
+    knots : int
+        The number that the surfaces needed.
+    """
+
+    inference: PosteriorInference
+
+    @property
+    def curves(self) -> bool:
+        return self.inference.estimate.smoother.curves
+
+    @property
+    def knots(self) -> int:
+        return len(self.inference.estimate.smoother.variances.basis.surfaces.knots)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(Term(name, "process") for name in self.names)
+
+    @property
+    def gain(self) -> float:
+        """At rows that are left out: kriging may rightly pass close to each, which AICc forbids."""
+        return gain("cv", self.data, self.cv, self.ols.cv)
+
+    def aicc_beside(self, reference: Fit) -> float:
+        return self.ols.aicc - self.gain

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..bandwidth.criteria import Goodness, goodness
 from ..bandwidth.limits import Limits
 from ..base.arrays import Array, read_only
-from ..inference.criteria import Goodness, goodness
 from ..model.data import Data
-from ..model.errors import FULL_LEVERAGE
+from ..model.families import FULL_LEVERAGE
 from ..model.settings import Settings
-from ..solver.ordinary import ordinary_glm, with_ordinary_overdispersion
+from ..solver.local_fit import ordinary_glm, with_ordinary_overdispersion
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +62,7 @@ def fit_global(data: Data, settings: Settings, standardise: bool) -> GlobalFit:
         coefficients=model.coefficients,
         standard_errors=np.sqrt(scores.sigma2 * model.variances),
         deviance=float(deviances @ data.row_weights),
-        n=scores.n,
-        rss=scores.rss,
-        enp=scores.enp,
-        trace_sts=scores.trace_sts,
-        residual_df=scores.residual_df,
-        sigma2=scores.sigma2,
-        r2=scores.r2,
-        adjusted_r2=scores.adjusted_r2,
-        cv=scores.cv,
-        gcv=scores.gcv,
-        aic=scores.aic,
-        aicc=scores.aicc,
-        bic=scores.bic,
+        **vars(scores),
     )
 
 

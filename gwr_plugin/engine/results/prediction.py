@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import cost
 from ..base.arrays import Array
 from ..base.messages import InputError, Note, quoted
-from ..base.running import check_work, stage
-from ..inference.estimates import Estimates, critical_t, estimates, two_sided_p
+from ..geometry.space import Hull
+from ..inference.errors import Inference, degrees_of_freedom
+from ..inference.significance import Estimates, critical_t, estimates, two_sided_p
 from ..model.combinations import check_combination
 from ..model.data import Data, check_rows, checked_coords, column_labels, numbers, with_ones
 from ..model.families import Family
-from ..smoothers.protocol import Smoother
-from ..spatial.hull import Hull
-from ..spatial.space import Places, Space
-from .site_check import SiteCheck
+from ..run.running import check_work, stage
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,19 +94,10 @@ class Prediction(Estimates):
 
 
 def predict(
-    smoother: Smoother,
-    coords: Any,
-    predictors: Any,
-    exposure: Any,
-    *,
-    hull: Hull,
-    sigma2: float,
-    test_df: float,
-    site_check: SiteCheck | None,
-    inflation: Array | None,
-    models_sites: bool,
+    inference: Inference, hull: Hull, coords: Any, predictors: Any, exposure: Any
 ) -> Prediction:
-    data, settings, family = smoother.data, smoother.settings, smoother.settings.family
+    estimate = inference.estimate
+    data, settings, family = estimate.data, estimate.settings, estimate.settings.family
     check_combination(family.name, exposure=exposure is not None)
     axes = data.coords.shape[1]
     coords = checked_coords(_as_rows(coords, axes), settings.great_circle)
@@ -122,49 +112,35 @@ def predict(
         x = _checked_predictors(predictors, data, len(coords))
     complete = np.asarray(np.isfinite(x).all(axis=1))
     terms = with_ones(np.where(complete[:, None], x, 0.0))
-    work = smoother.work(len(places))
+    work = cost.smoothing_work(estimate.smoother, len(places))
     check_work(work.seconds)
     with stage(0.95, work.passes):
-        solution = smoother.at(places, terms)
-    extrapolated = hull.outside(coords)
-    factor = settings.errors.variance_factor(sigma2)
-    mean = errors = variance = linear = None
-    interval_df = np.full(len(coords), test_df)
-    unproven = np.zeros(len(coords), dtype=bool)
+        solution = inference.at(places, terms)
+    extrapolated, df = hull.outside(coords), degrees_of_freedom(estimate)
+    mean = errors = linear = new = None
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
-        eta_errors = np.sqrt(factor * solution.fitted_variance) * known
+        eta_errors = np.sqrt(solution.fitted_variance) * known
         mean = family.mean(eta)
         linear = None if family.least_squares else (family, eta, eta_errors)
         errors = eta_errors * family.slope(mean)
-        variance = errors**2 + smoother.new_variances(places, terms, sigma2) * family.variance(mean)
-        new = data.sites.are_new(coords) if data.sites.repeated and not models_sites else unproven
-        if site_check is not None and family.least_squares:
-            variance = np.where(new, np.maximum(variance, errors**2 + site_check.error), variance)
-            interval_df[new] = min(test_df, len(data.sites) - 1)
-        else:
-            unproven = new & np.isfinite(mean)
+        new = inference.new_observations(places, terms, mean, errors**2)
         seen = data.terms[:, 1:]
         extrapolated |= ((x < seen.min(axis=0)) | (x > seen.max(axis=0))).any(axis=1)
-    local = estimates(data.names, solution, factor)
-    if inflation is not None:
-        local = local.inflated(_inflation_at(smoother, places, inflation))
+    parameters = solution.parameters[..., 0]
+    local = estimates(
+        data.names, parameters, solution.variances, solution.starved, solution.unbounded
+    )
     return Prediction(
-        names=local.names,
-        coefficients=local.coefficients,
-        standard_errors=local.standard_errors,
-        gradients=local.gradients,
-        gradient_standard_errors=local.gradient_standard_errors,
-        starved=local.starved,
-        unbounded=local.unbounded,
+        **vars(local),
         predicted=mean,
         predicted_standard_errors=errors,
-        prediction_variance=variance,
+        prediction_variance=new.variances if new else None,
         extrapolated=extrapolated,
-        test_df=test_df,
-        _interval_df=interval_df,
-        _unproven=unproven,
+        test_df=df,
+        _interval_df=new.df if new else np.full(len(coords), df),
+        _unproven=new.unproven if new else np.zeros(len(coords), dtype=bool),
         _linear=linear,
     )
 
@@ -174,17 +150,6 @@ def _offsets(exposure: Any, rows: int) -> Array:
     values = np.ones((rows, 1)) if exposure is None else numbers(exposure, "exposure")
     check_rows("exposure", values, rows)
     return np.log(np.where(values[:, 0] > 0, values[:, 0], np.nan))
-
-
-def _inflation_at(smoother: Smoother, places: Places, inflation: Array) -> Array:
-    """From the nearest observations: at one of them, its own."""
-    extents = smoother.windows.targets.extents  # the fit's own scales may ignore an axis
-    even = Space(tuple(1 / np.where(extents > 0, extents, 1.0)), places.space.great_circle)
-    tree = Places(even, smoother.data.coords).tree
-    distances, rows = tree.query(Places(even, places.coords).points, [1, 2, 3, 4])
-    weights = np.square((distances[:, :1] + 1e-150) / (distances + 1e-150))
-    weights /= weights.sum(axis=1, keepdims=True)
-    return np.asarray(sum(w[:, None, None] * inflation[own] for w, own in zip(weights.T, rows.T)))
 
 
 def _as_rows(values: Any, columns: int) -> Any:

@@ -1,23 +1,96 @@
-"""A fit as the table that papers print, and as a table of its local results."""
+"""A fit in words and tables: its method, its terms, the table that papers print, its places."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..bandwidth.limits import typical_window
 from ..base.arrays import Array
-from ..inference.estimates import Estimates, two_sided_p
-from ..inference.significance import Significance
-from ..process.variation import Variation
-from ..smoothers.protocol import Smoother
-from .collinearity import overall_inflation
+from ..estimate import Estimate, Smoother
+from ..geometry.windows import Windows
+from ..inference.diagnostics import overall_inflation
+from ..inference.significance import Estimates, Significance, two_sided_p
+from ..inference.variation import Variation
 from .global_model import GlobalFit
 
 _DIGITS, _ALIKE, _MOST_DECIMALS = 3, 2, 12
 SPREAD = ("Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum")
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a fit was made. Most are the keywords of `fit` and `fit_multiscale`, as they were used.
+
+    Attributes
+    ----------
+    scheme : str
+        "single" for one bandwidth, "process" for the process model, or a multiscale scheme.
+    degree : int
+    kernel, family : str
+    criterion : str
+        What a search minimised, which is "sites" where it left out whole sites.
+    adaptive, product, past_only, great_circle, plug_in, stabilised : bool
+    quasi, weighted, robust, heteroscedastic : bool
+    ridge : float or None
+    """
+
+    scheme: str
+    degree: int
+    kernel: str
+    family: str
+    criterion: str
+    adaptive: bool
+    product: bool
+    past_only: bool
+    great_circle: bool
+    plug_in: bool
+    stabilised: bool
+    quasi: bool
+    weighted: bool
+    robust: bool
+    heteroscedastic: bool
+    ridge: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """How one term was fitted.
+
+    Attributes
+    ----------
+    name : str
+    form : {"constant", "plane", "local", "process"}
+    bandwidth : float
+        Infinite unless the form is local, and NaN in the process model, as are the next two.
+    radius, share : float
+        Of a typical window: its radius, and the share of the observations that it holds.
+    scales : tuple of float
+        Its own scales of the axes. Empty if the terms share theirs.
+    """
+
+    name: str
+    form: str
+    bandwidth: float = math.nan
+    scales: tuple[float, ...] = ()
+    _windows: Windows | None = field(default=None, repr=False)
+
+    @cached_property
+    def _typical(self) -> tuple[float, float]:
+        return (math.nan, math.nan) if self._windows is None else typical_window(self._windows)
+
+    @property
+    def radius(self) -> float:
+        return self._typical[0]
+
+    @property
+    def share(self) -> float:
+        return self._typical[1]
 
 
 class Entry(NamedTuple):
@@ -31,28 +104,30 @@ class Entry(NamedTuple):
 def term_table(
     local: Estimates,
     whole_map: GlobalFit,
-    smoother: Smoother,
+    estimate: Estimate[Smoother],
     significance: Significance,
     variation: Variation | None,
 ) -> list[Entry]:
-    family = smoother.settings.family
+    family = estimate.settings.family
     blank = np.full(len(local.names), np.nan)
     one, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
     t_values = whole_map.coefficients / whole_map.standard_errors.clip(min=1e-300)
     df = whole_map.residual_df if family.estimates_dispersion else math.inf
     spread = np.array([_spread(values) for values in local.coefficients.T]).T
-    windows = smoother.term_windows()
+    windows = estimate.term_windows
     signs = significant_signs(local, significance)
     return [
         Entry(f"{one} estimate", "coefficient", whole_map.coefficients),
         Entry(f"{one} {letter}", "statistic", t_values),
         Entry(f"{one} p", "p", two_sided_p(t_values, df)),
-        Entry("VIF", "statistic", np.append(np.nan, overall_inflation(smoother.data))),
+        Entry("VIF", "statistic", np.append(np.nan, overall_inflation(estimate.data))),
         *(Entry(name, "coefficient", own) for name, own in zip(("Mean", "SD", *SPREAD), spread)),
         Entry(
             "Bandwidth",
-            "neighbours" if smoother.settings.adaptive else "distance",
-            np.array([own.bandwidth for own, _ in windows], dtype=float) if windows else blank,
+            "neighbours" if estimate.settings.adaptive else "distance",
+            np.array([term.windows.bandwidth for term in windows], dtype=float)
+            if windows
+            else blank,
         ),
         Entry("Positive (%)", "percent", 100 * (signs > 0).mean(axis=0)),
         Entry("Negative (%)", "percent", 100 * (signs < 0).mean(axis=0)),

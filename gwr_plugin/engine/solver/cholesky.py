@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.products import stacked_products
+from ..base.blas import stacked_products
 
 _LEAST_PIVOT = 1e-10
 _ESTIMABLE = 1e-4

@@ -10,14 +10,14 @@ import numpy as np
 from ..base import polynomials
 from ..base.arrays import Array
 from ..base.polynomials import outer_rows, term_pairs
+from ..geometry.patches import Patch
+from ..geometry.space import Places
+from ..geometry.windows import Rows
 from ..model.data import Data
 from ..model.families import GAUSSIAN, Family
 from ..model.settings import Settings
-from ..spatial.patches import Patch
-from ..spatial.space import Places
-from .cholesky import Cholesky
-from .collinearity import Penalty
-from .shrinkage import Anchor, Pull, Stabiliser
+from .cholesky import Cholesky, products
+from .penalties import Anchor, Penalty, Pull, Stabiliser
 
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
@@ -188,3 +188,44 @@ def _flattened(affine: Array, second: Array) -> Array:
     affine = affine.copy()
     affine[:2, :, thin] = np.einsum("am,bm,bem->aem", along, along, plane[:, :, thin])
     return affine
+
+
+@dataclass(frozen=True)
+class Anchored:
+    """What the whole map's slopes b add to stabilised estimates, their leverage and variances.
+
+    An estimate is aᵀDᵀWy + gᵀb. Since b comes from the same responses, leaving it out would
+    understate both. In the methods, `following` (p − 1, f, m) is g for f estimates at m targets.
+    """
+
+    slopes: Array  # (p − 1, r)
+    influence: Array  # (n, p − 1)
+    covariances: Array  # (n, p − 1): summed as responses, they give those of DᵀWy with the slopes
+    covariance: Array  # (p − 1, p − 1), of the slopes
+
+    @classmethod
+    def of(cls, design: Design, responses: Array, error_variances: Array | None) -> Anchored | None:
+        anchor = design.stabiliser.anchor if design.stabiliser else None
+        if anchor is None:
+            return None
+        influence = anchor.influence
+        operator = influence.T * (1.0 if design.weights is None else design.weights)
+        covariances = influence if error_variances is None else influence * error_variances[:, None]
+        slopes = operator @ responses if anchor.slopes is None else anchor.slopes
+        return cls(slopes, influence, covariances, operator * anchor.variances @ covariances)
+
+    def values(self, following: Array) -> Array:
+        return np.einsum("kfm,kr->frm", following, self.slopes)
+
+    def leverage(self, following: Array, observed: Rows | None, rows: Array) -> Array | float:
+        """At these `rows` of the targets, if those are the `observed` rows."""
+        if observed is None:
+            return 0.0
+        own = rows if isinstance(observed, slice) else observed[rows]
+        return np.einsum("km,mk->m", following[:, 0], self.influence.take(own, axis=0))
+
+    def variances(self, following: Array, solved: Array, summed: Array) -> Array:
+        """(f, m), from a as `solved` (q, f, m), and the `covariances` as `summed` (q, p − 1, m)."""
+        crossed = products(summed.swapaxes(0, 1), solved)
+        own = np.einsum("jk,kfm->jfm", self.covariance, following)
+        return np.einsum("kfm,kfm->fm", following, 2 * crossed + own)

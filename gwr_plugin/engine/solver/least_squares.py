@@ -16,15 +16,12 @@ import numpy as np
 from ..base import polynomials
 from ..base.arrays import Array
 from ..base.polynomials import outer_rows, term_pairs
-from ..base.running import check_cancelled
-from ..spatial.dispatch import slots_of
-from ..spatial.patches import Patch, Sums
-from ..spatial.windows import LIGHT_ROWS, Rows, Windows
-from .anchored import Anchored
+from ..geometry.patches import Patch, Sums
+from ..geometry.windows import LIGHT_ROWS, Rows, Windows, slots_of
+from ..run.running import check_cancelled
 from .cholesky import products, quadratic_forms
-from .collinearity import Penalty
-from .equations import Design, Equations, Origin, offsets_from
-from .shrinkage import Pull
+from .equations import Anchored, Design, Equations, Origin, offsets_from
+from .penalties import Penalty, Pull
 
 _BATCH_ENTRIES = 2**19
 _LIGHT_COLUMNS = 16

@@ -12,13 +12,12 @@ import numpy as np
 
 from ..base import polynomials
 from ..base.arrays import Array
+from ..base.blas import product
 from ..base.polynomials import outer_rows
-from ..base.products import product
-from ..base.running import check_cancelled, run_pass
-from ..spatial.dispatch import scatter_rows
-from ..spatial.held import Store, Weighed
-from ..spatial.patches import Patch, Sums
-from ..spatial.windows import Windows
+from ..geometry.patches import Patch, Sums
+from ..geometry.stored_weights import Store, Weighed
+from ..geometry.windows import Windows, scatter_rows
+from ..run.running import check_cancelled, run_pass
 from .equations import Design, Origin
 from .least_squares import Detail, Solution, Solver, Task
 from .local_fit import least_steady
@@ -58,7 +57,7 @@ class _UnitSolver(Solver):
         return Sums(sums, sums[:0], starved, np.zeros_like(starved))
 
 
-class _Block(NamedTuple):
+class _PatchMap(NamedTuple):
     """The map for one patch's targets."""
 
     weighed: Weighed
@@ -105,7 +104,7 @@ class Operator:
     ) -> None:
         self._absorbs_level = design.intercept
         self._terms = terms.shape[1]
-        self._cost = min(max(windows.cost, 0.3), 1.0)
+        self._cost = min(max(windows.passes, 0.3), 1.0)
         self._unit, blocks = _solved(windows, weighed, design, terms, detail)
         rows = least_steady(windows, self._unit)
         self._redone = []
@@ -131,7 +130,7 @@ class Operator:
         level = responses.mean(axis=0) if self._absorbs_level else None
         values = np.empty((targets, self._estimates, count), responses.dtype)
 
-        def work(blocks: list[_Block]) -> None:
+        def work(blocks: list[_PatchMap]) -> None:
             check_cancelled()
             for block in blocks:
                 values[block.rows] = block.applied(responses, level)
@@ -153,7 +152,7 @@ class Operator:
 
 def _solved(
     windows: Windows, weighed: Weighed, design: Design, terms: Array, detail: Detail
-) -> tuple[Solution, list[_Block]]:
+) -> tuple[Solution, list[_PatchMap]]:
     monomials = polynomials.monomials(windows.targets.positions.shape[1], design.degree)
     nothing = np.zeros((1, len(monomials) * terms.shape[1]))
     # Several terms can be nearly collinear, which single precision would not bear.
@@ -165,7 +164,7 @@ def _solved(
         by_parameter = unit.parameters.reshape(len(terms), -1, nothing.size)
         coefficients = np.hstack([coefficients, by_parameter])
     blocks = [
-        _Block(weighed, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
+        _PatchMap(weighed, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
         for job in weighed.jobs
         for patch in job
     ]

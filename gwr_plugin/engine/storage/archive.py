@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -108,3 +109,21 @@ def _array(archive: zipfile.ZipFile, name: str, shape: list[int]) -> Array:
     if archive.getinfo(f"{name}.f64").file_size != 8 * math.prod(shape):
         raise ValueError(f"{name} has the wrong size")
     return np.frombuffer(archive.read(f"{name}.f64"), _NUMBERS).reshape(shape)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Whatever cannot be used is the file's fault only while it is being taken out."""
+
+    path: Path
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    def array(self, name: str, *shape: int) -> Array:
+        with refusing_damage(self.path):
+            if self.arrays[name].shape != shape:
+                raise ValueError(f"{name} has the shape {self.arrays[name].shape}, not {shape}")
+            return self.arrays[name]
+
+    def optional(self, name: str, *shape: int) -> Array | None:
+        return self.array(name, *shape) if name in self.arrays else None

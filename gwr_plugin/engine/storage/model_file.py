@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from ..base.messages import InputError
-from ..inference.criteria import Goodness
+from ..estimate import Estimate, Smoother
+from ..gwr.additive import AdditiveModel
+from ..gwr.multiscale import MultiscaleSmoother
+from ..inference.errors import ErrorModel
+from ..inference.spatial_errors import SpatialInference
 from ..model.data import OPTIONAL_COLUMNS
 from ..model.settings import Settings
-from ..process.smoother import ProcessSmoother
-from ..results.fit import Fit
-from ..smoothers.protocol import as_kernel
+from ..process.posterior import ProcessSmoother, Variances
+from ..results.fit import Fit, Recipe
 from . import archive
-from .process_parts import inference_arrays, variance_arrays
-from .reading import read_model
-from .recipes import asked
+from .reading import SCORE_ARRAYS, SURFACE_ARRAYS, VARIATION_ROWS, read_model
 
 _RESULTS = (
     "coefficients",
@@ -32,8 +35,9 @@ _RESULTS = (
     "term_enp",
     "ridge_penalties",
     "bandwidth",
-    *(field.name for field in fields(Goodness) if field.name != "n"),
+    *SCORE_ARRAYS,
 )
+_ASKED = "bounds", "exact", "rounds", "damping", "propose_group", "curves", "seed"
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -94,15 +98,15 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
     """`layer` is the caller's description of where the data came from."""
-    data = fit.data
+    data, tuning = fit.data, fit.estimate.tuning
     header: dict[str, Any] = {
-        "kind": "additive" if fit.per_term else "process" if fit.process else "single",
+        "kind": "single",
         "response": data.response_name,
         "predictors": data.names[1:],
         "labels": data.labels,
-        "settings": _keywords(fit.settings),
-        "plug_in": fit.plug_in,
-        "asked": asked(fit.recipe),
+        "settings": _keywords(fit.settings, fit.recipe.errors),
+        "plug_in": tuning.plug_in,
+        "asked": _asked(fit.recipe),
         "warnings": [note.text for note in fit.warnings],
         "layer": layer,
     }
@@ -113,40 +117,63 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         **{name: getattr(data, name) for name in OPTIONAL_COLUMNS},
         **{name: getattr(fit, name) for name in _RESULTS},
         **{f"warning_{index}": note.rows for index, note in enumerate(fit.warnings)},
-        **inference_arrays(fit),
+        "shrinkage": tuning.shrinkage and astuple(tuning.shrinkage),
+        "site_check": tuning.site_check and astuple(tuning.site_check),
+        "gain_from_axes": tuning.gain_from_axes,
+        "overdispersion": fit.settings.family.overdispersion,
     }
-    if fit.process:
-        arrays |= variance_arrays(cast(ProcessSmoother, fit.smoother).variances)
-    else:
-        arrays |= as_kernel(fit.smoother).stored_arrays()
-    arrays.update(
-        shrinkage=fit.shrinkage and astuple(fit.shrinkage),
-        site_check=fit.site_check and astuple(fit.site_check),
-        gain_from_axes=fit.gain_from_axes,
-        overdispersion=fit.settings.family.overdispersion,
-    )
-    if fit.search is not None:
-        curve = fit.search
+    if curve := tuning.search:
         header["search"] = {"on_bound": curve.on_bound, "interpolated": curve.interpolated}
         arrays.update(search_bandwidths=curve.bandwidths, search_scores=curve.scores)
     if fit.approximation is not None:
         header["approximation"] = asdict(fit.approximation)
-    if fit.per_term is not None:
-        spec = asdict(fit.per_term.spec)
-        error = fit.precision.probe_error
-        arrays.update(
-            bandwidths=spec.pop("bandwidths"),
-            bandwidth_intervals=fit.per_term.bandwidth_intervals,
-            correlations=fit.per_term.correlations,
-            changes=fit.precision.changes,
-            probe_error=None if error is None else astuple(error)[1:],
-        )
-        header.update(structure=spec, converged=fit.converged)
+    if fit.variation is not None:
+        arrays["variation"] = attrgetter(*VARIATION_ROWS)(fit.variation)
+        arrays["variation_curves"] = fit.variation.curves
+    if isinstance(fit.inference, SpatialInference):
+        arrays |= {"inflation": fit.inference._ratios, "largest_by_chance": fit.inference.maxima}
+    smoother = fit.estimate.smoother
+    if isinstance(smoother, MultiscaleSmoother):
+        _add_terms(smoother.model, fit.estimate, header, arrays)
+    if isinstance(smoother, ProcessSmoother):
+        header["kind"] = "process"
+        arrays |= _variance_arrays(smoother.variances)
     archive.write(path, header, {name: a for name, a in arrays.items() if a is not None})
 
 
-def _keywords(settings: Settings) -> dict[str, Any]:
-    """For `checked_settings`. A new one needs a new version, or older releases would misread."""
+def _add_terms(
+    model: AdditiveModel,
+    estimate: Estimate[Smoother],
+    header: dict[str, Any],
+    arrays: dict[str, Any],
+) -> None:
+    spec, precision = asdict(model.spec), estimate.precision
+    arrays.update(
+        bandwidths=spec.pop("bandwidths"),
+        bandwidth_intervals=estimate.tuning.bandwidth_intervals,
+        correlations=estimate.tuning.correlations,
+        changes=precision.changes,
+        probe_error=precision.probe_error and astuple(precision.probe_error)[1:],
+        partials=model.solved().partial_residuals[..., 0],
+        linearised_at=model.table.linear,
+    )
+    header.update(kind="additive", structure=spec, converged=precision.converged)
+
+
+def _asked(recipe: Recipe) -> dict[str, Any]:
+    """What the result does not tell, so that validation can search again."""
+    values = vars(getattr(recipe, "estimator", recipe))
+    scales = recipe.settings.scales or ()
+    return {
+        "bounds": [None, None],
+        **{name: value for name, value in values.items() if name in _ASKED},
+        "searched_scales": [axis for axis, scale in enumerate(scales) if math.isnan(scale)],
+        "by_site": recipe.settings.by_site,
+    }
+
+
+def _keywords(settings: Settings, errors: ErrorModel) -> dict[str, Any]:
+    """As `fit` takes them. A new one needs a new version, or older releases would misread."""
     return {
         "degree": settings.degree,
         "kernel": settings.kernel,
@@ -155,12 +182,26 @@ def _keywords(settings: Settings) -> dict[str, Any]:
         "great_circle": settings.great_circle,
         "scales": settings.scales,
         "product": settings.product,
-        "heteroscedastic": settings.errors.heteroscedastic,
+        "heteroscedastic": "heteroscedastic" in errors.options,
         "past_only": settings.past_only,
         "family": settings.family.name,
         "quasi": settings.family.quasi,
         "ridge": settings.ridge,
         "stabilised": settings.stabilised,
-        "errors": "spatial" if settings.spatial else "independent",
+        "errors": "spatial" if "spatial" in errors.options else "independent",
         "by_site": settings.by_site,
+    }
+
+
+def _variance_arrays(variances: Variances) -> dict[str, Any]:
+    basis, spread, covariance = variances.basis, variances.spread, variances.covariance
+    return {
+        "term_scaling": [basis.means, basis.deviations],
+        **{f"surfaces_{name}": getattr(basis.surfaces, name) for name in SURFACE_ARRAYS},
+        **{f"curve_{term}_quantiles": curve.quantiles for term, curve in basis.curves.items()},
+        **{f"curve_{term}_mix": curve.mix for term, curve in basis.curves.items()},
+        "columns": [variances.busy, variances.deviations],
+        "covariance": [*covariance[:3], *covariance.scales],
+        **{f"spread_{name}": getattr(spread.surfaces, name) for name in SURFACE_ARRAYS},
+        "spread_coefficients": spread.coefficients,
     }

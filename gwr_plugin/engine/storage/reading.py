@@ -2,43 +2,56 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..bandwidth.criteria import Goodness, criterion
 from ..bandwidth.search import Search
 from ..base.arrays import Array
-from ..base.checks import check_choice, checked_count
-from ..base.messages import Note
-from ..inference.criteria import Goodness, criterion, error_variances
-from ..inference.estimates import Estimates
-from ..inference.precision import Approximation, Precision, ProbeError
+from ..base.messages import Note, check_choice, checked_count
+from ..driver import GwrRecipe, MultiscaleRecipe, ProcessRecipe
+from ..estimate import (
+    Approximation,
+    Estimate,
+    Precision,
+    ProbeError,
+    Shrinkage,
+    SiteCheck,
+    Smoother,
+    Tuning,
+)
+from ..geometry.windows import Windows
+from ..gwr.additive import additive_model
+from ..gwr.backfitting import Backfit
+from ..gwr.multiscale import MultiscaleSmoother
+from ..gwr.parts import TermTable
+from ..gwr.schemes import estimator_for
+from ..gwr.single import design_for, limits_for, single_smoother
+from ..gwr.single_search import OneBandwidth
+from ..gwr.smoother import KernelSmoother
+from ..inference.errors import ErrorModel, IndependentInference, Inference
+from ..inference.spatial_errors import PosteriorInference, SpatialInference, error_model
+from ..inference.variation import CURVE_POINTS, REPLICATES, Variation
 from ..model.combinations import check_combination
 from ..model.data import OPTIONAL_COLUMNS, Data, checked_data
-from ..model.errors import PosteriorErrors
-from ..model.negative_binomial import NegativeBinomial
-from ..model.settings import Settings, checked_settings
-from ..model.term_spec import SCHEMES, PerTerm, TermSpec
-from ..multiscale.additive import additive_model
-from ..multiscale.backfitting import Backfit
-from ..multiscale.smoother import MultiscaleSmoother
-from ..process.smoother import ProcessSmoother
-from ..results.fit import Fit
-from ..results.kinds import build_fit
-from ..results.shrinkage import Shrinkage
-from ..results.site_check import SiteCheck
-from ..single.scoring import limits_for
-from ..single.stabilising import design_for
-from ..single.structure import single_smoother
-from ..smoothers.protocol import Selection, as_kernel
-from ..smoothers.terms import TermTable
+from ..model.families import NegativeBinomial
+from ..model.settings import SCHEMES, Settings, TermSpec, checked_settings
+from ..process.basis import WAVES, Basis, Curve, Surfaces
+from ..process.fitting import Spread
+from ..process.posterior import ProcessSmoother, Variances, diagnostic_windows
+from ..process.vecchia import Covariance
+from ..results.fit import Fit, ProcessFit
+from ..run.running import checked_threads
 from . import archive
-from .contents import Contents
-from .process_parts import variances_from, with_stored_inference
-from .recipes import recipe_from
+from .archive import Contents
 
+SCORE_ARRAYS = tuple(score.name for score in fields(Goodness) if score.name != "n")
+SURFACE_ARRAYS = "centre", "factors", "knots", "mix"
+VARIATION_ROWS = "statistics", "p_values", "curve_p_values", "coefficients", "standard_errors"
 _WITH_DISPERSION = "aicc", "aic", "bic"
 _OLD_QUASI_SEARCH = Note(
     "This model's bandwidth was searched without allowing for the dispersion, so it may be far too "
@@ -46,91 +59,191 @@ _OLD_QUASI_SEARCH = Note(
 )
 
 
+_Smoother = TypeVar("_Smoother", bound=Smoother)
+
+
 def read_model(path: Path) -> tuple[Fit, Any]:
     """The fit, and the description of its layer."""
     file = Contents(path, *archive.read(path))
-    header, arrays = file.header, file.arrays
+    header = file.header
     with archive.refusing_damage(path):
         if header["version"] == 1:
-            _from_version_1(header, arrays)
+            _from_version_1(header, file.arrays)
         check_choice("kind", header["kind"], ("single", "additive", "process"))
-        settings = checked_settings(**header["settings"])
-        layer = header["layer"]
-        if header["kind"] == "process":
-            settings = replace(settings, errors=PosteriorErrors())
+        keywords = dict(header["settings"])
+        errors = error_model(keywords.pop("errors", "independent"), keywords.pop("heteroscedastic"))
+        settings = checked_settings(**keywords)
+        check_combination(*settings.options, *errors.options)
         if settings.family.overdispersion is not None:
             settings = replace(settings, family=_negative_binomial(file))
-        data = _data(file, settings)
-        precision = _precision(header, arrays)
-        rows, terms = data.terms.shape
-        axes = settings.space(data.coords.shape[1]).axes
-        bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
-        spec = _spec(file, settings, rows, terms) if header["kind"] == "additive" else None
-        curve = _search(file, settings, bandwidth)
-        plug_in = bool(header["plug_in"])
-        recipe = recipe_from(header, arrays, settings, spec)
-        variances = None
-        if header["kind"] == "process":
-            variances = variances_from(
-                file, terms, axes, settings.great_circle, header["asked"]["seed"]
-            )
-        shrinkage = Shrinkage(*file.array("shrinkage", 3).tolist()) if settings.stabilised else None
-        site_check = SiteCheck(*file.array("site_check", 2).tolist()) if settings.by_site else None
-        gain_from_axes = float(file.array("gain_from_axes")) if "gain_from_axes" in arrays else None
+        data, layer = _data(file, settings), header["layer"]
         warnings = [
-            Note.about(str(text), arrays[f"warning_{index}"])
+            Note.about(str(text), file.arrays[f"warning_{index}"])
             for index, text in enumerate(header["warnings"])
         ]
-    names = [field.name for field in fields(Goodness) if field.name != "n"]
-    scores = Goodness(n=rows, **{name: float(file.array(name)) for name in names})
-    slopes = {
-        name: file.array(name, rows, terms, axes) if settings.degree else None
-        for name in ("gradients", "gradient_standard_errors")
-    }
-    local = Estimates(
-        names=data.names,
-        coefficients=file.array("coefficients", rows, terms),
-        standard_errors=file.array("standard_errors", rows, terms),
+    if header["kind"] == "process":
+        return _process_fit(file, data, settings, warnings), layer
+    return _gwr_fit(file, data, settings, errors, warnings), layer
+
+
+def _process_fit(file: Contents, data: Data, settings: Settings, warnings: list[Note]) -> Fit:
+    with archive.refusing_damage(file.path):
+        asked = file.header["asked"]
+        seed = checked_count("seed", asked["seed"], least=0)
+        recipe = ProcessRecipe(settings, bool(asked["curves"]), seed)
+        axes = settings.space(data.coords.shape[1]).axes
+        variances = _process_variances(file, len(data.names), axes, settings.great_circle, seed)
+    smoother = ProcessSmoother(data, settings, variances, recipe.curves)
+    estimate = _estimate(file, smoother, diagnostic_windows(data, settings))
+    inference = PosteriorInference(estimate, _variation(file, data.names))
+    return ProcessFit.of(recipe, inference, warnings, checked_threads(None))
+
+
+def _gwr_fit(
+    file: Contents, data: Data, settings: Settings, errors: ErrorModel, warnings: list[Note]
+) -> Fit:
+    rows, terms = data.terms.shape
+    with archive.refusing_damage(file.path):
+        settings.space(data.coords.shape[1])
+        bandwidth = settings.checked_bandwidth(float(file.array("bandwidth")), rows)
+        spec = _spec(file, settings, rows, terms) if file.header["kind"] == "additive" else None
+        tuning = _tuning(file, settings, bandwidth, spec)
+        recipe = _recipe(file, settings, errors, tuning, bandwidth, spec)
+    smoother: KernelSmoother
+    if spec is None:
+        strength = tuning.shrinkage.strength if tuning.shrinkage else None
+        limits, design = limits_for(data, settings), design_for(data, settings)
+        smoother = single_smoother(data, settings, limits, bandwidth, strength, design)
+    else:
+        smoother = _multiscale_smoother(file, data, settings, spec)
+    estimate = replace(
+        _estimate(file, smoother, smoother.windows),
+        standardising=smoother.standardising,
+        term_windows=smoother.term_windows(),
+        tuning=tuning,
+    )
+    if file.header["version"] == 1 and settings.family.quasi:  # its criteria were Poisson's
+        estimate = replace(estimate, scores=_scores_with_dispersion(estimate))
+        if tuning.search is not None and tuning.search.criterion in _WITH_DISPERSION:
+            warnings.append(_OLD_QUASI_SEARCH)
+    return recipe.result(_inference(file, estimate, errors), warnings, checked_threads(None))
+
+
+def _estimate(file: Contents, smoother: _Smoother, windows: Windows) -> Estimate[_Smoother]:
+    settings, (rows, terms) = smoother.settings, smoother.data.terms.shape
+
+    def by_monomial(values: str, gradients: str) -> Array:
+        level = file.array(values, rows, terms)[:, None]
+        if not settings.degree:
+            return level
+        axes = smoother.data.coords.shape[1]
+        return np.hstack([level, file.array(gradients, rows, terms, axes).swapaxes(1, 2)])
+
+    with archive.refusing_damage(file.path):
+        precision = _precision(file.header, file.arrays)
+    return Estimate(
+        smoother,
+        parameters=by_monomial("coefficients", "gradients"),
+        variances=np.square(by_monomial("standard_errors", "gradient_standard_errors")),
         starved=file.array("starved", rows) != 0,
         unbounded=file.array("unbounded", rows) != 0,
-        **slopes,
-    )
-    if variances is not None:
-        selection = Selection(ProcessSmoother(data, settings, variances), process=True)
-    elif spec is None:
-        limits = limits_for(data, settings)
-        design = design_for(data, settings)
-        strength = shrinkage.strength if shrinkage else None
-        selection = Selection(single_smoother(data, settings, limits, bandwidth, strength, design))
-    else:
-        selection = _per_term(file, data, settings, spec)
-    fitted, leverage = file.array("fitted", rows), file.array("leverage", rows)
-    if header["version"] == 1 and settings.family.quasi:  # its criteria were Poisson's
-        for name in _WITH_DISPERSION:
-            score = criterion(name, data, settings.family, fitted, leverage, local.starved)
-            scores = replace(scores, **{name: float(score)})  # type: ignore[arg-type]
-        if curve is not None and curve.criterion in _WITH_DISPERSION:
-            warnings.append(_OLD_QUASI_SEARCH)
-    of_errors = error_variances(data, settings.errors, fitted, leverage, scores.sigma2)
-    if of_errors is not None:
-        smoother = as_kernel(selection.smoother).with_error_variances(of_errors)
-        selection = replace(selection, smoother=smoother)
-    fit = build_fit(
-        replace(selection, search=curve, plug_in=plug_in, gain_from_axes=gain_from_axes),
-        local,
-        scores,
-        fitted=fitted,
-        leverage=leverage,
+        fitted=file.array("fitted", rows),
+        leverage=file.array("leverage", rows),
         term_enp=file.array("term_enp", terms),
         ridge_penalties=None if settings.ridge is None else file.array("ridge_penalties", rows),
-        shrinkage=shrinkage,
-        site_check=site_check,
-        recipe=recipe,
+        scores=Goodness(n=rows, **{name: float(file.array(name)) for name in SCORE_ARRAYS}),
         precision=precision,
-        warnings=warnings,
-        threads=None,
+        windows=windows,
+        standardising=np.eye(terms),
     )
-    return with_stored_inference(fit, file), layer
+
+
+def _inference(file: Contents, estimate: Estimate[KernelSmoother], model: ErrorModel) -> Inference:
+    errors = model.independent.fit(estimate)
+    smoother = errors.applied_to(estimate.smoother)
+    estimate = replace(estimate, smoother=smoother, error_variances=errors.row_variances)
+    variation = _variation(file, estimate.data.names)
+    if variation is None:
+        return IndependentInference(estimate, errors)
+    variances = estimate.variances
+    plain = variances / np.square(file.array("inflation", *variances.shape))
+    draws = len(file.arrays.get("largest_by_chance", ()))
+    maxima = file.array("largest_by_chance", draws, len(estimate.data.names))
+    independent = IndependentInference(replace(estimate, variances=plain), errors)
+    return SpatialInference(independent, variances, maxima, variation)
+
+
+def _variation(file: Contents, names: tuple[str, ...]) -> Variation | None:
+    if "variation" not in file.arrays:
+        return None
+    return Variation(
+        names=names,
+        replicates=REPLICATES,
+        warnings=(),  # they are among the fit's
+        curves=file.array("variation_curves", len(names), 3, CURVE_POINTS),
+        **dict(zip(VARIATION_ROWS, file.array("variation", len(VARIATION_ROWS), len(names)))),
+    )
+
+
+def _tuning(file: Contents, settings: Settings, bandwidth: float, spec: TermSpec | None) -> Tuning:
+    rows, terms = len(file.arrays["response"]), len(spec.bandwidths) if spec else 0
+    low, high = (b and settings.checked_bandwidth(b, rows) for b in file.header["asked"]["bounds"])
+    gain = file.optional("gain_from_axes")
+    return Tuning(
+        search=_search(file, settings, bandwidth),
+        bounds=(low, high),
+        plug_in=bool(file.header["plug_in"]),
+        gain_from_axes=None if gain is None else float(gain),
+        shrinkage=Shrinkage(*file.array("shrinkage", 3).tolist()) if settings.stabilised else None,
+        site_check=SiteCheck(*file.array("site_check", 2).tolist()) if settings.by_site else None,
+        bandwidth_intervals=file.array("bandwidth_intervals", terms, 2) if spec else None,
+        centred=bool(spec and spec.centre),
+        first_group=spec.first_group if spec else (),
+        correlations=file.optional("correlations", terms, terms),
+    )
+
+
+def _recipe(
+    file: Contents,
+    settings: Settings,
+    errors: ErrorModel,
+    tuning: Tuning,
+    bandwidth: float,
+    spec: TermSpec | None,
+) -> GwrRecipe:
+    asked, robust = file.header["asked"], "robust_weights" in file.arrays
+    scales = settings.scales and tuple(
+        math.nan if axis in asked["searched_scales"] else scale
+        for axis, scale in enumerate(settings.scales)
+    )
+    settings = replace(settings, scales=scales, by_site=bool(asked["by_site"]))
+    if spec is None:
+        held = None if tuning.plug_in or tuning.search else bandwidth
+        single = OneBandwidth(held, tuning.plug_in, tuning.bounds, asked.get("exact", True))
+        return GwrRecipe(single, settings, errors, robust)
+    searched = ~np.isnan(file.arrays["bandwidth_intervals"][:, 0])
+    spec = replace(
+        spec,
+        bandwidths=tuple(math.nan if free else b for free, b in zip(searched, spec.bandwidths)),
+        strengths=(),
+        scales=(),
+        constant=tuple(term for term in spec.constant if not searched[term]),
+    )
+    damping, propose = float(asked.get("damping", 0.0)), bool(asked.get("propose_group"))
+    estimator = estimator_for(spec, tuning.bounds, asked.get("rounds"), damping, propose)
+    return MultiscaleRecipe(estimator, settings, errors, robust)
+
+
+def _scores_with_dispersion(estimate: Estimate[Smoother]) -> Goodness:
+    fit = (
+        estimate.data,
+        estimate.settings.family,
+        estimate.fitted,
+        estimate.leverage,
+        estimate.starved,
+    )
+    aicc, aic, bic = (float(criterion(name, *fit)) for name in _WITH_DISPERSION)
+    return replace(estimate.scores, aicc=aicc, aic=aic, bic=bic)
 
 
 def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -224,14 +337,51 @@ def _term_scales(stored: list[float], settings: Settings) -> tuple[float, ...]:
     return own.space(len(settings.scales or ())).scales
 
 
-def _per_term(file: Contents, data: Data, settings: Settings, spec: TermSpec) -> Selection:
-    rows, terms = data.terms.shape
+def _multiscale_smoother(
+    file: Contents, data: Data, settings: Settings, spec: TermSpec
+) -> MultiscaleSmoother:
+    rows = len(data.response)
     linear = None if settings.family.least_squares else file.array("linearised_at", rows)
     table = TermTable(data, settings, settings.places(data.coords), spec.centre, linear)
     model = additive_model(table, spec)
     partial_residuals = file.array("partials", len(model.parts), rows)[..., None]
     model.fit = Backfit(partial_residuals, components=np.empty(0))  # only fitting needs those
-    intervals = file.array("bandwidth_intervals", terms, 2)
-    correlations = file.optional("correlations", terms, terms)
-    per_term = PerTerm(spec, data.names, model.forms, intervals, correlations)
-    return Selection(MultiscaleSmoother(model), per_term=per_term)
+    return MultiscaleSmoother(model)
+
+
+def _surfaces(file: Contents, prefix: str, axes: int) -> Surfaces:
+    knots = len(file.arrays[f"{prefix}_knots"])
+    modes = file.arrays[f"{prefix}_mix"].shape[1]
+    shapes = (axes,), (axes,), (knots, axes), (1 + 2 * knots, modes)
+    return Surfaces(
+        *(file.array(f"{prefix}_{n}", *shape) for n, shape in zip(SURFACE_ARRAYS, shapes))
+    )
+
+
+def _process_variances(
+    file: Contents, terms: int, axes: int, great_circle: bool, seed: int
+) -> Variances:
+    curves = {
+        term: Curve(
+            file.array(f"curve_{term}_quantiles", 21),
+            file.array(f"curve_{term}_mix", 3 + WAVES, 1 + WAVES),
+        )
+        for term in range(1, terms)
+        if f"curve_{term}_mix" in file.arrays
+    }
+    columns = axes + 1 if great_circle else axes  # a sphere takes three
+    surfaces = _surfaces(file, "surfaces", columns)
+    of_spread = _surfaces(file, "spread", columns)
+    means, deviations = file.array("term_scaling", 2, terms)
+    basis = Basis(means, deviations, surfaces, curves)
+    busy, priors = file.arrays["columns"]
+    spatial, reach, lasting, *scales = file.array("covariance", 3 + max(axes - 2, 0)).tolist()
+    count = of_spread.planes + of_spread.modes + 2 * (terms - 1)
+    return Variances(
+        basis=basis,
+        busy=np.arange(basis.size)[busy.astype(int)],
+        deviations=priors,
+        covariance=Covariance(spatial, reach, lasting, tuple(scales)),
+        spread=Spread(of_spread, file.array("spread_coefficients", count)),
+        seed=seed,
+    )

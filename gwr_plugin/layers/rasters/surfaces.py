@@ -40,7 +40,7 @@ def surface_grid(
         return checked(own)
     if cell is None and own is not None:
         cell = own.cell_width
-    usual = mask.box if mask else data_box(model.fit.data.coords, ground.great_circle)
+    usual = mask.box if mask else data_box(model.fit.coords, ground.great_circle)
     return grid_over(box or usual, cell, ground.crs)
 
 
@@ -66,8 +66,8 @@ class Surfaces:
         start = bar.part(0, 0.03).report
         if self.model.correction == "map":
             fit.chance_maxima(start)
-        example = fit.data.terms[:1, 1:] if self.rasters else None
-        bands = self._bands(fit.predict(fit.data.coords[:1], example, progress=start))
+        example = fit.predictors[:1] if self.rasters else None
+        bands = self._bands(fit.predict(fit.coords[:1], example, progress=start))
         names = [band.name for band in bands]
         with running(None, bar.part(0.03, 0.95).report, advice=_ADVICE):
             sample = write_geotiff(path, self.grid, names, self._blocks(names), bar.part(0.95, 1))
@@ -87,7 +87,7 @@ class Surfaces:
             block = self.grid.part(window)
             coords = np.column_stack([block.centres(), np.tile(along, (window.cells, 1))])
             inside = self.mask.labels(block) >= 0 if self.mask else np.ones(window.cells, bool)
-            if fit.settings.great_circle:
+            if fit.method.great_circle:
                 inside &= np.abs(coords[:, 1]) <= 90
             if self.within_hull:
                 inside &= ~fit.hull.off_map(coords)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine import Fit, Prediction, Significance
+from ...engine import Fit, GeneralisedFit, Prediction, Significance
 from ...engine.for_plugin import Array, Estimates, significant_signs
 from ...schema import Schema
+from ...verdicts import family_words
 
 STATUS, YEARS, POSITION, SHOWN = "status", "time_years", "position", "shown"
 
@@ -48,7 +49,7 @@ def _units(fit: Fit, schema: Schema) -> list[str]:
     """What each term's coefficient is measured in."""
     if fit.standardised:
         return ["in standard deviations"] * len(fit.names)
-    scale = f"log {fit.settings.family.scale}" if fit.glm else schema.response
+    scale = f"log {family_words(fit).scale}" if isinstance(fit, GeneralisedFit) else schema.response
     return [f"{scale} where all predictors are zero"] + [
         f"change in {scale} per unit of {own.field}"
         if own.reference is None
@@ -89,14 +90,14 @@ def _term_columns(found: Estimates, p_values: Array, fit: Fit, schema: Schema) -
 
 def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
     columns = _term_columns(fit, fit.p_values, fit, schema)
-    if fit.glm:
-        what = fit.settings.family.scale
+    if isinstance(fit, GeneralisedFit):
+        what = family_words(fit).scale
         per = ", per standard deviation" if fit.standardised else ""
         titles = [
             f"Baseline {what}",
             *(f"{what.title()} ratio of {t}{per}" for t in fit.names[1:]),
         ]
-        columns += [Column("ratio", *own) for own in zip(fit.names, titles, fit.glm.ratios.T)]
+        columns += [Column("ratio", *own) for own in zip(fit.names, titles, fit.ratios.T)]
     aliases = {**OVERALL_ALIASES, "fitted": f"Fitted {schema.response}"}
     return columns + [
         Column(role, None, aliases[role], values, schema.response if role == "residual" else "")

@@ -13,12 +13,12 @@ def validation_columns(
     response = schema.response
     interval = f"bound of the {100 * level:g}% interval"
     return [
-        Column("observed", None, f"Observed {response}", fit.data.response),
+        Column("observed", None, f"Observed {response}", fit.response),
         Column("predicted", None, f"Predicted {response}", held_out.predicted),
         Column("error", None, "Held-out error", held_out.errors, response),
         Column("pred_lower", None, f"Lower {interval}", held_out.lower),
         Column("pred_upper", None, f"Upper {interval}", held_out.upper),
         Column("ols_error", None, "Held-out error of OLS", held_out.ols.errors, response),
         Column("fold", None, "Fold", held_out.folds + 1.0),
-        *time_columns(fit.data.coords, schema),
+        *time_columns(fit.coords, schema),
     ]

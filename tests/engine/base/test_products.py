@@ -4,7 +4,7 @@ import dense
 import numpy as np
 import pytest
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.base import products
+from gwr_toolbox.gwr_plugin.engine.base import blas
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,8 +23,8 @@ KINDS = st.sampled_from([np.float32, np.float64])
 @pytest.fixture(scope="module", autouse=True)
 def without_blas():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(products, "numpy_has_blas", lambda: False)
-        patch.setattr(products, "_WORTH_A_CALL", 1)
+        patch.setattr(blas, "numpy_has_blas", lambda: False)
+        patch.setattr(blas, "_WORTH_A_CALL", 1)
         yield
 
 
@@ -34,12 +34,12 @@ def test_any_layout_gives_the_product(layout, rows, inner, columns, first, secon
     rng = np.random.default_rng(0)
     left = LAYOUTS[layout](rng.integers(-9, 9, (rows, inner)).astype(first))
     right = LAYOUTS[other](rng.integers(-9, 9, (inner, columns)).astype(second))
-    found, expected = products.product(left, right), np.einsum("ab,bc->ac", left, right)
+    found, expected = blas.product(left, right), np.einsum("ab,bc->ac", left, right)
     assert found.dtype == expected.dtype and np.array_equal(found, expected)
 
 
 def test_scipys_routines_are_found():
-    assert products._routine("dgemm") and products._routine("sgemm")
+    assert blas._routine("dgemm") and blas._routine("sgemm")
 
 
 def test_a_fit_equals_the_dense_one():

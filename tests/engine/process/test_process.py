@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.process import smoother, structure, vecchia
+from gwr_toolbox.gwr_plugin.engine.process import posterior, vecchia
 from gwr_toolbox.gwr_plugin.engine.process.problem import plain_places
 from scipy.spatial.distance import cdist
 
@@ -24,7 +24,7 @@ def correlated(n=150, seed=0, sites=None):
 
 def dense_model(fit, coords, x, covariance=None):
     """With the fit's variances: the slopes and predictions at new places, and the deviance."""
-    variances, data, new = fit.smoother.variances, fit.data, slice(fit.n, None)
+    variances, data, new = fit.estimate.smoother.variances, fit.data, slice(fit.n, None)
     basis, (spatial, reach, lasting, _) = variances.basis, covariance or variances.covariance
     places = plain_places(np.vstack([data.coords, coords]), False)
     terms = np.vstack([data.terms, dense.with_ones(x)])
@@ -71,8 +71,8 @@ def agrees(fit, tolerance):
 
 @pytest.mark.parametrize(("sites", "weights"), [(None, None), (20, np.arange(40) % 3 + 1)])
 def test_with_every_neighbour_it_is_the_dense_model(sites, weights, monkeypatch):
-    monkeypatch.setattr(vecchia, "NEIGHBOURS", 39)
-    monkeypatch.setattr(smoother, "_KRIGING_NEIGHBOURS", 40)
+    monkeypatch.setattr(vecchia, "CONDITIONING_NEIGHBOURS", 39)
+    monkeypatch.setattr(posterior, "_KRIGING_NEIGHBOURS", 40)
     agrees(engine.fit_gaussian_process(*correlated(40, sites=sites), weights=weights), 1e-7)
 
 
@@ -80,7 +80,7 @@ def test_the_approximation_is_close_and_its_errors_are_the_dense_likelihoods_bes
     coords, x, y = correlated(250)
     fit = engine.fit_gaussian_process(coords, x, y)
     agrees(fit, 0.03)
-    found = fit.smoother.variances.covariance
+    found = fit.estimate.smoother.variances.covariance
     best = dense_model(fit, coords[:1], x[:1])["deviance"]
     for name in ("spatial", "reach"):
         for factor in (0.5, 2):
@@ -91,7 +91,7 @@ def test_the_approximation_is_close_and_its_errors_are_the_dense_likelihoods_bes
 def test_leverage_is_how_a_fitted_value_follows_its_response():
     fit = engine.fit_gaussian_process(*correlated())
     nudged = replace(fit.data, response=fit.data.response + (np.arange(150) == 7))
-    fitted = replace(fit.smoother, data=nudged).smoothed().solution.fitted[:, 0]
+    fitted = replace(fit.estimate.smoother, data=nudged).smoothed().solution.fitted[:, 0]
     close(fitted[7] - fit.fitted[7], fit.leverage[7], 1e-7)
 
 
@@ -134,7 +134,7 @@ def test_rough_surfaces_get_more_knots():
 
 
 def test_with_many_rows_a_sample_gives_the_variances_and_all_give_the_estimates(monkeypatch):
-    monkeypatch.setattr(structure, "MOST_ROWS", 200)
+    monkeypatch.setattr(posterior, "MOST_ROWS", 200)
     coords, x, y = correlated(500)
     fit = engine.fit_gaussian_process(coords, x, y)
     assert "a sample of 200 of the 500 rows" in str(fit.warnings[0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.process import variation
+from gwr_toolbox.gwr_plugin.engine.inference import variation
 from scipy import stats
 from scipy.spatial.distance import cdist
 

@@ -44,10 +44,14 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     engine.save(fit, tmp_path / "m.gwr")
     loaded = engine.load(tmp_path / "m.gwr")
     for name, value in vars(fit).items():
-        if name in ("search", "per_term", "precision", "variation") and value is not None:
-            np.testing.assert_equal(vars(getattr(loaded, name)), vars(value), name)
-        elif name not in ("smoother", "_kept", "recipe"):
+        if name not in ("inference", "_kept", "recipe"):
             np.testing.assert_equal(getattr(loaded, name), value, name)
+    for name in ("search", "shrinkage", "site_check", "variation", "method", "approximation"):
+        records = (getattr(model, name) for model in (loaded, fit))
+        np.testing.assert_equal(*(record and vars(record) for record in records), name)
+    for name in ("bandwidth_intervals", "correlations", "changes", "probe_error", "first_group"):
+        np.testing.assert_equal(getattr(loaded, name, None), getattr(fit, name, None), name)
+    assert (loaded.gain_from_axes, loaded.converged) == (fit.gain_from_axes, fit.converged)
     assert (type(loaded), loaded.bandwidth, loaded.options) == (
         type(fit),
         fit.bandwidth,

@@ -1,0 +1,1 @@
+"""The kernel estimators: one bandwidth, or one for each term."""

@@ -1,1 +1,0 @@
-"""Tests of whether, and how, the coefficients vary."""

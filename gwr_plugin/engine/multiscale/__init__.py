@@ -1,1 +1,0 @@
-"""A bandwidth for each term: multiscale, mixed and conditional models."""

@@ -1,1 +1,0 @@
-"""One bandwidth for all terms."""

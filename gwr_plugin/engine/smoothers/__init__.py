@@ -1,1 +1,0 @@
-"""The smoother protocol, and what its implementations share."""
