@@ -77,11 +77,11 @@ class Predict(Algorithm):
         bands = [band for band, _ in job.bands("RASTERS", reading.part(0, 0.2))]
         at_hand = [*job.source().fields().names(), *job.pairs("FIELD_MAP")]
         named = named_rasters(bands, model.schema.variables, at_hand)
-        job.tell(*(own.origin for own in named))
+        job.tell(*(raster.origin for raster in named))
         if bands and not named:
-            fields = quoted(own.field for own in model.schema.variables)
+            fields = quoted(variable.field for variable in model.schema.variables)
             raise InputError(f"No raster is named after a predictor. The model has {fields}.")
-        coded = [(own.band, own.variable.reference is not None) for own in named]
+        coded = [(raster.band, raster.variable.reference is not None) for raster in named]
         targets = read_targets(
             job.source(),
             job.locator(),
@@ -89,28 +89,28 @@ class Predict(Algorithm):
             job.pairs("FIELD_MAP"),
             job.positions(model),
             reading.part(0.2, 1),
-            ([own.variable for own in named], Sampler(coded, job.context.transformContext())),
+            ([raster.variable for raster in named], Sampler(coded, job.context.transformContext())),
         )
         job.use(targets.rows, 8 * len(model.fit.names) + 6)
         job.warn(*targets.warnings)
         progress = job.progress(tr("Predicting"), 15, 80)
-        found = model.fit.predict(
+        prediction = model.fit.predict(
             targets.coords, targets.predictors, exposure=targets.exposure, progress=progress
         )
-        job.warn(*found.warnings)
+        job.warn(*prediction.warnings)
         if not model.fit.converged:
             job.warn(tr("The model did not converge, so its predictions cannot be trusted."))
         if model.correction == "map":
             model.fit.chance_maxima(progress)
         levels = model.fit.significance(model.alpha, model.correction).levels
-        columns = prediction_columns(found, model.fit, model.schema, job.number("LEVEL"))
+        columns = prediction_columns(prediction, model.fit, model.schema, job.number("LEVEL"))
         job.about = about(model.fit, model.schema, model.alpha, "Predictions", targets.coords)
         job.write_layer(
             targets.rows,
             with_notes(columns, model.fit, model.alpha)
             + time_columns(targets.coords, model.schema),
-            prediction_gaps(found, model.schema, targets.gaps),
-            dict(zip(found.names, levels.tolist())),
+            prediction_gaps(prediction, model.schema, targets.gaps),
+            dict(zip(prediction.names, levels.tolist())),
             (80, 100),
             position_columns(targets.coords, model.schema),
         )

@@ -128,6 +128,6 @@ class Spacetime(Algorithm):
             **finishing.finish(job, sample, fit),
             "TIME_SCALE": km[-1] if axes.time else None,
             "AXIS_SCALES": pairs_text(
-                (axis.field, repr(own)) for axis, own in zip(schema.axes, km)
+                (axis.field, repr(scale)) for axis, scale in zip(schema.axes, km)
             ),
         }

@@ -40,7 +40,7 @@ def _folder() -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     for source in (MANUAL.parent / "README.md", *MANUAL.glob("*.md")):
         text = html.escape(source.read_text(encoding="utf-8"))
-        blocks = (_block(source.parent, *found) for found in _BLOCK.findall(text))
+        blocks = (_block(source.parent, *groups) for groups in _BLOCK.findall(text))
         (folder / f"{source.stem}.html").write_text(_HEAD + "\n".join(blocks), encoding="utf-8")
     return folder
 
@@ -66,15 +66,15 @@ def _block(folder: Path, code: str, text: str) -> str:
         tag = "ul" if text.startswith("-") else "ol"
         return (
             f"<{tag}>"
-            + "".join(f"<li>{inline(own)}" for own in _ITEM.split(text)[1:])
+            + "".join(f"<li>{inline(item)}" for item in _ITEM.split(text)[1:])
             + f"</{tag}>"
         )
     return f"<p>{inline(text)}</p>"
 
 
 def _inline(folder: Path, text: str) -> str:
-    def span(found: re.Match[str]) -> str:
-        code, is_picture, words, link, stars, stressed = found.groups()
+    def span(match: re.Match[str]) -> str:
+        code, is_picture, words, link, stars, stressed = match.groups()
         if code:
             return f"<code>{code}</code>"
         if stars:

@@ -96,12 +96,14 @@ def caveat(fit: Fit) -> str:
 
 def legend_note(fit: Fit, term: int, alpha: float) -> str:
     """A line for the verdict, and one for any caveat."""
-    found = verdict_of(fit, term, alpha)
+    outcome = verdict_of(fit, term, alpha)
     lines = [caveat(fit)]
-    if found and fit.variation:
-        tested = "" if found is Verdict.NO_EFFECT else f" ({p_words(fit.variation.p_values[term])})"
-        hidden = found is Verdict.VARIES and is_held_flat(fit, term)
-        lines = [found.value + tested, "This fit hardly shows it" if hidden else "", *lines]
+    if outcome and fit.variation:
+        tested = (
+            "" if outcome is Verdict.NO_EFFECT else f" ({p_words(fit.variation.p_values[term])})"
+        )
+        hidden = outcome is Verdict.VARIES and is_held_flat(fit, term)
+        lines = [outcome.value + tested, "This fit hardly shows it" if hidden else "", *lines]
     return "\n".join(filter(None, lines))
 
 

@@ -65,7 +65,7 @@ def p_cell(p_value: float) -> str:
 def plus_minus(value: float, error: float) -> str:
     """Both to the decimal of the error's second digit."""
     decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 3
-    return " ± ".join(fixed(own, max(decimals, 0)) for own in (value, error))
+    return " ± ".join(fixed(amount, max(decimals, 0)) for amount in (value, error))
 
 
 def percent(share: float) -> str:

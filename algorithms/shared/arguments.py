@@ -70,7 +70,11 @@ class Arguments:
 
     def _of_type(self, *types: str) -> list[str]:
         definitions = self.algorithm.parameterDefinitions()
-        return [own.name() for own in definitions if own.type() in types and self.given(own.name())]
+        return [
+            parameter.name()
+            for parameter in definitions
+            if parameter.type() in types and self.given(parameter.name())
+        ]
 
     def vector_layer(self, name: str) -> QgsVectorLayer | None:
         layer = self.reference(name)
@@ -110,10 +114,14 @@ class Arguments:
     def bands(self, name: str, bar: ProgressBar) -> list[tuple[Band, bool]]:
         """Those of the predictor rasters, each with whether it is listed as one of classes."""
         classes = self.layers("CLASS_RASTERS") if self.offers("CLASS_RASTERS") else []
-        layers = {own.source(): own for own in [*self.layers(name), *classes]}
-        coded = {own.source() for own in classes}
+        layers = {layer.source(): layer for layer in [*self.layers(name), *classes]}
+        coded = {layer.source() for layer in classes}
         opened = open_bands(list(layers.values()), self.pairs("BANDS"), bar)
-        return [(band, source in coded) for source, own in zip(layers, opened) for band in own]
+        return [
+            (band, source in coded)
+            for source, layer_bands in zip(layers, opened)
+            for band in layer_bands
+        ]
 
     def sources(self) -> list[Source]:
         """Everything that the run reads."""

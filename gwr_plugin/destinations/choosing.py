@@ -34,7 +34,7 @@ _PROVIDER = re.compile(r"([A-Za-z]\w+):(?://)?(.*)", re.DOTALL)  # not a Windows
 def file_destination(text: str, extension: str, warn: Warn) -> PlainFile:
     """`extension` is the usual one. Where the name's own sets the format, it must be known."""
     path = output_path(text, extension)
-    known = next((own for own in _BY_EXTENSION if extension in own), None)
+    known = next((extensions for extensions in _BY_EXTENSION if extension in extensions), None)
     if known and path.suffix[1:].lower() not in known:
         raise InputError(f"{_BY_EXTENSION[known]} End “{path}” in .{' or .'.join(known)}.")
     return PlainFile(path, warn)

@@ -11,9 +11,9 @@ from ..engine.for_plugin import ProgressBar, quoted
 from ..layers.common.files import (
     PRJ,
     QML,
+    dataset_files,
     has_content,
     has_foreign_style,
-    own_files,
     sharing_parts,
     style_rival,
 )
@@ -66,7 +66,7 @@ class StagedFile(Destination[Content]):
     def files_to_replace(self) -> list[Path]:
         """Without the style. Raises OSError if a file that it needs is another data set's."""
         place = self.staging.destination
-        ours = own_files(place)
+        ours = dataset_files(place)
         needed = [new for new in self.staging.places() if new.suffix not in (PRJ, QML)]
         if shared := [new for new in needed if new not in ours]:
             rivals = quoted(other.name for other in sharing_parts(place))

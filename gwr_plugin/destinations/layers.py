@@ -72,7 +72,7 @@ class LayerDestination(Destination[ResultLayer]):
         """Remove what was written aside, to start again."""
         raise NotImplementedError
 
-    def own_columns(self, table: Table) -> Sequence[str]:
+    def reserved_columns(self, table: Table) -> Sequence[str]:
         """Names that no field can have here."""
         return ()
 
@@ -97,8 +97,8 @@ class LayerDestination(Destination[ResultLayer]):
             self.warn(warning)
 
     def _write_checked(self, layer: ResultLayer, bar: ProgressBar) -> tuple[Layout, Written]:
-        own_columns = self.own_columns(layer.rows.table)
-        layout = layout_for(layer, self.format, own_columns, self._input_reals)
+        reserved_columns = self.reserved_columns(layer.rows.table)
+        layout = layout_for(layer, self.format, reserved_columns, self._input_reals)
         check_field_count(self.format, len(layout.fields))
         with self.sink(layer, layout) as sink:
             written = write_features(sink, layer, layout, bar.part(0, 0.8))
@@ -138,11 +138,11 @@ class LayerFile(StagedFile[ResultLayer], LayerDestination):
         options.driverName, options.fileEncoding = driver, "UTF-8"
         options.layerName = self.table
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
-        own = {option.partition("=")[0] for option in layout.layer_options}
-        own.add("SRID")  # QGIS gives an empty one, which loses the CRS
+        overridden = {option.partition("=")[0] for option in layout.layer_options}
+        overridden.add("SRID")  # QGIS gives an empty one, which loses the CRS
         usual = QgsVectorFileWriter.defaultLayerOptions(driver)
         options.layerOptions = layout.layer_options + [
-            option for option in usual if option.partition("=")[0] not in own
+            option for option in usual if option.partition("=")[0] not in overridden
         ]
         writer = QgsVectorFileWriter.create(
             str(self.staging.path),

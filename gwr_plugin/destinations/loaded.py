@@ -73,7 +73,11 @@ class LoadedLayers:
         layers = self._layers()
         tree = self._project.layerTreeRoot()
         figures = {layer.id(): layer.customProperty(FIGURE_PROPERTY) for layer in layers}
-        names = [own.name() for own in layers if tree.findLayer(own.id()) and not figures[own.id()]]
+        names = [
+            shown.name()
+            for shown in layers
+            if tree.findLayer(shown.id()) and not figures[shown.id()]
+        ]
         for figure in set(filter(None, figures.values())):
             destination.warn(
                 f"“{figure}” still has the earlier result's classes and verdicts. Make it again."

@@ -73,6 +73,8 @@ class PostgisTable(DatabaseTable):
         if earlier.provider != POSTGRES:
             return Source(earlier.provider, earlier.uri.partition("|subset=")[0])
         uri = QgsDataSourceUri(QgsDataSourceUri(earlier.uri).connectionInfo(False))
-        own = self._uri
-        uri.setDataSource(own.schema(), own.table(), own.geometryColumn(), "", own.keyColumn())
+        target = self._uri
+        uri.setDataSource(
+            target.schema(), target.table(), target.geometryColumn(), "", target.keyColumn()
+        )
         return Source(POSTGRES, uri.uri(False))

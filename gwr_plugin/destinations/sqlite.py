@@ -70,7 +70,7 @@ class DatabaseFile(LayerFile):
         self.source = Source("ogr", f"{self.path}|layername={self.table}")
         self.name = self.source.uri
 
-    def own_columns(self, table: Table) -> Sequence[str]:
+    def reserved_columns(self, table: Table) -> Sequence[str]:
         if self.format is SQLITE:
             return SQLITE_COLUMNS
         return geopackage_columns(table) if self._named else ()

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path, PureWindowsPath
 
 from ..engine import InputError
-from ..layers.common.files import exists, has_content, own_files, patiently, random_tag
+from ..layers.common.files import dataset_files, exists, has_content, patiently, random_tag
 
 _ON_WINDOWS = os.name == "nt"
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)", re.IGNORECASE)
@@ -67,7 +67,7 @@ class Staging:
         self.path = self._folder / self.destination.name
 
     def open(self) -> None:
-        members = own_files(self.destination)
+        members = dataset_files(self.destination)
         longest = self._folder / max((member.name for member in members), key=len)
         try:
             for member in members:
@@ -86,7 +86,7 @@ class Staging:
 
     def held_file(self) -> Path | None:
         """Windows lets a file that is in use be written to, but not renamed."""
-        for member in filter(exists, own_files(self.destination)):
+        for member in filter(exists, dataset_files(self.destination)):
             try:
                 member.replace(member)
             except PermissionError:
@@ -134,7 +134,7 @@ class Staging:
 
     def move_in_if_vacant(self) -> bool:
         """For a database. False if one is there, even if it came only just now."""
-        members = own_files(self.destination)
+        members = dataset_files(self.destination)
         if not any(map(exists, members)):
             with suppress(OSError):  # some drives have no links
                 os.link(self.path, self.destination)  # unlike a rename, it never replaces a file

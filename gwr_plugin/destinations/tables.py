@@ -62,7 +62,7 @@ class DatabaseTable(LayerDestination):
         uri.setTable(table)
         return uri
 
-    def own_columns(self, table: Table) -> Sequence[str]:
+    def reserved_columns(self, table: Table) -> Sequence[str]:
         return [self._uri.geometryColumn()]
 
     def rehearse(self, rows: Rows, new_fields: int, bar: ProgressBar) -> None:

@@ -33,7 +33,9 @@ class Check:
     @property
     def rmse(self) -> dict[str, float]:
         rows = self.coarse.covered
-        return {way: float(np.sqrt(np.mean(own[rows] ** 2))) for way, own in self.errors.items()}
+        return {
+            way: float(np.sqrt(np.mean(errors[rows] ** 2))) for way, errors in self.errors.items()
+        }
 
     @property
     def helps(self) -> bool:
@@ -71,16 +73,18 @@ def check(targets: Targets, zones: Zones, grid: Grid, method: Method, bar: Progr
         INTERPOLATED: _interpolated(coarser, coarse.positions, coarser.values[groups]),
         UNCHANGED: coarser.values[groups],
     }
-    errors = {way: own - coarse.values for way, own in estimates.items()}
+    errors = {way: values - coarse.values for way, values in estimates.items()}
     scale = np.var(coarse.terms, axis=0) + coarse.variances.mean(axis=0)
-    detail, earlier = (np.mean(own.variances[own.covered] / scale) for own in (coarse, coarser))
+    detail, earlier = (
+        np.mean(level.variances[level.covered] / scale) for level in (coarse, coarser)
+    )
     return Check(coarse, coarser, errors, float(detail / max(earlier, 1e-12)))
 
 
 def _interpolated(coarser: Coarse, positions: Array, outside: Array) -> Array:
     """Linear, between the zones' centres."""
     try:
-        found = interpolate.griddata(coarser.positions, coarser.values, positions)
+        interpolated = interpolate.griddata(coarser.positions, coarser.values, positions)
     except RuntimeError:  # they lie on one line
         return outside
-    return np.where(np.isnan(found), outside, found)
+    return np.where(np.isnan(interpolated), outside, interpolated)

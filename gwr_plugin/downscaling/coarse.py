@@ -32,7 +32,9 @@ class Coarse:
         cells = np.bincount(groups, self.cells)
 
         def means(columns: Array) -> Array:
-            return np.array([np.bincount(groups, self.cells * own) / cells for own in columns.T]).T
+            return np.array(
+                [np.bincount(groups, self.cells * column) / cells for column in columns.T]
+            ).T
 
         positions, terms = means(self.positions), means(self.terms)
         offsets = self.positions - positions[groups]

@@ -82,7 +82,7 @@ class Survey:
 
     def values(self, window: Window) -> list[Array]:
         block = self.grid.part(window)
-        return [own.band.on(block, near) for own, near in zip(self.averages, self.nearest)]
+        return [average.band.on(block, near) for average, near in zip(self.averages, self.nearest)]
 
     def _add(self, window: Window) -> None:
         labels = self.zones.labels(self.grid.part(window))
@@ -97,8 +97,10 @@ class Survey:
             [np.ones(len(rows)), window.column + columns + 0.5, window.row + rows + 0.5]
         )
         real = zones >= 0
-        for averages, own in zip(self.averages, values):
-            averages.add(zones[real], local[inside] - np.count_nonzero(~real), own[inside], weights)
+        for averages, band_values in zip(self.averages, values):
+            averages.add(
+                zones[real], local[inside] - np.count_nonzero(~real), band_values[inside], weights
+            )
 
     def cut_zones(self) -> Array:
         """Those that reach well beyond the grid."""

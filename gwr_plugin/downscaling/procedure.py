@@ -92,10 +92,12 @@ class Downscaling:
 
     def _carry_down(self, bar: ProgressBar) -> None:
         pairs = zip(self.targets.variables, self._survey.averages)
-        rasters = [PredictorRaster(variable, own.band) for variable, own in pairs]
+        rasters = [PredictorRaster(variable, averages.band) for variable, averages in pairs]
         for block in self._blocks(bar):
             values = zip(rasters, self._survey.values(block.window))
-            terms = np.hstack([raster.terms(own[block.inside]) for raster, own in values])
+            terms = np.hstack(
+                [raster.terms(cell_values[block.inside]) for raster, cell_values in values]
+            )
             # A class that is too rare for a term counts as the reference.
             self._trends[block.window] = self.trend.at(block, np.nan_to_num(terms))
 
@@ -129,8 +131,8 @@ class Downscaling:
         bands = [Column("b", t, f"Coefficient of {t}", np.zeros(0)) for t in self.trend.fit.names]
         return self._write(path, bands, self.trend.coefficients_at, bar)
 
-    def write_errors(self, found: Check, path: Path, bar: ProgressBar) -> list[Column]:
-        lattice, variances = found.variance_surface(self.grid)
+    def write_errors(self, outcome: Check, path: Path, bar: ProgressBar) -> list[Column]:
+        lattice, variances = outcome.variance_surface(self.grid)
         band = Column("pred_se", None, f"Standard error of {self.zones.name}", np.zeros(0))
         return self._write(path, [band], lambda b: b.carry(lattice, variances)[None] ** 0.5, bar)
 

@@ -59,11 +59,11 @@ def residual_for(
     nodes = np.zeros(lattice.size)
     gaps = coarse.values - _means(residual, coarse, pieces(bar.part(0.25, 0.35)))
     for turn in range(rounds):
-        own = bar.part(0.35, 1).step(turn, rounds)
+        round_bar = bar.part(0.35, 1).step(turn, rounds)
         before = np.abs(gaps).sum()
-        nodes = nodes + kriging.surface(gaps, own.part(0, 0.7))
+        nodes = nodes + kriging.surface(gaps, round_bar.part(0, 0.7))
         residual = replace(residual, nodes=nodes, bounds=bounds)
-        gaps = coarse.values - _means(residual, coarse, pieces(own.part(0.7, 1)))
+        gaps = coarse.values - _means(residual, coarse, pieces(round_bar.part(0.7, 1)))
         if np.abs(gaps).sum() < _LITTLE_CUT * before:
             break
     return _made_exact(residual, coarse.values, coarse.values - gaps)
@@ -71,7 +71,8 @@ def residual_for(
 
 def _added(matrices: list[sparse.spmatrix]) -> sparse.csr_matrix:
     data, rows, columns = (
-        np.concatenate([getattr(own, part) for own in matrices]) for part in ("data", "row", "col")
+        np.concatenate([getattr(matrix, part) for matrix in matrices])
+        for part in ("data", "row", "col")
     )
     return sparse.csr_matrix((data, (rows, columns)), matrices[0].shape)
 
@@ -80,8 +81,10 @@ def _means(residual: Residual, coarse: Coarse, pieces: Iterable[tuple[Cells, Arr
     sums = np.zeros(len(coarse))
     for cells, trend in pieces:
         first = cells.zones.min()
-        own = np.bincount(cells.zones - first, cells.weights * residual.added_to(trend, cells))
-        sums[first : first + len(own)] += own
+        zone_sums = np.bincount(
+            cells.zones - first, cells.weights * residual.added_to(trend, cells)
+        )
+        sums[first : first + len(zone_sums)] += zone_sums
     return sums / coarse.cells
 
 

@@ -57,15 +57,17 @@ def targets_of(survey: Survey, totals: bool, bounds: Bounds) -> Targets:
     _check_bounds(zones.name, values, bounds, used)
     taken = {INTERCEPT}
     described = [averages.describe(used[covered], taken) for averages in survey.averages]
-    pairs = [(own, variable) for own, (variable, _) in zip(survey.averages, described)]
-    means = np.concatenate([own.means(variable)[:, used] for own, variable in pairs], axis=2)
+    pairs = [(averages, variable) for averages, (variable, _) in zip(survey.averages, described)]
+    means = np.concatenate(
+        [averages.means(variable)[:, used] for averages, variable in pairs], axis=2
+    )
     coarse = Coarse(
         values,
         cells,
         positions,
         terms=means[0],
         covariances=means[1:] - positions.T[:, :, None] * means[0],
-        variances=np.hstack([own.variances(variable)[used] for own, variable in pairs]),
+        variances=np.hstack([averages.variances(variable)[used] for averages, variable in pairs]),
         covered=covered,
     )
     notes += [Note(text) for _, warnings in described for text in warnings]

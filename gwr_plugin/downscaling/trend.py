@@ -33,7 +33,7 @@ class Trend:
 
     def at(self, cells: Cells, terms: Array) -> Array:
         intercept, *slopes = self.coefficients_at(cells)
-        return np.asarray(intercept + sum(slope * own for slope, own in zip(slopes, terms.T)))
+        return np.asarray(intercept + sum(slope * column for slope, column in zip(slopes, terms.T)))
 
 
 def fit_trend(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar) -> Trend:
@@ -50,8 +50,8 @@ def fit_trend(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: Progres
     lattice = Lattice.over(grid.whole, step, _MOST_NODES)
     parts = np.array_split(lattice.positions(), math.ceil(lattice.size / _NODES_AT_ONCE))
     with running(None, bar.part(0.8, 1).report, advice="Try a narrower bandwidth."):
-        found = [_coefficients(fit, coarse, grid, part) for part in in_stages(parts, 1)]
-    return Trend(fit, lattice, np.vstack(found).T.copy())
+        coefficients = [_coefficients(fit, coarse, grid, part) for part in in_stages(parts, 1)]
+    return Trend(fit, lattice, np.vstack(coefficients).T.copy())
 
 
 def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar) -> Fit:
@@ -72,12 +72,12 @@ def _fit(coarse: Coarse, grid: Grid, keywords: dict[str, Any], bar: ProgressBar)
     covariances = np.moveaxis(coarse.covariances[:, rows], 0, 2) * cell[:, None]
     excess, last = np.zeros(len(values)), math.inf
     for turn in range(_MOST_REFITS):
-        found = np.nansum(fit.gradients[:, 1:] * covariances, axis=(1, 2))
-        change = np.std(found - excess)
+        new_excess = np.nansum(fit.gradients[:, 1:] * covariances, axis=(1, 2))
+        change = np.std(new_excess - excess)
         least = _NEGLIGIBLE * np.nanstd(fit.residuals)
         if not max(least, _ROUNDING * values.std()) < change < last / 2:
             break
-        excess = found
+        excess = new_excess
         last = change
         held = {**keywords, "bandwidth": fit.bandwidth}
         progress = bar.part(0.9, 1).step(turn, _MOST_REFITS).report
@@ -107,8 +107,10 @@ def _coefficients(fit: Fit, coarse: Coarse, grid: Grid, positions: Array) -> Arr
     rows = np.flatnonzero(coarse.covered)
     nearest = cKDTree(coarse.positions[rows]).query(positions)[1]
     terms = coarse.terms[rows[nearest]]
-    found = fit.predict(_coords(grid, positions, fit.method.great_circle), terms)
-    slopes = np.where(np.isnan(found.coefficients), fit.ols.coefficients, found.coefficients)[:, 1:]
-    predicted = np.asarray(found.predicted)
+    prediction = fit.predict(_coords(grid, positions, fit.method.great_circle), terms)
+    slopes = np.where(
+        np.isnan(prediction.coefficients), fit.ols.coefficients, prediction.coefficients
+    )[:, 1:]
+    predicted = np.asarray(prediction.predicted)
     levels = np.where(np.isnan(predicted), coarse.values[rows[nearest]], predicted)
     return np.column_stack([levels - (slopes * terms).sum(axis=1), slopes])

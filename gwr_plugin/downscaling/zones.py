@@ -164,7 +164,9 @@ class CoarsePolygons:
         if not self._polygons:
             raise InputError("The layer of coarse values has no polygons. Choose another.")
         self.box, self.labels = self._polygons.box, self._polygons.labels
-        self._areas = np.array([own.GetArea() if own else 0.0 for own in self._polygons.shapes])
+        self._areas = np.array(
+            [shape.GetArea() if shape else 0.0 for shape in self._polygons.shapes]
+        )
         unplaced = np.isnan(self._polygons.boxes[:, 0]) | np.isnan(self.values)
         if unplaced.any():
             self.warnings.append(
@@ -192,9 +194,9 @@ class CoarsePolygons:
         groups = np.zeros(len(zones), dtype=int)
         waiting = [np.arange(len(zones))]
         while waiting:
-            some = waiting.pop()
-            groups[some] = some[0]
-            if len(some) > 1.4 * factor**2:
-                along = positions[some, np.ptp(positions[some], axis=0).argmax()]
-                waiting += np.array_split(some[np.argsort(along, kind="stable")], 2)
+            members = waiting.pop()
+            groups[members] = members[0]
+            if len(members) > 1.4 * factor**2:
+                along = positions[members, np.ptp(positions[members], axis=0).argmax()]
+                waiting += np.array_split(members[np.argsort(along, kind="stable")], 2)
         return groups

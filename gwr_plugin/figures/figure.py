@@ -43,7 +43,7 @@ class FigureLayout:
         self._lasts = project is not None
         self._layer = layer
         self._drawn = list[QgsVectorLayer]()
-        taken = {own.name() for own in self._project.layoutManager().layouts()}
+        taken = {layout.name() for layout in self._project.layoutManager().layouts()}
         names = (f"Figure {number}: {title}" for number in count(1))
         self.name = next(name for name in names if name not in taken)
         self._layout = QgsPrintLayout(self._project)
@@ -58,11 +58,13 @@ class FigureLayout:
         rows = [panels[start : start + across] for start in range(0, len(panels), across)]
         wide = (width - 2 * _MARGIN - (across - 1) * _GAP) / across
         legends = [_legend_labels(panel, self._layer) for panel in panels]
-        entry = 7 + max(items.text_width(label, items.SMALL) for own in legends for label in own)
+        entry = 7 + max(
+            items.text_width(label, items.SMALL) for labels in legends for label in labels
+        )
         shape = view[1].width() / view[1].height()
         below = shape > _WIDE or entry > wide / 2
         columns = max(1, int(wide // (entry + 2))) if below else 1
-        lengths = [_legend_lines(len(own), columns) for own in legends]
+        lengths = [_legend_lines(len(labels), columns) for labels in legends]
         heights = [lines * items.LEGEND_ROW + 2 for lines in lengths]
         map_width = wide if below else wide - entry - 1
         room = max(_USUAL_PAGE / len(rows) - 16 - (max(heights) if below else 0), 35)
@@ -70,8 +72,10 @@ class FigureLayout:
         map_width = min(map_width, max(map_height * shape, 20))
         top, first = _MARGIN, None
         for number, row in enumerate(rows):
-            title = max(items.text_height([own.title], wide, _TITLE, True) for own in row)
-            words = max(items.text_height(list(own.lines), wide, items.SMALL) for own in row) + 1
+            title = max(items.text_height([panel.title], wide, _TITLE, True) for panel in row)
+            words = (
+                max(items.text_height(list(panel.lines), wide, items.SMALL) for panel in row) + 1
+            )
             keys = max(heights[number * across : (number + 1) * across])
             for place, panel in enumerate(row):
                 left = _MARGIN + place * (wide + _GAP)

@@ -51,9 +51,9 @@ def panels_of(
     """The result's title, the panels, and what the user should know."""
     themes, notes = [], dict[str, None]()
     for field in [_field(layer, name) for name in fields] or _coefficients(layer):
-        look, theme, own = look_for(layer, field, level)
+        look, theme, field_notes = look_for(layer, field, level)
         themes += [at_time(look, theme, time, layer) for time in times] or [theme]
-        notes.update(dict.fromkeys(own))
+        notes.update(dict.fromkeys(field_notes))
     if len(themes) > MOST_PANELS:
         raise InputError(
             f"The figure would have {len(themes)} panels; the limit is {MOST_PANELS}. Choose fewer "
@@ -73,9 +73,9 @@ def _field(layer: QgsVectorLayer, name: str) -> str:
     look = stored_look(layer)
     # In a fit to an earlier result, b_a is that one's coefficient, and b_a_2 is the new one.
     title = f"Coefficient of {name}"
-    own = [theme.field for theme in (look.themes if look else ()) if theme.title == title]
-    if own or f"b_{name}" in layer.fields().names():
-        return own[0] if own else f"b_{name}"
+    titled = [theme.field for theme in (look.themes if look else ()) if theme.title == title]
+    if titled or f"b_{name}" in layer.fields().names():
+        return titled[0] if titled else f"b_{name}"
     return field_named(layer, name)
 
 
@@ -83,7 +83,7 @@ def _coefficients(layer: QgsVectorLayer) -> list[str]:
     """In the model's order. The intercept comes last, if it fills a row of two."""
     look = stored_look(layer)
     themes = (look if look and look.themes else recognised_look(layer)).themes
-    fields = {own.field for own in themes if own.field.startswith("b_") and not own.arrows}
+    fields = {theme.field for theme in themes if theme.field.startswith("b_") and not theme.arrows}
     if not fields:
         raise InputError(
             f"The layer “{layer.name()}” has no coefficients. Choose the result of a fit, or the "

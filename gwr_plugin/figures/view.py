@@ -53,7 +53,9 @@ def _equal_area(lon_lat: Array) -> str:
 
 
 def _corners(layer: QgsVectorLayer, request: QgsFeatureRequest) -> Array:
-    found = features(layer, ProgressBar(), request.setNoAttributes())
-    boxes = (own.geometry().boundingBox() for own in found if not own.geometry().isEmpty())
+    iterator = features(layer, ProgressBar(), request.setNoAttributes())
+    boxes = (
+        feature.geometry().boundingBox() for feature in iterator if not feature.geometry().isEmpty()
+    )
     corners = [(b.xMinimum(), b.yMinimum(), b.xMaximum(), b.yMaximum()) for b in boxes]
     return np.array(corners).reshape(-1, 2)

@@ -42,8 +42,8 @@ def _kinds(arrows: Arrows) -> list[tuple[dict[str, str], str, str]]:
     if arrows.x.error_field is None or arrows.y.error_field is None:
         return [(_UNJUDGED, f"{uphill}; error unknown", "TRUE")]
     squares = (
-        f"coalesce({column(own.field)} / {column(own.error_field or '')}, 0) ^ 2"
-        for own in (arrows.x, arrows.y)
+        f"coalesce({column(field.field)} / {column(field.error_field or '')}, 0) ^ 2"
+        for field in (arrows.x, arrows.y)
     )
     clear = f"{' + '.join(squares)} > {CHI_SQUARED}"
     unclear = "the rise is not significant" if arrows.has_clear else f"{uphill}; not significant"

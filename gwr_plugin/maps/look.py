@@ -78,14 +78,17 @@ def stored_classes(stored: dict[str, Any]) -> Classes:
 
 def _about(stored: dict[str, Any]) -> About:
     about = About(**stored)
-    periods = tuple(Period(**own) for own in stored.get("periods", ()))
+    periods = tuple(Period(**period) for period in stored.get("periods", ()))
     return replace(about, axis=about.axis and Axis(**stored["axis"]), periods=periods)
 
 
 def _theme(stored: dict[str, Any], names: set[str]) -> Theme | None:
-    def reading(own: dict[str, Any]) -> Reading:
+    def reading(entry: dict[str, Any]) -> Reading:
         return Reading(
-            **{**own, "error_field": own["error_field"] if own["error_field"] in names else None}
+            **{
+                **entry,
+                "error_field": entry["error_field"] if entry["error_field"] in names else None,
+            }
         )
 
     arrows = stored["arrows"]
@@ -100,5 +103,5 @@ def _theme(stored: dict[str, Any], names: set[str]) -> Theme | None:
     theme = Theme(**{**stored, **parts})
     # Its classes are those of the significant places, so they may leave others out.
     lost_its_test = stored["p_field"] and not theme.p_field
-    needed = {theme.field, *(own.field for own in theme.readings)}
+    needed = {theme.field, *(shown.field for shown in theme.readings)}
     return theme if needed <= names and not lost_its_test else None

@@ -112,8 +112,8 @@ def stored_raster_look(layer: QgsRasterLayer) -> RasterLook | None:
     try:
         stored = json.loads(layer.customProperty(RASTER_LOOK_PROPERTY))
         styles = [
-            BandStyle(**{**own, "classes": stored_classes(own["classes"])})
-            for own in stored["styles"]
+            BandStyle(**{**style, "classes": stored_classes(style["classes"])})
+            for style in stored["styles"]
         ]
         fits = stored["version"] == _VERSION and len(styles) == layer.bandCount()
         return RasterLook(styles, stored["title"], stored["abstract"]) if fits else None

@@ -47,7 +47,7 @@ def look_for(
         )
         if look is None or not look.themes:
             look = recognised
-        elif theme.title in [own.title for own in look.themes]:  # as after a fit to a result
+        elif theme.title in [other.title for other in look.themes]:  # as after a fit to a result
             theme = replace(theme, title=f"{theme.title} [{field}]")
         theme = replace(theme, period=look.themes[0].period if look.themes else None)
         tested = theme.p_field or (look is recognised and any(t.p_field for t in look.themes))
@@ -87,7 +87,7 @@ def at_time(look: Look, theme: Theme, text: str, layer: QgsVectorLayer) -> Theme
     if period is None:
         raise InputError(
             f"No feature has the time “{text}”. Some that can be mapped are "
-            f"{listing([own.label for own in usual])}."
+            f"{listing([period.label for period in usual])}."
         )
     return replace(theme, period=(field, period))
 
@@ -101,14 +101,18 @@ def _role_and_term(name: str, terms: list[str]) -> tuple[str, str | None] | None
         return name, None
     role, _, term = name.partition("_")
     cut = len(name.encode()) == SHAPEFILE_BYTES and term not in terms
-    matches = [own for own in terms if own == term or (cut and own.startswith(term))]
+    matches = [
+        candidate
+        for candidate in terms
+        if candidate == term or (cut and candidate.startswith(term))
+    ]
     return (role, matches[0]) if role in _OF_TERM and len(matches) == 1 else None
 
 
 def recognised_look(layer: QgsVectorLayer, level: float = _UNCORRECTED) -> Look:
     names = layer.fields().names()
     terms = [name[2:] for name in names if name.startswith("b_") and name[2:]]
-    parts = {name: own for name in names if (own := _role_and_term(name, terms))}
+    parts = {name: part for name in names if (part := _role_and_term(name, terms))}
     columns = [
         Column(role, term, _OF_TERM[role] + term if term else _OF_MODEL[role], values)
         for (role, term), values in zip(parts.values(), _numbers(layer, list(parts)))

@@ -37,13 +37,13 @@ def renderer_for(
     # A layout's legend that keeps to its map drops a rule that draws nothing, so the rules for
     # words draw some features, unseen. Above the other rules, the legend would fold those away.
     every = math.ceil(layer.featureCount() * share / _ENOUGH_FOR_WORDS)
-    some = all_of(f"$id % {every} = 0" if every > 1 else None, when)
+    drawn = all_of(f"$id % {every} = 0" if every > 1 else None, when)
     lines = [*heading_lines(theme), *_time_lines(theme)] if map_size is None else []
-    entries: list[_Entry] = [(symbols.unseen(), line, some) for line in lines]
+    entries: list[_Entry] = [(symbols.unseen(), line, drawn) for line in lines]
     for symbol, label, test in _drawn(theme, symbols, brief=bool(map_size)):
         entries.append((symbol, label, all_of(test, when)))
     if theme.arrows is not None:
-        entries += [(*entry, some) for entry in legend_entries(theme.arrows)]
+        entries += [(*entry, drawn) for entry in legend_entries(theme.arrows)]
     root = _Rule(None)
     for symbol, label, test in entries:
         root.appendChild(_Rule(symbol, filterExp=test, label=label))

@@ -52,7 +52,7 @@ def save(layer: QgsVectorLayer) -> None:
     styles = layer.styleManager()
     look = stored_look(layer)
     shown = styles.currentStyle()
-    ours = {own.title for own in (look.themes if look else ())}
+    ours = {theme.title for theme in (look.themes if look else ())}
     # Saving under a name that is in use opens a dialog, which hangs a script.
     _delete(open_vector(path, update=True), table, f"styleName = {literal(shown)}")
     saved = _saved_names(path, table)

@@ -120,9 +120,11 @@ def _widen_columns(look: Look, layer: QgsVectorLayer) -> None:
     table = layer.attributeTableConfig()
     table.update(layer.fields())
     columns = table.columns()
-    for own in columns:
-        if own.name in look.aliases:
-            own.width = _PIXELS_A_LETTER * (max(len(look.aliases[own.name]), _LONGEST_NUMBER) + 4)
+    for column in columns:
+        if column.name in look.aliases:
+            column.width = _PIXELS_A_LETTER * (
+                max(len(look.aliases[column.name]), _LONGEST_NUMBER) + 4
+            )
     table.setColumns(columns)
     layer.setAttributeTableConfig(table)
 

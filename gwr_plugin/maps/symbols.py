@@ -89,6 +89,8 @@ def _marker(properties: dict[str, str], size: float, in_legend: float) -> QgsMar
     """A crowded layer's specks could not be told apart in the legend, which has no geometry."""
     marker = QgsMarkerSymbol.createSimple({**properties, "size": str(max(size, in_legend))})
     if size < in_legend:
-        own = QgsProperty.fromExpression(f"if($geometry IS NULL, NULL, {size:.3g})")
-        marker.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertySize, own)
+        size_property = QgsProperty.fromExpression(f"if($geometry IS NULL, NULL, {size:.3g})")
+        marker.symbolLayer(0).setDataDefinedProperty(
+            QgsSymbolLayer.Property.PropertySize, size_property
+        )
     return marker

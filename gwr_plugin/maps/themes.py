@@ -135,9 +135,11 @@ def themes_of(
     overall = [theme for column, theme in themes if column.term is None and theme not in main]
     further: list[Theme | None] = []
     for term in dict.fromkeys(column.term for column in mapped if column.term):
-        own = [pair for pair in themes if pair[0].term == term]
-        further += [maker.with_arrows(theme, term) for column, theme in own if column.role == "b"]
-        further += [theme for _, theme in own if theme not in main]
+        of_term = [pair for pair in themes if pair[0].term == term]
+        further += [
+            maker.with_arrows(theme, term) for column, theme in of_term if column.role == "b"
+        ]
+        further += [theme for _, theme in of_term if theme not in main]
     return [*main[:1], *overall, *main[1:], *filter(None, further)]
 
 
@@ -165,8 +167,11 @@ class _Maker:
 
     def theme(self, column: Column) -> Theme:
         role, term = column.role, column.term
-        estimates = [own for own, error in ERROR_ROLES.items() if error == role]
-        shown = next((own for own in estimates if (own, term) in self._fields), role)
+        estimates = [estimate_role for estimate_role, error in ERROR_ROLES.items() if error == role]
+        shown = next(
+            (estimate_role for estimate_role in estimates if (estimate_role, term) in self._fields),
+            role,
+        )
         level = self._levels.get(term or "", 1.0)
         p_field = None
         least_t = None

@@ -7,7 +7,10 @@ from .themes import Reading, Theme
 
 
 def tip_template(theme: Theme, status_field: str | None) -> str:
-    lines = [f"{literal_html(own.label)}: <b>[% {_value(own)} %]</b>" for own in theme.readings]
+    lines = [
+        f"{literal_html(reading.label)}: <b>[% {_value(reading)} %]</b>"
+        for reading in theme.readings
+    ]
     if theme.p_field is not None:
         p = column(theme.p_field)
         size = f"if({p} < 0.001, 'p &lt; 0.001', 'p = ' || format_number({p}, 3))"

@@ -142,8 +142,8 @@ def _maps(comparison: Comparison, term: int, backdrop: Backdrop) -> Section:
 
     def draw() -> list[Picture]:
         return [
-            Picture(_plain(name), SmallMap(own, classes).png(backdrop))
-            for name, own in values.items()
+            Picture(_plain(name), SmallMap(surface, classes).png(backdrop))
+            for name, surface in values.items()
         ]
 
     name = comparison.fits[comparison.recommended].names[term]

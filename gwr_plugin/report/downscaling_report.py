@@ -58,7 +58,7 @@ def downscaling_page(
     made: Downscaling, check: Check | None, ground: Ground, run: Run, bar: ProgressBar
 ) -> Page:
     fit = made.trend.fit
-    rows = [[name, *spread_cells(own)] for name, own in zip(fit.names, fit.coefficients.T)]
+    rows = [[name, *spread_cells(values)] for name, values in zip(fit.names, fit.coefficients.T)]
     key = "They serve to predict. To test whether a relationship varies, fit a regression."
     sections = [
         _maps(made, ground, bar),
@@ -82,7 +82,8 @@ def _maps(made: Downscaling, ground: Ground, bar: ProgressBar) -> Section:
 
     def draw() -> list[Picture]:
         return [
-            Picture(a, raster_png(own, classes, aspect), legend) for a, own in zip(captions, both)
+            Picture(a, raster_png(values, classes, aspect), legend)
+            for a, values in zip(captions, both)
         ]
 
     return Section("Before and after", [plots.gallery(draw, small=True)])
@@ -91,8 +92,8 @@ def _maps(made: Downscaling, ground: Ground, bar: ProgressBar) -> Section:
 def _check_section(made: Downscaling, check: Check) -> Section:
     covered, kind = check.coarse.covered, made.zones.kind
     rows = [
-        [way, number(check.rmse[way], 3), number(float(np.abs(own[covered]).mean()), 3)]
-        for way, own in check.errors.items()
+        [way, number(check.rmse[way], 3), number(float(np.abs(errors[covered]).mean()), 3)]
+        for way, errors in check.errors.items()
     ]
     unit = ", for one fine cell" if made.method.totals else ""
     blocks: list[Block] = [

@@ -97,8 +97,13 @@ def _coefficients(fit: Fit, significance: Significance, schema: Schema) -> Secti
     pairs = [
         (_global_name(fit), b[4:]) if b.startswith(_global_name(fit)) else (a, b) for a, b in pairs
     ]
-    header = ["Term", *(f"{own} ({unit})" if own == "Bandwidth" else own for _, own in pairs)]
-    groups = [(name, len(list(own))) for name, own in groupby(["", *(name for name, _ in pairs)])]
+    header = [
+        "Term",
+        *(f"{heading} ({unit})" if heading == "Bandwidth" else heading for _, heading in pairs),
+    ]
+    groups = [
+        (name, len(list(members))) for name, members in groupby(["", *(name for name, _ in pairs)])
+    ]
     scale = family_words(fit).scale
     what = changed(fit)
     step = "unit"
@@ -148,7 +153,7 @@ def _rates(fit: Fit, schema: Schema) -> list[Section]:
     blocks: list[Block] = []
     for unit, values in rates.items():
         if np.isfinite(values).any():
-            rows = [[name, *spread_cells(own)] for name, own in zip(fit.names, values.T)]
+            rows = [[name, *spread_cells(column)] for name, column in zip(fit.names, values.T)]
             blocks += [f"The change in each coefficient {unit}.", Table(["Term", *SPREAD], rows)]
     return [Section("How fast the coefficients change", blocks)] if blocks else []
 
@@ -183,14 +188,17 @@ def _comparison(fit: Fit, beside: Beside | None) -> Section:
         rows = [
             [
                 "Deviance",
-                *(fixed(own, 2) for own in (fit.ols.deviance, *(glm.deviance for glm in glms))),
+                *(
+                    fixed(deviance, 2)
+                    for deviance in (fit.ols.deviance, *(glm.deviance for glm in glms))
+                ),
             ],
             *(
                 [_GENERALISED.get(score, score), *cells]
                 for score, *cells in rows
                 if score != "Residual sum of squares"
             ),
-            ["Pearson's dispersion", "", *(number(own.dispersion, 3) for own in glms)],
+            ["Pearson's dispersion", "", *(number(glm.dispersion, 3) for glm in glms)],
         ]
     if beside and fit.method.family == "negative-binomial":
         key += " The two local models have different overdispersions, so compare them by AICc."
@@ -207,7 +215,7 @@ def _local_diagnostics(fit: Fit) -> Section:
         f"at {(fit.local_r2 < 0).sum():,} places: there the window's own mean is closer to the "
         "response than the fitted values are."
     )
-    rows = [[name, *spread_cells(own)] for name, own in values.items()]
+    rows = [[name, *spread_cells(column)] for name, column in values.items()]
     return Section("Local fit and collinearity", [key, Table(["", *SPREAD], rows)])
 
 

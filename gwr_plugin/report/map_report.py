@@ -29,11 +29,11 @@ def coefficient_maps(
 ) -> Section:
     maps, periods = {}, mapped_periods(fit, schema)
     for term in slopes_first(fit)[: MOST_MAPS // max(len(periods), 1)]:
-        found = verdict_of(fit, term, significance.alpha)
+        verdict = verdict_of(fit, term, significance.alpha)
         believed = significance.significant[:, term]
         doubtful = is_doubtful(fit, term, significance.alpha)
         column = Column("b", fit.names[term], "", fit.coefficients[:, term], doubtful=doubtful)
-        caption = fit.names[term] + (f": {found.value.lower()}" if found else "")
+        caption = fit.names[term] + (f": {verdict.value.lower()}" if verdict else "")
         maps[caption] = SmallMap(column.values, classes_of(column, believed), ~believed)
     key = "Red is positive and blue negative. Only places that are significant have a colour."
     if fit.variation:
@@ -60,18 +60,23 @@ def _galleries(
     maps: dict[str, SmallMap], periods: Sequence[Period], backdrop: Backdrop
 ) -> list[Block]:
     def together() -> list[Picture]:
-        return [own.picture(backdrop, caption) for caption, own in maps.items()]
+        return [small_map.picture(backdrop, caption) for caption, small_map in maps.items()]
 
-    def over_time(own: SmallMap) -> list[Picture]:
+    def over_time(small_map: SmallMap) -> list[Picture]:
         times = backdrop.coords[:, -1]
-        return [Picture(period.label, own.png(backdrop, period.has(times))) for period in periods]
+        return [
+            Picture(period.label, small_map.png(backdrop, period.has(times))) for period in periods
+        ]
 
     if len(periods) < 2:
         return [plots.gallery(together, small=True)]
     drawn = np.any([period.has(backdrop.coords[:, -1]) for period in periods], axis=0)
     return [
         plots.gallery(
-            partial(over_time, own), small=True, legend=own.only(drawn).legend, caption=caption
+            partial(over_time, small_map),
+            small=True,
+            legend=small_map.only(drawn).legend,
+            caption=caption,
         )
-        for caption, own in maps.items()
+        for caption, small_map in maps.items()
     ]

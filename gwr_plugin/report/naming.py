@@ -40,7 +40,7 @@ def about(
 ) -> About:
     """For the model's own layer, or for `what` else was made of it, at `coords`."""
     title = model_title(fit, schema)
-    fields = ", ".join(own.field for own in schema.variables)
+    fields = ", ".join(variable.field for variable in schema.variables)
     lines = [
         f"A {method_name(fit)} of {schema.response} on {fields}, from {fit.n:,} observations.",
         *verdict_findings(fit, alpha),

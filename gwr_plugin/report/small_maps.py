@@ -29,10 +29,10 @@ class Backdrop:
         dots = cls(coords, lon_lat)
         if outlines is None:
             return dots
-        rings = [ring for own in outlines for ring in own]
+        rings = [ring for outline in outlines for ring in outline]
         corners = dots.flat(np.vstack([np.zeros((0, 2)), *rings]))
         flat = iter(np.split(corners, np.cumsum([len(ring) for ring in rings])))
-        return replace(dots, outlines=[[next(flat) for _ in own] for own in outlines])
+        return replace(dots, outlines=[[next(flat) for _ in outline] for outline in outlines])
 
     def flat(self, coords: Array) -> Array:
         """Longitudes in one piece, and shrunk to about the scale of the latitudes."""
@@ -86,9 +86,9 @@ class SmallMap:
             (rows[~(doubts | gaps | outlying)[rows]], size, "#555555", False),
             (np.flatnonzero(outlying & shown), max(1.8 * size, 12), "#000000", False),
         )
-        for some, area, edge, unknown in layers:
-            if len(some):
-                _draw(axes, backdrop, some, colours[some], area, edge, unknown)
+        for members, area, edge, unknown in layers:
+            if len(members):
+                _draw(axes, backdrop, members, colours[members], area, edge, unknown)
         axes.autoscale_view()
         return png(axes)
 
@@ -121,8 +121,8 @@ def _draw(
         return
     rings = [backdrop.outlines[row] for row in rows]
     shapes = PolyCollection(
-        [ring for own in rings for ring in own],
-        facecolors=np.repeat(_rgb(colours), [len(own) for own in rings], axis=0),
+        [ring for outline in rings for ring in outline],
+        facecolors=np.repeat(_rgb(colours), [len(outline) for outline in rings], axis=0),
         edgecolors=edge,
         linewidths=0.2,
         hatch="xxxxx" if unknown else None,
@@ -132,7 +132,7 @@ def _draw(
 
 def _rgb(colours: Array) -> Array:
     distinct, which = np.unique(colours, return_inverse=True)
-    return np.array([list(bytes.fromhex(own[1:])) for own in distinct])[which] / 255
+    return np.array([list(bytes.fromhex(colour[1:])) for colour in distinct])[which] / 255
 
 
 def raster_png(values: Array, classes: Classes, cell_aspect: float) -> bytes:

@@ -21,17 +21,17 @@ _MOST_POINTS = 3000
 
 
 def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: float) -> list[str]:
-    measure, own, ols = "root mean squared error", held_out.rmse, held_out.ols.rmse
+    measure, local, ols = "root mean squared error", held_out.rmse, held_out.ols.rmse
     if isinstance(fit, GeneralisedFit):
-        measure, own, ols = "mean deviance", held_out.deviance, held_out.ols.deviance
-    change = own / max(ols, 1e-300) - 1
+        measure, local, ols = "mean deviance", held_out.deviance, held_out.ols.deviance
+    change = local / max(ols, 1e-300) - 1
     verdict = f"So it predicts better, with {-change:.0%} less error."
     if change > -_ABOUT_THE_SAME:
         worse = f"better: this model has {change:.0%} more error"
         verdict = f"So one regression predicts {worse if change > _ABOUT_THE_SAME else 'as well'}."
     findings = [
         f"Over {held_out.folds.max() + 1} {_FOLDS[scheme]}, the {measure} of the "
-        f"{method_name(fit)} is {number(own, 3)}, against {number(ols, 3)} for one ordinary "
+        f"{method_name(fit)} is {number(local, 3)}, against {number(ols, 3)} for one ordinary "
         f"regression. {verdict}"
     ]
     if held_out.auc is not None and held_out.ols.auc is not None:
@@ -47,8 +47,10 @@ def validation_findings(held_out: Validation, fit: Fit, scheme: str, level: floa
 
 
 def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, run: Run) -> Page:
-    ols, own = _cells(held_out.ols, level), _cells(held_out, level)
-    scores = Table(["", "One regression", "GWR"], [[name, ols[name], own[name]] for name in own])
+    ols, local = _cells(held_out.ols, level), _cells(held_out, level)
+    scores = Table(
+        ["", "One regression", "GWR"], [[name, ols[name], local[name]] for name in local]
+    )
     backdrop = Backdrop(fit.coords, fit.method.great_circle)
     errors = held_out.errors
     classes = classify(errors, signed=True).used_by(errors)
@@ -71,8 +73,10 @@ def validation_page(held_out: Validation, fit: Fit, scheme: str, level: float, r
         *run.closing_sections([method]),
     ]
     if fit.method.family == "logistic":
-        found = classification(fit.response, held_out.predicted)
-        sections.insert(1, class_section(found, "Each feature is predicted from the other folds."))
+        classified = classification(fit.response, held_out.predicted)
+        sections.insert(
+            1, class_section(classified, "Each feature is predicted from the other folds.")
+        )
     findings = validation_findings(held_out, fit, scheme, level)
     return Page(f"Held-out error in {fit.response_name}", findings, run.warnings, sections)
 

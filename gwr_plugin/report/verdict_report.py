@@ -36,7 +36,7 @@ def verdict_findings(fit: Fit, alpha: float, variation: Variation | None = None)
 
 def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     name = fit.names[term]
-    found = verdict(variation, term, alpha, fit.n)
+    outcome = verdict(variation, term, alpha, fit.n)
     where = "over the map" if len(fit.scales) < 3 else "over the map, or along the further axes"
     varying = p_words(variation.p_values[term])
     bend = variation.curve_p_values[term]
@@ -44,15 +44,15 @@ def _finding(fit: Fit, variation: Variation, term: int, alpha: float) -> str:
     bounds = f"{100 * (1 - alpha):g}% interval {low} to {high}"
     unit = f"in {changed(fit)} per unit" if isinstance(fit, GeneralisedFit) else "per unit"
     slope = f"{number(variation.coefficients[term], 3)} {unit} ({bounds})"
-    if found is Verdict.VARIES:
+    if outcome is Verdict.VARIES:
         curved = f" It is curved as well ({p_words(bend)})." if bend <= alpha else ""
         hidden = _HIDDEN if is_held_flat(fit, term) else ""
         return f"The effect of {name} varies {where} ({varying}).{curved}{hidden}"
     steady = f"no evidence that it varies {where} ({varying})"
-    if found is Verdict.CURVED:
+    if outcome is Verdict.CURVED:
         mean = f"On average it is {slope}."
         return f"The effect of {name} is curved ({p_words(bend)}), with {steady}. {mean}"
-    if found is Verdict.CONSTANT:
+    if outcome is Verdict.CONSTANT:
         return f"The effect of {name} is {slope}, with {steady}."
     return f"There is no evident effect of {name}: its slope is {slope}, with {steady}."
 

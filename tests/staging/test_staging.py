@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from gwr_toolbox.gwr_plugin.destinations.staging import Staging, check_windows_name, output_path
 from gwr_toolbox.gwr_plugin.engine import InputError
-from gwr_toolbox.gwr_plugin.layers.common.files import namesakes, own_files, same_file
+from gwr_toolbox.gwr_plugin.layers.common.files import dataset_files, namesakes, same_file
 
 ON_WINDOWS = os.name == "nt"
 windows_only = pytest.mark.skipif(not ON_WINDOWS, reason="see scripts/test-windows")
@@ -69,7 +69,7 @@ def staged(path):
 def test_a_scanner_is_waited_for(folder, scanner, step):
     staging = staged(folder / "fit.csv")
     with scanner(staging.path):
-        getattr(staging, step)(*[own_files(staging.destination)] * (step == "move_in"))
+        getattr(staging, step)(*[dataset_files(staging.destination)] * (step == "move_in"))
     assert staging.path.exists() == (step == "flush")
     staging.close()
     assert [path.name for path in folder.iterdir()] == ["fit.csv"] * (step == "move_in")
@@ -80,7 +80,7 @@ def test_only_the_files_that_are_ours_move(folder):
         (folder / name).write_text("earlier")
     staging = staged(folder / "fit.csv")
     staging.path.with_suffix(".prj").write_text("new")
-    staging.move_in(own_files(staging.destination))
+    staging.move_in(dataset_files(staging.destination))
     staging.close()
     after = {path.name: path.read_text() for path in folder.iterdir()}
     assert after == {"fit.csv": "a,b", "fit.prj": "earlier", "fit.asc": "earlier"}
@@ -148,7 +148,7 @@ def test_a_long_path_fails_at_once_or_not_at_all(folder, length, monkeypatch):
         return
     for _ in range(2):
         staging = staged(path)
-        staging.move_in(own_files(path))
+        staging.move_in(dataset_files(path))
         staging.close()
     assert list(folder.iterdir()) == [path]
 

@@ -130,7 +130,7 @@ def _parts(path: Path) -> list[Path]:
     return [path.with_suffix(end) for end in _PARTS.get(path.suffix.lower(), ())]
 
 
-def own_files(path: Path) -> list[Path]:
+def dataset_files(path: Path) -> list[Path]:
     """The file, and those of its format's sidecars that no other data set could own."""
     return _named_for(path) + ([] if not _parts(path) or sharing_parts(path) else _parts(path))
 

@@ -69,13 +69,13 @@ def table_names(path: Path) -> list[str]:
 
 def query(dataset: gdal.Dataset, sql: str) -> list[list[Any]]:
     with gdal_checked():
-        found = dataset.ExecuteSQL(sql)
-    if found is None:
+        result = dataset.ExecuteSQL(sql)
+    if result is None:
         return []
     try:
-        return [[row.GetField(index) for index in range(row.GetFieldCount())] for row in found]
+        return [[row.GetField(index) for index in range(row.GetFieldCount())] for row in result]
     finally:
-        dataset.ReleaseResultSet(found)
+        dataset.ReleaseResultSet(result)
 
 
 def schema_names(database: gdal.Dataset) -> set[str]:

@@ -37,8 +37,8 @@ def new_field(name: str, kind: str = "real") -> QgsField:
 
 def kind_of(field: QgsField) -> str:
     """One of "text", "real", "whole", "binary", "list", "map" and "other"."""
-    own = _number(field.type())
-    kinds = (kind for kind, types in _TYPE_NUMBERS.items() if own in map(_number, types))
+    type_code = _number(field.type())
+    kinds = (kind for kind, types in _TYPE_NUMBERS.items() if type_code in map(_number, types))
     return next(kinds, "other")
 
 

@@ -23,9 +23,9 @@ from qgis.PyQt.QtCore import QUrl
 
 from .files import (
     PRJ,
+    dataset_files,
     exists,
     namesakes,
-    own_files,
     patiently,
     same_file,
     with_sidecars,
@@ -82,8 +82,8 @@ def _mentions(sql: str, table: str) -> bool:
 
 def _queried(source: Source) -> str:
     """The SQL of a layer's filter or query, if that reads tables."""
-    found = re.search(r"\bselect\b.*", source.uri, re.IGNORECASE | re.DOTALL)
-    return found[0] if found else ""
+    match = re.search(r"\bselect\b.*", source.uri, re.IGNORECASE | re.DOTALL)
+    return match[0] if match else ""
 
 
 def _files_behind(path: Path) -> list[Path]:
@@ -148,11 +148,11 @@ class WholeFile:
     def is_read_by(self, source: Source) -> bool:
         if source.path is None:
             return False
-        ours = own_files(self.path)
+        ours = dataset_files(self.path)
         # Only a file that is there can be lost, and a mosaic may have thousands to open.
         behind = _files_behind(source.path) if any(map(exists, ours)) else [source.path]
         theirs = (member for path in behind for member in with_sidecars(path))
-        return any(same_file(own, other) for other in theirs for own in ours)
+        return any(same_file(file, other) for other in theirs for file in ours)
 
 
 @dataclass(frozen=True)
@@ -168,9 +168,9 @@ class TableInFile:
         file = WholeFile(self.path)
         if not file.is_shown_by(source):
             return file.is_read_by(source)  # which of its tables a VRT reads is not known
-        own = source.table_in_file().casefold()
+        table = source.table_in_file().casefold()
         sql = _queried(source)
-        return any(own == name.casefold() or _mentions(sql, name) for name in self._with_views())
+        return any(table == name.casefold() or _mentions(sql, name) for name in self._with_views())
 
     def _with_views(self) -> list[str]:
         """The table, and every view that is built on it."""
@@ -234,8 +234,14 @@ def sources_behind(layer: QgsMapLayer, seen: frozenset[str] = frozenset()) -> It
         return
     if layer.providerType() == "virtual":
         definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(layer.source().encode()))
-        embedded = [own for own in definition.sourceLayers() if not own.isReferenced()]
-        yield from (Source(own.provider(), own.source()) for own in embedded)
+        embedded = [
+            layer_source
+            for layer_source in definition.sourceLayers()
+            if not layer_source.isReferenced()
+        ]
+        yield from (
+            Source(layer_source.provider(), layer_source.source()) for layer_source in embedded
+        )
     needed = {dependency.layerId() for dependency in layer.dataProvider().dependencies()}
     expressions = " ".join(map(layer.expressionField, range(len(layer.fields()))))
     others = [join.joinLayer() for join in layer.vectorJoins()] + [

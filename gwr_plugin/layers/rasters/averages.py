@@ -39,8 +39,13 @@ class Averages:
     def add(self, zones: Array, local: Array, values: Array, weights: Array) -> None:
         """Cells with values, each in `zones[local]`. `weights` are (weights, cells)."""
 
-        def summed(each: Array, cells: Array | slice = slice(None)) -> Array:
-            return np.array([np.bincount(local[cells], own[cells], len(zones)) for own in each])
+        def summed(quantities: Array, cells: Array | slice = slice(None)) -> Array:
+            return np.array(
+                [
+                    np.bincount(local[cells], class_sums[cells], len(zones))
+                    for class_sums in quantities
+                ]
+            )
 
         if not len(values):
             return
@@ -50,8 +55,8 @@ class Averages:
         self._no_data_code = self._no_data_code or no_data_code(values)
         codes = self._note_codes(values)
         for code in codes if self.may_be_classes else ():
-            own = self._by_class.setdefault(code, np.zeros_like(self._sums))
-            own[:, zones] += summed(weights, values == code)
+            quantity = self._by_class.setdefault(code, np.zeros_like(self._sums))
+            quantity[:, zones] += summed(weights, values == code)
 
     def _note_codes(self, values: Array) -> list[float]:
         if self._codes is None:
@@ -92,9 +97,9 @@ class Averages:
                     "as amounts. If they are class codes, list it among the rasters of classes."
                 )
             return Variable(name, (name,)), warnings
-        shares = {label_of(code): own[used] for code, own in self._shares().items()}
+        shares = {label_of(code): share[used] for code, share in self._shares().items()}
         reference = max(shares, key=lambda label: shares[label].sum())
-        rare = [label for label, own in shares.items() if own @ own < _LEAST_EVIDENCE]
+        rare = [label for label, share in shares.items() if share @ share < _LEAST_EVIDENCE]
         levels = tuple(label for label in shares if label != reference and label not in rare)
         if not levels:
             raise InputError(
@@ -113,7 +118,7 @@ class Averages:
         """(weights, zones, terms), with NaN for a zone without cells."""
         sums = [self._sums]
         if variable.reference is not None:
-            by_label = {label_of(code, variable): own for code, own in self._by_class.items()}
+            by_label = {label_of(code, variable): sums for code, sums in self._by_class.items()}
             sums = [by_label.get(level, 0 * self._sums) for level in variable.levels]
         return np.stack(sums, axis=2) / np.where(self.counts > 0, self.counts, np.nan)[:, None]
 
@@ -127,5 +132,5 @@ class Averages:
         """The zones that lie mostly in classes which the variable does not have."""
         known = (variable.reference, *variable.levels)
         shares = self._shares().items() if variable.levels else ()
-        others = [own for code, own in shares if label_of(code, variable) not in known]
+        others = [share for code, share in shares if label_of(code, variable) not in known]
         return np.asarray(np.sum([0 * self.counts, *others], axis=0) > 0.5)

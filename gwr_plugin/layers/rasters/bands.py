@@ -53,8 +53,8 @@ class Band:
             top = inside.row - window.row
             left = inside.column - window.column
             with self._reading():
-                found = true_values(self.dataset.GetRasterBand(1), inside)
-            values[top : top + inside.rows, left : left + inside.columns] = found
+                block = true_values(self.dataset.GetRasterBand(1), inside)
+            values[top : top + inside.rows, left : left + inside.columns] = block
         return values
 
     def cells_at(self, coords: Array) -> Array:
@@ -90,7 +90,7 @@ class Band:
         )
         return float(corner[0, 0]), width, turn, float(corner[0, 1]), tilt, height
 
-    def own_grid(self, wkt: str) -> Grid | None:
+    def native_grid(self, wkt: str) -> Grid | None:
         """None unless north is up."""
         west, width, turn, north, tilt, height = self.dataset.GetGeoTransform()
         if turn or tilt or height >= 0 or width <= 0:
@@ -104,11 +104,11 @@ class Band:
         wkt = gdal_wkt(self.crs)
         cell = math.sqrt(abs(width * height - turn * tilt))
         size = round((east - west) / cell), round((north - south) / cell)
-        return self.own_grid(wkt) or Grid(west, north, cell, cell, *size, wkt)
+        return self.native_grid(wkt) or Grid(west, north, cell, cell, *size, wkt)
 
     def on(self, grid: Grid, classes: bool) -> Array:
         """(cells,). Numbers are interpolated, and classes taken from the nearest cell."""
-        window = self._own_cells(grid)
+        window = self._aligned_window(grid)
         if window is not None:
             return self.read(window).ravel()
         with self._reading():
@@ -117,9 +117,9 @@ class Band:
         values = stored * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _own_cells(self, grid: Grid) -> Window | None:
+    def _aligned_window(self, grid: Grid) -> Window | None:
         """If the grid's cells are the raster's own, there is nothing to resample."""
-        if self.own_grid("") is None or not grid.shares(self.crs):
+        if self.native_grid("") is None or not grid.shares(self.crs):
             return None
         west, south, east, north = grid.box
         first, last = self.cells_at(np.array([(west, north), (east, south)]))

@@ -35,8 +35,10 @@ def with_layers_no_data(
     provider = layer.dataProvider()
     band = dataset.GetRasterBand(number)
     ranges = provider.userNoDataValues(number)
-    own_is_off = provider.sourceHasNoDataValue(number) and not provider.useSourceNoDataValue(number)
-    if not ranges and not own_is_off:
+    source_is_off = provider.sourceHasNoDataValue(number) and not provider.useSourceNoDataValue(
+        number
+    )
+    if not ranges and not source_is_off:
         if dataset.RasterCount == 1:
             return dataset
         mask = f"mask,{number}" if band.GetMaskFlags() & gdal.GMF_PER_DATASET else None
@@ -56,9 +58,9 @@ def with_layers_no_data(
     for top in range(0, height, step):
         bar.report(top / height)
         window = Window(0, top, width, min(step, height - top))
-        values = true_values(band, window, masked=not own_is_off)
-        for own in ranges:
-            values[_within(values, own, precision)] = np.nan
+        values = true_values(band, window, masked=not source_is_off)
+        for no_data_range in ranges:
+            values[_within(values, no_data_range, precision)] = np.nan
         with gdal_checked():
             copy.WriteRaster(*window, values.tobytes())
             copy.FlushCache()

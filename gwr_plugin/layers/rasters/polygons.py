@@ -28,10 +28,10 @@ def shapes_in(
     crs: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
     bar: ProgressBar,
-    own_crs: QgsCoordinateReferenceSystem | None = None,
+    source_crs: QgsCoordinateReferenceSystem | None = None,
 ) -> Iterator[ogr.Geometry | None]:
     """One for each feature, in that CRS. None for a feature without an area."""
-    transform = QgsCoordinateTransform(own_crs or known_crs(source.sourceCrs()), crs, context)
+    transform = QgsCoordinateTransform(source_crs or known_crs(source.sourceCrs()), crs, context)
     for feature in features(source, bar, QgsFeatureRequest().setNoAttributes()):
         shape, wkb = feature.geometry(), None
         if not shape.isEmpty() and shape.constGet().dimension() == 2:

@@ -65,7 +65,9 @@ def named_rasters(
         name = key(band.name)
         numbered = (f"{name}_{number}" for number in range(2, len(fields) + 3))
         was_renamed = name in by_name or name in in_layer or name not in map(key, fields)
-        renamed = next((own for own in numbered if own in lacking - by_name.keys()), None)
+        renamed = next(
+            (candidate for candidate in numbered if candidate in lacking - by_name.keys()), None
+        )
         by_name[renamed if was_renamed and renamed else name] = band
     return [PredictorRaster(v, by_name[key(v.field)]) for v in variables if key(v.field) in by_name]
 
@@ -84,11 +86,11 @@ def predictor_rasters(
             f"of {quoted(fields)}, named so or in that order. Of a raster with several bands, "
             "choose those that you mean."
         )
-    for own in named:
-        place = fields[bands.index(own.band)]
-        if place != own.variable.field:
+    for raster in named:
+        place = fields[bands.index(raster.band)]
+        if place != raster.variable.field:
             raise InputError(
-                f"The raster “{own.band.name}” is in the place of “{place}”. Put the rasters in "
+                f"The raster “{raster.band.name}” is in the place of “{place}”. Put the rasters in "
                 f"the order {quoted(fields)}, or name each after its predictor."
             )
     return [PredictorRaster(variable, band) for variable, band in zip(variables, bands)]

@@ -28,28 +28,28 @@ class Sampler:
     bands: Sequence[tuple[Band, bool]]
     context: QgsCoordinateTransformContext
     warnings: list[str] = field(default_factory=list)
-    _found: list[Averages] = field(default_factory=list)
+    _averages: list[Averages] = field(default_factory=list)
 
     def read(self, table: Table, locations: Locations, bar: ProgressBar) -> dict[str, Array]:
         gaps: dict[str, Array] = {}
         for index, (band, categorical) in enumerate(self.bands):
-            found = Averages(band, categorical, len(table))
-            self._sample(found, table, locations, bar.step(index, len(self.bands)))
-            if not found.counts.any():
+            averages = Averages(band, categorical, len(table))
+            self._sample(averages, table, locations, bar.step(index, len(self.bands)))
+            if not averages.counts.any():
                 raise InputError(
                     f"The raster “{band.name}” has no value at any feature. Check that it lies "
                     "over them, and that both have the right CRS."
                 )
-            self._found.append(found)
+            self._averages.append(averages)
             why = f"no value in the raster {band.name}"
             located = ~np.isnan(locations.coords[:, 0])
-            gaps[why] = gaps.get(why, False) | ((found.counts == 0) & located)
+            gaps[why] = gaps.get(why, False) | ((averages.counts == 0) & located)
         return gaps
 
     def _sample(
-        self, found: Averages, table: Table, locations: Locations, bar: ProgressBar
+        self, averages: Averages, table: Table, locations: Locations, bar: ProgressBar
     ) -> None:
-        band = found.band
+        band = averages.band
         rest = np.ones(len(table), dtype=bool)
         coords = transformed(locations.coords, locations.crs, band.crs, self.context)
         if band.crs.isValid() != locations.crs.isValid():
@@ -62,24 +62,26 @@ class Sampler:
                 table.source, band.crs, self.context, bar.part(0, 0.9), locations.crs
             )
             for row, shape in zip(range(len(table)), shapes):
-                rest[row] = not (shape and _add_polygon(found, row, shape))
+                rest[row] = not (shape and _add_polygon(averages, row, shape))
         rows = np.flatnonzero(rest & np.isfinite(coords).all(axis=1))
         values = _at_points(band, coords[rows], bar.part(0.9, 1))
         rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
-        found.add(rows, np.arange(len(rows)), values, np.ones((1, len(rows))))
+        averages.add(rows, np.arange(len(rows)), values, np.ones((1, len(rows))))
 
     def describe(self, used: Array, taken: set[str]) -> list[Variable]:
-        described = [found.describe(used, taken) for found in self._found]
+        described = [averages.describe(used, taken) for averages in self._averages]
         self.warnings += [warning for _, warnings in described for warning in warnings]
         return [variable for variable, _ in described]
 
     def terms(self, variables: Sequence[Variable], strictly: bool) -> list[Array]:
-        pairs = zip(self._found, variables)
+        pairs = zip(self._averages, variables)
         return [
             np.where(
-                strictly & own.mostly_unseen(variable)[:, None], np.nan, own.means(variable)[0]
+                strictly & averages.mostly_unseen(variable)[:, None],
+                np.nan,
+                averages.means(variable)[0],
             )
-            for own, variable in pairs
+            for averages, variable in pairs
         ]
 
 
@@ -100,9 +102,9 @@ def _at_points(band: Band, coords: Array, bar: ProgressBar) -> Array:
     return values
 
 
-def _add_polygon(found: Averages, row: int, shape: ogr.Geometry) -> bool:
+def _add_polygon(averages: Averages, row: int, shape: ogr.Geometry) -> bool:
     """False if it has no cell's centre."""
-    band = found.band
+    band = averages.band
     box = box_of(shape)
     has_cells = False
     for block in band.window_over(box).within(band.whole).blocks():
@@ -111,5 +113,5 @@ def _add_polygon(found: Averages, row: int, shape: ogr.Geometry) -> bool:
         values = values[~np.isnan(values)]
         has_cells = has_cells or inside.any()
         cells = np.zeros(len(values), dtype=int)
-        found.add(np.array([row]), cells, values, np.ones((1, len(values))))
+        averages.add(np.array([row]), cells, values, np.ones((1, len(values))))
     return has_cells

@@ -35,11 +35,11 @@ def surface_grid(
     """What is not given comes from the first predictor raster, the mask or the data."""
     ground = model.schema.ground
     first = rasters[0].band if rasters else None
-    own = first.own_grid(ground.crs) if first and first.crs == model.crs else None
-    if own is not None and box is None and cell is None:
-        return checked(own)
-    if cell is None and own is not None:
-        cell = own.cell_width
+    native = first.native_grid(ground.crs) if first and first.crs == model.crs else None
+    if native is not None and box is None and cell is None:
+        return checked(native)
+    if cell is None and native is not None:
+        cell = native.cell_width
     usual = mask.box if mask else data_box(model.fit.coords, ground.great_circle)
     return grid_over(box or usual, cell, ground.crs)
 
@@ -93,11 +93,13 @@ class Surfaces:
                 inside &= ~fit.hull.off_map(coords)
             values = np.full((len(names), window.cells), np.nan, dtype=np.float32)
             if inside.any():
-                terms = [own.terms(own.values(block)[inside]) for own in self.rasters]
-                found = fit.predict(coords[inside], np.hstack(terms) if terms else None)
-                values[:, inside] = [b.values for b in self._bands(found)]
+                terms = [raster.terms(raster.values(block)[inside]) for raster in self.rasters]
+                prediction = fit.predict(coords[inside], np.hstack(terms) if terms else None)
+                values[:, inside] = [b.values for b in self._bands(prediction)]
                 has_places = True
-                has_predictions |= found.predicted is None or not np.isnan(found.predicted).all()
+                has_predictions |= (
+                    prediction.predicted is None or not np.isnan(prediction.predicted).all()
+                )
             yield window, values
         if has_places and not has_predictions:
             raise InputError(
@@ -111,9 +113,9 @@ class Surfaces:
         levels = model.fit.significance(model.alpha, model.correction).levels
         return t_at_level(levels, model.fit.test_df)
 
-    def _bands(self, found: Prediction) -> list[Column]:
+    def _bands(self, prediction: Prediction) -> list[Column]:
         schema, bands = self.model.schema, []
-        columns = prediction_columns(found, self.model.fit, schema, 0.95, with_p_values=False)
+        columns = prediction_columns(prediction, self.model.fit, schema, 0.95, with_p_values=False)
         rates = [f"d{axis}" for axis, _, _ in schema.rates]
         by_name = {column.name: column for column in columns}
         for column in columns:
@@ -121,10 +123,12 @@ class Surfaces:
                 bands.append(column)
             if column.role == "dy":
                 bands += _gradient(by_name[f"dx_{column.term}"], column)
-        shown = np.where(np.abs(found.t_values) >= self._least_t, _OPAQUE, 0 * found.coefficients)
+        shown = np.where(
+            np.abs(prediction.t_values) >= self._least_t, _OPAQUE, 0 * prediction.coefficients
+        )
         return bands + [
             Column(SHOWN, term, f"Where {term} is significant", values + 0.0)
-            for term, values in zip(found.names, shown.T)
+            for term, values in zip(prediction.names, shown.T)
         ]
 
 

@@ -24,10 +24,10 @@ def outcome_labels(values: Values, field: str) -> Array:
 def event_of(field: str, labels: Array, given: str) -> str:
     counts = Counter(labels)
     if len(counts) != 2:
-        found = listing([f"“{label}” ({count:,} rows)" for label, count in counts.most_common()])
+        listed = listing([f"“{label}” ({count:,} rows)" for label, count in counts.most_common()])
         raise InputError(
             f"A logistic model needs exactly two values in “{field}”, but it has {len(counts):,}: "
-            f"{found}. Correct the others, or choose another kind of model."
+            f"{listed}. Correct the others, or choose another kind of model."
         )
     spellings = {label.casefold(): label for label in counts}
     if TRUE in counts:

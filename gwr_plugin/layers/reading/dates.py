@@ -59,17 +59,17 @@ def spelled_moment(text: str, day_first: bool) -> datetime | None:
 
 
 def _year_month_day(text: str, day_first: bool) -> tuple[int, int, int] | None:
-    if found := _YEAR_FIRST.fullmatch(text):
-        return int(found[1]), int(found[2] or found[4]), int(found[3] or found[5] or 1)
-    if found := _YEAR_LAST.fullmatch(text):
-        day, month = (found[1], found[2]) if day_first else (found[2], found[1])
-        return int(found[3]), int(month), int(day)
-    if found := _MONTH_YEAR.fullmatch(text):
-        return int(found[2]), int(found[1]), 1
-    if found := _QUARTER.fullmatch(text):
-        return int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1
-    if (found := _NAMED.fullmatch(text)) and found[2].lower() in _MONTHS:
-        return int(found[4]), _MONTHS.index(found[2].lower()) + 1, int(found[1] or found[3] or 1)
+    if match := _YEAR_FIRST.fullmatch(text):
+        return int(match[1]), int(match[2] or match[4]), int(match[3] or match[5] or 1)
+    if match := _YEAR_LAST.fullmatch(text):
+        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+        return int(match[3]), int(month), int(day)
+    if match := _MONTH_YEAR.fullmatch(text):
+        return int(match[2]), int(match[1]), 1
+    if match := _QUARTER.fullmatch(text):
+        return int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1
+    if (match := _NAMED.fullmatch(text)) and match[2].lower() in _MONTHS:
+        return int(match[4]), _MONTHS.index(match[2].lower()) + 1, int(match[1] or match[3] or 1)
     return None
 
 

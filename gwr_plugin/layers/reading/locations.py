@@ -51,16 +51,16 @@ class Locator:
     def locate(self, values: Values) -> Locations:
         source = values.table.source
         fields = self.fields(source)
-        own = known_crs(source.sourceCrs())
+        source_crs = known_crs(source.sourceCrs())
         if fields:
             coords = np.column_stack([values.numbers(field) for field in fields])
             centroids = values.table.centroids
             both = np.isfinite(coords + centroids).all(axis=1)
             same = both.any() and np.allclose(coords[both], centroids[both], rtol=1e-6)
-            return Locations(coords, own if same and not self.crs.isValid() else self.crs)
-        if own.isValid() and self.crs.isValid() and own != self.crs:
+            return Locations(coords, source_crs if same and not self.crs.isValid() else self.crs)
+        if source_crs.isValid() and self.crs.isValid() and source_crs != self.crs:
             values.warnings.append(
                 f"The CRS given ({self.crs.authid()}) was not used, since the layer has its own "
-                f"({own.authid()}). To measure in another CRS, reproject the layer."
+                f"({source_crs.authid()}). To measure in another CRS, reproject the layer."
             )
-        return Locations(values.table.centroids, own if own.isValid() else self.crs)
+        return Locations(values.table.centroids, source_crs if source_crs.isValid() else self.crs)

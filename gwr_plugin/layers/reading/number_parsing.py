@@ -56,7 +56,7 @@ def _cleaned(text: str) -> str:
     text = text.strip().lstrip("'").translate(_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
-    return _UNIT.sub(lambda found: found.group(1) or "", text)
+    return _UNIT.sub(lambda match: match.group(1) or "", text)
 
 
 def _read(text: str, decimal: str) -> float | None:

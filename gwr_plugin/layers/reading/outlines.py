@@ -17,8 +17,8 @@ def outlines(rows: Rows, bar: ProgressBar) -> list[list[Array]] | None:
     """The outer rings of each used feature; None where dots serve better."""
     table, used = rows.table, rows.used
     kind = QgsWkbTypes.geometryType(table.source.wkbType())
-    own_centroids = rows.locations.coords is table.centroids
-    if kind != QgsWkbTypes.GeometryType.PolygonGeometry or not own_centroids:
+    at_centroids = rows.locations.coords is table.centroids
+    if kind != QgsWkbTypes.GeometryType.PolygonGeometry or not at_centroids:
         return None
     if len(table) > _MOST_POLYGONS:
         return None

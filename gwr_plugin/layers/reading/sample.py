@@ -184,8 +184,8 @@ def read_sample(
         )
 
     wanted = [response, *fields, *filter(None, (exposure, weights))]
-    found = _read(source, locator, wanted, column_of, roles.axes, bar, roles.rasters)
-    columns, warnings = found.columns, found.warnings
+    reading = _read(source, locator, wanted, column_of, roles.axes, bar, roles.rasters)
+    columns, warnings = reading.columns, reading.warnings
     event = None if roles.event is None else event_of(response, columns[response], roles.event)
     variables = terms.describe({field: columns[field] for field in fields})
     design = [terms.term_columns(variable, columns[variable.field]) for variable in variables]
@@ -194,18 +194,18 @@ def read_sample(
             warnings += terms.category_warnings(variable.field, columns[variable.field])
     from_rasters: dict[str, Array] = {}
     if roles.rasters is not None:
-        names = [name for own in variables for name in (own.field, *own.terms)]
+        names = [name for known in variables for name in (known.field, *known.terms)]
         taken = {name.casefold() for name in (INTERCEPT, response, *names)}
-        more = roles.rasters.describe(found.rows.used, taken)
-        for variable, own in zip(more, roles.rasters.terms(more, strictly=False)):
-            design.append(own[found.rows.used])
+        more = roles.rasters.describe(reading.rows.used, taken)
+        for variable, more_terms in zip(more, roles.rasters.terms(more, strictly=False)):
+            design.append(more_terms[reading.rows.used])
             from_rasters.update(zip(variable.terms, design[-1].T))
         variables = (*variables, *more)
         warnings = warnings + roles.rasters.warnings
     return Sample(
-        rows=found.rows,
-        schema=Schema(response, variables, found.ground, found.axes, exposure or None, event),
-        coords=found.coords,
+        rows=reading.rows,
+        schema=Schema(response, variables, reading.ground, reading.axes, exposure or None, event),
+        coords=reading.coords,
         predictors=np.hstack(design),
         response=columns[response] if event is None else 1.0 * (columns[response] == event),
         exposure=columns.get(exposure),

@@ -82,17 +82,17 @@ def features(
     request = request or QgsFeatureRequest()
     count = max(source.featureCount(), 1)
     if isinstance(source, QgsVectorLayer):
-        found = source.getFeatures(request)
+        iterator = source.getFeatures(request)
     else:
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        found = source.getFeatures(request, unchecked)
+        iterator = source.getFeatures(request, unchecked)
     try:
-        for index, feature in enumerate(found):
+        for index, feature in enumerate(iterator):
             if index % _PROGRESS_EVERY == 0:
                 bar.report(min(index / count, 1.0))
             yield feature
     finally:
-        found.close()  # a traceback would keep it, and its hold on the file
+        iterator.close()  # a traceback would keep it, and its hold on the file
 
 
 def attribute_reader(source: QgsProcessingFeatureSource) -> Callable[[QgsFeature], list[Any]]:
@@ -130,14 +130,15 @@ def field_named(source: QgsProcessingFeatureSource, name: str) -> str:
     names = source.fields().names()
     if name in names:
         return name
-    alike = [own for own in names if loosely(own) == loosely(name)]
+    alike = [field for field in names if loosely(field) == loosely(name)]
     if len(alike) == 1:
         return alike[0]
-    found = (
-        ", ".join(f"“{own[:40]}”" for own in names[:30]) + (", …" if names[30:] else "") or "none"
+    listed = (
+        ", ".join(f"“{field[:40]}”" for field in names[:30]) + (", …" if names[30:] else "")
+        or "none"
     )
     raise InputError(
-        f"The layer has no field “{name}”. QGIS found these fields: {found}. "
+        f"The layer has no field “{name}”. QGIS found these fields: {listed}. "
         + _misreading_hint(names, name)
     )
 

@@ -93,9 +93,9 @@ def read_targets(
         )
         return Targets(rows, coords[used], None, None, {}, warnings + values.warnings)
     empty_cells = sampler.read(values.table, locations, bar.part(0.4, 1))
-    gaps = {why: own[used] for why, own in empty_cells.items()}
+    gaps = {why: empty[used] for why, empty in empty_cells.items()}
     warnings = warnings + sampler.warnings
-    design = {v: own[used] for v, own in zip(sampled, sampler.terms(sampled, strictly=True))}
+    design = {v: block[used] for v, block in zip(sampled, sampler.terms(sampled, strictly=True))}
     for variable, unread in zip(sampled, list(gaps.values())):
         gaps[_unseen(variable.field)] = np.isnan(design[variable]).any(axis=1) & ~unread
     for variable in variables:
@@ -139,7 +139,7 @@ def _matched(
     unknown = [name for name in renamed if name not in wanted]
     if unknown:
         raise InputError(f"The model has no predictor {quoted(unknown)}. It has {quoted(wanted)}.")
-    fields = {name: field_named(source, own) for name, own in renamed.items()}
+    fields = {name: field_named(source, field) for name, field in renamed.items()}
     for name in wanted:
         with contextlib.suppress(InputError):
             fields.setdefault(name, field_named(source, name))

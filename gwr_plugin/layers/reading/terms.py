@@ -32,13 +32,17 @@ def describe(columns: dict[str, Array]) -> tuple[Variable, ...]:
     taken = {INTERCEPT} | {field.casefold() for field in columns}
     variables = []
     for field, column in columns.items():
-        own = unused_name(field, taken) if field == INTERCEPT else field
+        term_name = unused_name(field, taken) if field == INTERCEPT else field
         if not is_category(column):
             _check_not_identifier(field, column)
-            variables.append(Variable(field, (own,)))
+            variables.append(Variable(field, (term_name,)))
             continue
         reference, levels = _levels(field, column)
-        terms = [own] if levels == (TRUE,) else [unused_name(f"{field}_{x}", taken) for x in levels]
+        terms = (
+            [term_name]
+            if levels == (TRUE,)
+            else [unused_name(f"{field}_{x}", taken) for x in levels]
+        )
         variables.append(Variable(field, tuple(terms), levels, reference))
     return tuple(variables)
 

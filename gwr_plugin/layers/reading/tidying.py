@@ -62,9 +62,9 @@ class Tidied:
 def tidied(source: Source, misread: Sequence[str], wanted: Sequence[str]) -> Tidied | None:
     """None unless there is a better reading than QGIS's, which gave the fields `misread`."""
     path = source.path
-    found = _matches(misread, wanted)
+    matches = _matches(misread, wanted)
     unnamed = any(_UNNAMED.fullmatch(name) for name in wanted)
-    if path is None or source.provider != "ogr" or (found == len(wanted) and not unnamed):
+    if path is None or source.provider != "ogr" or (matches == len(wanted) and not unnamed):
         return None
     grids = _grids(path, source)
     heads = [list(islice(grid.rows(), _HEADER_WITHIN)) for grid in grids]
@@ -72,15 +72,19 @@ def tidied(source: Source, misread: Sequence[str], wanted: Sequence[str]) -> Tid
         columns = {name: misread.index(name) for name in wanted}
         return _by_position(path, list(zip(grids, heads)), columns)
     scores = [[_matches(row, wanted) for row in head] for head in heads]
-    most = max((score for own in scores for score in own), default=0)
+    most = max((score for grid_scores in scores for score in grid_scores), default=0)
     if not most and grids and grids[0].typed:
         raise InputError(
             f"No row near the top of {listing([grid.words for grid in grids])} in “{path.name}” "
             f"names the fields {quoted(wanted)}. Check their spelling, and the file."
         )
-    if most <= found:
+    if most <= matches:
         return None
-    best = [(grid, own.index(most)) for grid, own in zip(grids, scores) if most in own]
+    best = [
+        (grid, grid_scores.index(most))
+        for grid, grid_scores in zip(grids, scores)
+        if most in grid_scores
+    ]
     if len(best) > 1:
         cure = "Add the sheet that you mean to the project, and choose that layer."
         raise InputError(

@@ -51,28 +51,34 @@ def _units(fit: Fit, schema: Schema) -> list[str]:
         return ["in standard deviations"] * len(fit.names)
     scale = f"log {family_words(fit).scale}" if isinstance(fit, GeneralisedFit) else schema.response
     return [f"{scale} where all predictors are zero"] + [
-        f"change in {scale} per unit of {own.field}"
-        if own.reference is None
-        else f"difference in {scale} from {own.reference}"
-        for own in schema.variables
-        for _ in own.terms
+        f"change in {scale} per unit of {variable.field}"
+        if variable.reference is None
+        else f"difference in {scale} from {variable.reference}"
+        for variable in schema.variables
+        for _ in variable.terms
     ]
 
 
-def _term_columns(found: Estimates, p_values: Array, fit: Fit, schema: Schema) -> list[Column]:
+def _term_columns(estimates: Estimates, p_values: Array, fit: Fit, schema: Schema) -> list[Column]:
     columns = []
-    for index, (term, own_unit) in enumerate(zip(found.names, _units(fit, schema))):
+    for index, (term, term_unit) in enumerate(zip(estimates.names, _units(fit, schema))):
         columns += [
-            Column("b", term, f"Coefficient of {term}", found.coefficients[:, index], own_unit),
             Column(
-                "se", term, f"Standard error of {term}", found.standard_errors[:, index], own_unit
+                "b", term, f"Coefficient of {term}", estimates.coefficients[:, index], term_unit
             ),
-            Column("t", term, f"t value of {term}", found.t_values[:, index]),
+            Column(
+                "se",
+                term,
+                f"Standard error of {term}",
+                estimates.standard_errors[:, index],
+                term_unit,
+            ),
+            Column("t", term, f"t value of {term}", estimates.t_values[:, index]),
             Column("p", term, f"p value of {term}", p_values[:, index]),
         ]
         for role, what, rates in (
-            ("d", "Change", found.gradients),
-            ("sed", "Standard error of change", found.gradient_standard_errors),
+            ("d", "Change", estimates.gradients),
+            ("sed", "Standard error of change", estimates.gradient_standard_errors),
         ):
             if rates is not None:
                 columns += [
@@ -97,7 +103,7 @@ def fit_columns(fit: Fit, schema: Schema) -> list[Column]:
             f"Baseline {what}",
             *(f"{what.title()} ratio of {t}{per}" for t in fit.names[1:]),
         ]
-        columns += [Column("ratio", *own) for own in zip(fit.names, titles, fit.ratios.T)]
+        columns += [Column("ratio", *ratio) for ratio in zip(fit.names, titles, fit.ratios.T)]
     aliases = {**OVERALL_ALIASES, "fitted": f"Fitted {schema.response}"}
     return columns + [
         Column(role, None, aliases[role], values, schema.response if role == "residual" else "")
@@ -143,7 +149,9 @@ def position_columns(coords: Array, schema: Schema) -> list[Column]:
 
 def raster_columns(terms: Mapping[str, Array]) -> list[Column]:
     """The predictors that were read from rasters."""
-    return [Column("raster", term, f"{term}, from its raster", own) for term, own in terms.items()]
+    return [
+        Column("raster", term, f"{term}, from its raster", values) for term, values in terms.items()
+    ]
 
 
 def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:
@@ -151,56 +159,61 @@ def vif_columns(names: Sequence[str], factors: Array) -> list[Column]:
 
 
 def prediction_columns(
-    found: Prediction, fit: Fit, schema: Schema, level: float, with_p_values: bool = True
+    prediction: Prediction, fit: Fit, schema: Schema, level: float, with_p_values: bool = True
 ) -> list[Column]:
-    p_values = found.p_values if with_p_values else np.full(found.coefficients.shape, np.nan)
-    columns = _term_columns(found, p_values, fit, schema)
-    if found.predicted is not None and found.predicted_standard_errors is not None:
-        lower, upper = found.intervals(level)
+    p_values = (
+        prediction.p_values if with_p_values else np.full(prediction.coefficients.shape, np.nan)
+    )
+    columns = _term_columns(prediction, p_values, fit, schema)
+    if prediction.predicted is not None and prediction.predicted_standard_errors is not None:
+        lower, upper = prediction.intervals(level)
         interval = f"bound of the {100 * level:g}% interval"
         columns += [
-            Column("predicted", None, f"Predicted {schema.response}", found.predicted),
+            Column("predicted", None, f"Predicted {schema.response}", prediction.predicted),
             Column(
-                "pred_se", None, "Standard error of the prediction", found.predicted_standard_errors
+                "pred_se",
+                None,
+                "Standard error of the prediction",
+                prediction.predicted_standard_errors,
             ),
             Column("pred_lower", None, f"Lower {interval}", lower),
             Column("pred_upper", None, f"Upper {interval}", upper),
         ]
     return [
         *columns,
-        Column("extrapolated", None, "Outside the model's data", 1.0 * found.extrapolated),
+        Column("extrapolated", None, "Outside the model's data", 1.0 * prediction.extrapolated),
     ]
 
 
 def prediction_gaps(
-    found: Prediction, schema: Schema, input_gaps: dict[str, Array]
+    prediction: Prediction, schema: Schema, input_gaps: dict[str, Array]
 ) -> dict[str, Array]:
-    gaps = input_gaps | estimate_gaps(found, schema)
-    if found.predicted is not None:
-        explained = np.any([found.lacking, *input_gaps.values()], axis=0)
+    gaps = input_gaps | estimate_gaps(prediction, schema)
+    if prediction.predicted is not None:
+        explained = np.any([prediction.lacking, *input_gaps.values()], axis=0)
         gaps["the window has no observations like this one"] = (
-            np.isnan(found.predicted) & ~explained
+            np.isnan(prediction.predicted) & ~explained
         )
     return gaps
 
 
-def estimate_gaps(found: Estimates, schema: Schema) -> dict[str, Array]:
+def estimate_gaps(estimates: Estimates, schema: Schema) -> dict[str, Array]:
     """For each reason why estimates can be NULL, the rows that it applies to."""
-    fed = ~found.lacking
+    fed = ~estimates.lacking
     gaps = {
-        "too few observations in reach": found.starved,
-        "no finite estimate: the window's outcomes are alike or separated": found.unbounded,
+        "too few observations in reach": estimates.starved,
+        "no finite estimate: the window's outcomes are alike or separated": estimates.unbounded,
     }
-    unknown = np.isnan(found.coefficients)
-    for term, column in zip(found.names, unknown.T):
+    unknown = np.isnan(estimates.coefficients)
+    for term, column in zip(estimates.names, unknown.T):
         gaps[f"cannot estimate {term} in this window"] = column & fed
-    if found.gradients is not None:
-        flat = found.unknown_axes
+    if estimates.gradients is not None:
+        flat = estimates.unknown_axes
         for (axis, _, _), column in zip(schema.rates, flat.T):
             why = "lie on one line" if axis in "xy" else "do not differ along it"
             gaps[f"d{axis} unknown: the window's observations {why}"] = column & fed
-        lacking = (np.isnan(found.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
-        for term, column in zip(found.names, lacking.T):
+        lacking = (np.isnan(estimates.gradients) & ~flat[:, None]).any(axis=2) & ~unknown
+        for term, column in zip(estimates.names, lacking.T):
             gaps[f"cannot estimate the change in {term} in this window"] = column
     return gaps
 

@@ -75,7 +75,7 @@ def write_features(
     results = layer.values()
     statuses = layer.statuses()
     complete: Array = np.asarray(np.isfinite(results).all(axis=1))
-    kinds = [kind_of(own) for own in table.source.fields()]
+    kinds = [kind_of(field) for field in table.source.fields()]
     texts = {
         index: layout.fields[index].name()
         for index in range(len(kinds))
@@ -100,7 +100,7 @@ def write_features(
         if layer.gaps is not None:
             attributes.insert(len(kinds) + layer.status_place, statuses.get(row))
         if layout.format.null_equals_zero:
-            attributes = [TYPELESS_NULL if plain(own) is None else own for own in attributes]
+            attributes = [TYPELESS_NULL if plain(value) is None else value for value in attributes]
         copy = QgsFeature(layout.fields)
         copy.setAttributes(attributes)
         if not make_points:

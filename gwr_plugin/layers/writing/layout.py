@@ -79,7 +79,8 @@ def layout_for(
     if format is GEOPACKAGE:  # its key and geometry give way to the user's fields
         taken = {name.casefold() for name in names}
         options += [
-            f"{_OPTION_NAMING[own]}={unused_name(own, taken)}" for own in geopackage_columns(table)
+            f"{_OPTION_NAMING[column]}={unused_name(column, taken)}"
+            for column in geopackage_columns(table)
         ]
     if format is CSV and any(re.match(r"[\d.]", name) for name in names):
         options.append("STRING_QUOTING=ALWAYS")  # GDAL takes a row with a bare number for data

@@ -29,7 +29,7 @@ def term_rows(fit: Fit, significance: Significance, schema: Schema) -> dict[str,
         if unit:
             columns["Form"] = [*forms_of(fit)] or [None] * len(values)
     verdicts = (verdict_of(fit, term, significance.alpha) for term in range(len(fit.names)))
-    return {**columns, "Verdict": [found and found.value for found in verdicts]}
+    return {**columns, "Verdict": [verdict and verdict.value for verdict in verdicts]}
 
 
 def write_table(path: Path, columns: dict[str, list[Cell]], sheet: str) -> None:
