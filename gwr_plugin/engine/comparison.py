@@ -144,7 +144,7 @@ def compare(
     if unknown:
         raise InputError(f"Neither fit nor fit_multiscale takes {quoted(sorted(unknown))}.")
     count = 0 if folds is None else checked_count("folds", folds, least=2)
-    fits, validations, errors = {}, {}, {}
+    fits, validations, failures = {}, {}, {}
     works = [_RELATIVE_WORK[name] for name in estimators]
     with running(keywords.get("threads"), progress, keywords.get("log"), advice=_FEWER):
         for index, name in enumerate(estimators):
@@ -157,10 +157,10 @@ def compare(
                         validations[name] = validate(result, count, scheme)
                     fits[name] = result
                 except InputError as error:
-                    errors[name] = error
+                    failures[name] = error
     if not fits:
-        raise next(iter(errors.values()))
-    return Comparison(fits, {name: error.note for name, error in errors.items()}, validations)
+        raise next(iter(failures.values()))
+    return Comparison(fits, {name: error.note for name, error in failures.items()}, validations)
 
 
 def _fitted_by(name: str, coords: Any, X: Any, y: Any, keywords: Mapping[str, Any]) -> Fit:
@@ -264,12 +264,12 @@ def forward_selection(
 
     def score(subset: tuple[str, ...]) -> Subset:
         result = fit_of(subset)
-        tried.append(Subset(subset, result.aicc_beside(whole or result), result.bandwidth))
+        tried.append(Subset(subset, result.aicc_beside(full_model or result), result.bandwidth))
         return tried[-1]
 
     cure = "Try fewer predictors, or a given bandwidth."
     with running(keywords.get("threads"), progress, keywords.get("log"), advice=cure):
-        whole = fit_of(list(groups)) if keywords.get("robust") else None
+        full_model = fit_of(list(groups)) if keywords.get("robust") else None
         chosen = score(()).predictors
         while len(chosen) < len(groups):
             steps = [score((*chosen, name)) for name in groups if name not in chosen]

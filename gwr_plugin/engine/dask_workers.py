@@ -66,7 +66,7 @@ def _fingerprint() -> str:
     return hashlib.sha256("".join(p.read_text("utf-8") for p in sources).encode()).hexdigest()
 
 
-class _Held(distributed.WorkerPlugin):
+class _SharedArray(distributed.WorkerPlugin):
     """An array on a worker, with the search tree last built from it."""
 
     def __init__(self, array: Array) -> None:
@@ -106,10 +106,10 @@ class _Unpacker(pickle.Unpickler):
 
     def persistent_load(self, reference: tuple[str, Space | None]) -> Array | Places:
         name, space = reference
-        held: _Held = distributed.get_worker().plugins[name]
+        shared: _SharedArray = distributed.get_worker().plugins[name]
         if space is None:
-            return held.array
-        return self._places.setdefault((name, space), held.places(space))
+            return shared.array
+        return self._places.setdefault((name, space), shared.places(space))
 
 
 def _run_job(session_name: str, packed: bytes, job: object) -> object:
@@ -155,8 +155,8 @@ class Cluster:
         if not self.threads:
             raise InputError("The Dask cluster has no workers. Start some, or work without it.")
         # Other code there would give other numbers in silence.
-        found = self._client.run(_fingerprint, on_error="return")
-        odd = [worker for worker, theirs in found.items() if theirs != _fingerprint()]
+        fingerprints = self._client.run(_fingerprint, on_error="return")
+        odd = [worker for worker, theirs in fingerprints.items() if theirs != _fingerprint()]
         if odd:
             raise InputError(
                 f"The Dask worker {odd[0]} lacks this version of GWR Toolbox. Install it on every "
@@ -172,7 +172,7 @@ class Cluster:
         digest.update(np.ascontiguousarray(array).data)
         name = f"{self._name}-{digest.hexdigest()}"
         if name not in self._plugins:
-            self._register(name, _Held(array))
+            self._register(name, _SharedArray(array))
         return name
 
     def map(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:

@@ -214,14 +214,14 @@ class _RssReductions:
             null = self._latest = _TermNull(block.term, model, grid, model(response))
         residuals = null.residuals
         if block.replicates:
-            errors = _errors(fit, block.replicates, np.random.default_rng(block.seed))
+            errors = _resampled_errors(fit, block.replicates, np.random.default_rng(block.seed))
             residuals = null.model(response - residuals + errors)
 
         def rss(values: Array) -> Array:
             return np.einsum("n,nr,nr->r", fit.data.row_weights, values, values).clip(min=1e-300)
 
-        left = [rss(residuals - p.smooth(residuals, interpolate=True).fitted) for p in null.grid]
-        return rss(residuals)[:, None] / np.column_stack(left) - 1
+        reduced = [rss(residuals - p.smooth(residuals, interpolate=True).fitted) for p in null.grid]
+        return rss(residuals)[:, None] / np.column_stack(reduced) - 1
 
 
 def _bandwidth_grid(fit: Fit, term: int, null: str) -> list[Part]:
@@ -241,7 +241,7 @@ def _bandwidth_grid(fit: Fit, term: int, null: str) -> list[Part]:
     return local if null == "plane" else [plane, *local]
 
 
-def _errors(fit: Fit, count: int, rng: np.random.Generator) -> Array:
+def _resampled_errors(fit: Fit, count: int, rng: np.random.Generator) -> Array:
     """(n, count), drawn from the residuals of the rows that have any weight."""
     weights = fit.data.row_weights
     errors = np.zeros((fit.n, count))
@@ -429,9 +429,9 @@ def monte_carlo_test(
         return np.ma.filled(np.ma.masked_invalid(coefficients).std(axis=0), np.nan)
 
     with running(fit.threads, progress, advice="Try fewer replicates, or the test of variation."):
-        turns = in_stages(range(replicates + 1), cost.SEARCH_PASSES if by_bandwidth else 1)
+        rounds = in_stages(range(replicates + 1), cost.SEARCH_PASSES if by_bandwidth else 1)
         values = np.array(
-            [measure(rng.permutation(fit.n) if k else np.arange(fit.n)) for k in turns]
+            [measure(rng.permutation(fit.n) if k else np.arange(fit.n)) for k in rounds]
         )
     # Free of units, and of rounding; the larger, the more sign of variation.
     if by_bandwidth:

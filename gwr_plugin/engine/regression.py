@@ -477,17 +477,19 @@ def _term_indices(wanted: Sequence[str | int], names: Sequence[str]) -> tuple[in
 def _checked_bandwidths(
     bandwidths: Sequence[float | None] | None, shared: float | None, data: Data, settings: Settings
 ) -> tuple[float, ...]:
-    each = np.array([None] * len(data.names) if bandwidths is None else bandwidths, dtype=object)
-    if each.shape != (len(data.names),):
+    given = np.array([None] * len(data.names) if bandwidths is None else bandwidths, dtype=object)
+    if given.shape != (len(data.names),):
         raise InputError(
             f"bandwidths needs one entry for each of the {len(data.names)} terms, the intercept "
             f"first, with None for those to search; got {bandwidths!r}."
         )
     return tuple(
         math.nan
-        if one is None
-        else settings.checked_bandwidth(one, len(data.response), f"bandwidth for “{name}”")
-        for name, one in zip(data.names, (shared if one is None else one for one in each))
+        if bandwidth is None
+        else settings.checked_bandwidth(bandwidth, len(data.response), f"bandwidth for “{name}”")
+        for name, bandwidth in zip(
+            data.names, (shared if bandwidth is None else bandwidth for bandwidth in given)
+        )
     )
 
 

@@ -115,7 +115,7 @@ def summarise(
         lags = values[nearest_others(places)].mean(axis=1)
         moments = local_moments(windows, np.hstack([values, lags]))
         lower, medians, upper = _quartiles(windows, values, moments.mass)
-    own = np.arange(count)
+    variables = np.arange(count)
     variances = moments.variances[:, :count]
     varying = np.where(variances > 0, variances, np.nan)
     statistics = {
@@ -124,7 +124,7 @@ def summarise(
         "skewness": moments.third[:, :count] / varying**1.5,
         "medians": medians,
         "interquartile_ranges": upper - lower,
-        "autocorrelations": moments.covariances[:, own, count + own] / varying,
+        "autocorrelations": moments.covariances[:, variables, count + variables] / varying,
         "correlations": moments.correlations[:, :count, :count],
     }
     for array in statistics.values():

@@ -40,8 +40,8 @@ def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
     """For each scale that is to be searched, the one that makes the data a cube."""
     scales = settings.space(data.coords.shape[1]).scales
     free = np.isnan(scales)
-    held = tuple(np.nan_to_num(scales).tolist())
-    spread = Places(Space(held, settings.great_circle), data.coords).points.std(axis=0).max()
+    given = tuple(np.nan_to_num(scales).tolist())
+    spread = Places(Space(given, settings.great_circle), data.coords).points.std(axis=0).max()
     if not spread or not np.ptp(data.coords[:, free], axis=0).all():
         raise InputError(
             "A scale can be searched only for an axis that varies, beside another that varies and "
@@ -49,7 +49,7 @@ def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
         )
     return tuple(
         float(spread / along.std()) if searched else scale
-        for searched, scale, along in zip(free, held, data.coords.T)
+        for searched, scale, along in zip(free, given, data.coords.T)
     )
 
 
@@ -60,11 +60,11 @@ def search_scales(
     free = np.flatnonzero(np.isnan(settings.scales or ())).tolist()
     best = natural = natural_scales(data, settings)
     for axis in free * min(2, len(free)):  # with several, each gets a second turn
-        best = _Line(best, axis, natural[axis], search_at, size).best(ladder)
+        best = _ScaleSearch(best, axis, natural[axis], search_at, size).best(ladder)
     return best
 
 
-class _Line:
+class _ScaleSearch:
     """The best score along one axis's scale, as a multiple of its natural scale."""
 
     def __init__(

@@ -30,9 +30,9 @@ def criterion(
     floor = _EXACT_FIT * _null_deviance(data, family)
     rows = int(np.count_nonzero(weights))
     if name in ("cv", "sites"):  # with sites left out of `mean`, the leverage is zero
-        errors = weights * family.deviances(response, family.left_out(response, mean, leverage))
-        errors = np.where(leverage < FULL_LEVERAGE, errors, np.inf)
-        return np.maximum(np.where(cv_excluded, 0.0, errors).sum(axis=-1), floor)
+        losses = weights * family.deviances(response, family.left_out(response, mean, leverage))
+        losses = np.where(leverage < FULL_LEVERAGE, losses, np.inf)
+        return np.maximum(np.where(cv_excluded, 0.0, losses).sum(axis=-1), floor)
     deviance = np.maximum(family.deviances(response, mean) @ weights, floor)
     enp = leverage.sum(axis=-1)
     count = family.parameters(response, mean, leverage)
@@ -57,8 +57,8 @@ def sample_size(name: str, data: Data) -> int:
 def gain(name: str, data: Data, score: float, simpler: float) -> float:
     """How much better a score is than a `simpler` model's."""
     scores = np.array([score, simpler])
-    own, other = in_deviance_units(name, scores, sample_size(name, data)).tolist()
-    return float(other - own)
+    of_model, of_simpler = in_deviance_units(name, scores, sample_size(name, data)).tolist()
+    return float(of_simpler - of_model)
 
 
 def pearson_dispersion(data: Data, family: Family, mean: Array, residual_df: float) -> float:

@@ -60,7 +60,7 @@ class Limits:
         usual = np.sort(self._needed[~early])[-1 - min(max(3, count // 100), count // 3)]
         return early | (self._needed > _ISOLATED * usual) & (usual > 0)
 
-    def held_up_notes(self, best: float) -> list[Note]:
+    def lower_limit_notes(self, best: float) -> list[Note]:
         """Name the observation that keeps a fixed bandwidth from being smaller, if one does."""
         if self.weighting.adaptive or best > 1.1 * self.smallest:
             return []

@@ -20,11 +20,11 @@ from ..model.settings import Settings
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..solver.operator import held_operator
+from ..solver.operator import cached_operator
 from .criteria import WORTHWHILE, criterion
 from .limits import Limits
 
-_FOLDS, _KEPT_SPLITS = 10, 6
+_FOLDS, _CACHED_SPLITS = 10, 6
 _MOST_OUT_OF_REACH = 0.1  # of the rows
 
 
@@ -43,7 +43,7 @@ class SiteFolds:
         labels = of_sites[sites.of_rows]
         self.training = [np.flatnonzero(labels != fold) for fold in range(count)]
         self.held_out = [np.flatnonzero(labels == fold) for fold in range(count)]
-        self._split = lru_cache(_KEPT_SPLITS)(self._fresh_split)  # with their trees
+        self._split = lru_cache(_CACHED_SPLITS)(self._fresh_split)  # with their trees
         self._windows: WeakKeyDictionary[Windows, list[Windows]] = WeakKeyDictionary()
         self._designs: WeakKeyDictionary[Design, list[Design]] = WeakKeyDictionary()
 
@@ -104,7 +104,7 @@ def _around(windows: Windows, seen: Places, unseen: Places) -> Windows:
 
 def _smoothed(windows: Windows, design: Design, responses: Array, terms: Array) -> Solution:
     if windows.repeated:
-        return held_operator(windows, design, terms)(responses)
+        return cached_operator(windows, design, terms)(responses)
     return solve(windows, design, responses, Detail.FITTED, target_terms=terms)
 
 

@@ -27,21 +27,23 @@ from .scoring import Scorer
 _GROUP = 3  # the ratio of the widest bandwidth in a group to the narrowest
 _CLOSE = 1.5  # a few this close are one group, wherever they lie
 _MOST_AT_ONCE = 48
-_KEPT_RADII = 2**22
+_CACHED_RADII = 2**22
 _NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW = 0.1, 3e-5
 _STEP, _STEPS = 0.3, (0.02, 0.25)  # between rungs, relative; the nearest is then negligibly worse
-_HELD_ROWS = 500, 12_000  # with fewer, groups are quicker; with more, the weights would not fit
+_CACHED_ROWS = 500, 12_000  # with fewer, groups are quicker; with more, the weights would not fit
 _SCAN_STEP = 2.0  # in the windows' area, when there are many observations
 _LONGER_STEP, _WORTH_LONGER_STEPS = 3.3, 100_000
 _HOPELESS = 0.2  # in AICc for each row: errors a tenth larger than a wider window leaves
 _OF_THE_GAP = 0.01
-_COST = 8  # of a local parameter in AICc, times the share of the rows in a window; at most
+_PARAMETER_COST = (
+    8  # of a local parameter in AICc, times the share of the rows in a window; at most
+)
 _NEARBY, _FURTHER = [0.85, 1.0, 1.18], [0.5, 2.0]  # times the bandwidth that a search starts from
 Bounds = tuple[Optional[float], Optional[float]]
 
 
 def is_coarse(weighting: Weighting, settings: Settings) -> bool:
-    """Dear scores get a coarser search. Finer steps would only follow their noise."""
+    """Expensive scores get a coarser search. Finer steps would only follow their noise."""
     return interpolates(weighting) or settings.stabilised or settings.by_site
 
 
@@ -66,14 +68,14 @@ class Candidates:
         self, limits: Limits, *, repeated: bool = False, alike: int = 1, coarse: bool = False
     ) -> None:
         self.limits, self._weighting = limits, limits.weighting
-        self._kept: dict[tuple[float, ...], Windows] = {}
-        self._room = _KEPT_RADII if repeated else 0
+        self._by_group: dict[tuple[float, ...], Windows] = {}
+        self._room = _CACHED_RADII if repeated else 0
         self._most_ranked = RANKED_UP_TO / alike**0.5
         self._ranked: Array | None = None
         self._on_rungs = coarse
-        self._held: dict[float, Windows] = {}
-        self.can_hold = (
-            coarse and _HELD_ROWS[0] < len(self._weighting.observations) <= _HELD_ROWS[1]
+        self._by_bandwidth: dict[float, Windows] = {}
+        self.can_cache = (
+            coarse and _CACHED_ROWS[0] < len(self._weighting.observations) <= _CACHED_ROWS[1]
         )
 
     @cached_property
@@ -97,13 +99,15 @@ class Candidates:
         rungs = np.append(self._rungs[(low < self._rungs) & (self._rungs < high)], [low, high])
         return np.unique(rungs[np.abs(np.log(bandwidths[:, None] / rungs)).argmin(axis=1)])
 
-    def held(self, bandwidth: float) -> Windows:
+    def cached_windows(self, bandwidth: float) -> Windows:
         """For searches that smooth with the same designs again and again."""
-        if bandwidth not in self._held:
-            windows = self._held[bandwidth] = interpolated_windows(self._weighting, bandwidth)
+        if bandwidth not in self._by_bandwidth:
+            windows = self._by_bandwidth[bandwidth] = interpolated_windows(
+                self._weighting, bandwidth
+            )
             windows.repeated = True
             self._prepare(windows)
-        return self._held[bandwidth]
+        return self._by_bandwidth[bandwidth]
 
     def _floor(self, bandwidth: float) -> float:
         """Groups have set edges, so that a score depends little on the other bandwidths tried."""
@@ -123,8 +127,8 @@ class Candidates:
         ]
 
     def windows(self, group: tuple[float, ...]) -> Windows:
-        if group in self._kept:
-            return self._kept[group]
+        if group in self._by_group:
+            return self._by_group[group]
         interpolation = (
             Interpolation(self._floor(group[0])) if interpolates(self._weighting) else None
         )
@@ -132,7 +136,7 @@ class Candidates:
         self._prepare(windows)
         self._room -= windows.squared_radii.size + 32 * len(windows.targets)  # and its patches
         if self._room > 0:
-            self._kept[group] = windows
+            self._by_group[group] = windows
         return windows
 
     def _prepare(self, windows: Windows) -> None:
@@ -253,7 +257,7 @@ def search(
     candidates = candidates or Candidates(limits)
     coarse = is_coarse(weighting, settings)
     # A likelihood's weights change from round to round, so nothing solved would serve twice.
-    curve = _Curve(candidates, scorer, held=refined and settings.family.least_squares)
+    curve = _Curve(candidates, scorer, cached=refined and settings.family.least_squares)
     snapped = partial(candidates.snapped, low=low, high=high)
     full_scan = full_scan or start is None
     seen: dict[float, float] = {}
@@ -270,8 +274,8 @@ def search(
         prunes = whole and interpolates(weighting) and not settings.by_site
         if prunes and scan[-1] == count:  # that window's edge is too ragged to interpolate
             scan = snapped(np.unique(scan.clip(max=max(low, count * 3 // 4))))
-        for some in _worth_a_look(curve.groups(scan), seen, weighting) if prunes else [scan]:
-            look(some)
+        for group in _worth_a_look(curve.groups(scan), seen, weighting) if prunes else [scan]:
+            look(group)
         if prunes and min(scan.tolist(), key=lambda b: seen.get(b, math.inf)) == scan[-1]:
             look(np.array([float(high)]))
     if descends and start is not None:
@@ -335,7 +339,7 @@ def _worth_a_look(
     for group in groups[middle + 1 :]:
         yield group
         # A wider window fits no closer, so it can gain only what this one's parameters cost.
-        if math.inf > excess(group[-1]) > _COST * weighting.parameters * rows / group[-1]:
+        if math.inf > excess(group[-1]) > _PARAMETER_COST * weighting.parameters * rows / group[-1]:
             break
 
 
@@ -355,28 +359,29 @@ def _scan_points(weighting: Weighting, low: float, high: float, coarse: bool, re
 class _Curve:
     """The scores seen so far."""
 
-    def __init__(self, candidates: Candidates, scorer: Scorer, held: bool) -> None:
+    def __init__(self, candidates: Candidates, scorer: Scorer, cached: bool) -> None:
         self._candidates = candidates
         self._scorer = scorer
-        self._held = held and candidates.can_hold
+        self._cached = cached and candidates.can_cache
         self.scores: dict[float, float] = {}
         self.interpolated = False
 
     def groups(self, bandwidths: Array) -> list[Array]:
         """Those that share a pass."""
-        each = bandwidths.tolist()
+        values = bandwidths.tolist()
         return [
-            np.array(own) for own in (zip(each) if self._held else self._candidates.groups(each))
+            np.array(group)
+            for group in (zip(values) if self._cached else self._candidates.groups(values))
         ]
 
     def evaluate(self, bandwidths: Array) -> Array:
         candidates = self._candidates
         fresh = [b for b in bandwidths.tolist() if b not in self.scores]
-        if self._held or not fresh:
-            each = map(candidates.held, fresh)
+        if self._cached or not fresh:
+            batches = map(candidates.cached_windows, fresh)
         else:
-            each = map(candidates.windows, candidates.groups(fresh))
-        for windows in each:
+            batches = map(candidates.windows, candidates.groups(fresh))
+        for windows in batches:
             self.scores.update(
                 zip(windows.bandwidths.tolist(), self._scorer.scores(windows).tolist())
             )

@@ -38,19 +38,19 @@ def product(left: Array, right: Array) -> Array:
     if numpy_has_blas() or left.size * right.shape[1] < _WORTH_A_CALL:
         return np.asarray(left @ right)
     single = left.dtype == right.dtype == np.float32
-    kind: Any = ctypes.c_float if single else ctypes.c_double
+    dtype: Any = ctypes.c_float if single else ctypes.c_double
     gemm = _routine("sgemm" if single else "dgemm")
     if gemm is None or left.shape[1] != len(right):
         return np.asarray(left @ right)
     # BLAS reads by columns, so it is asked for the transpose, which is the product by rows.
-    first, turn_first, step_first = _by_columns(right.T.astype(kind, copy=False))
-    second, turn_second, step_second = _by_columns(left.T.astype(kind, copy=False))
-    out = np.empty((len(left), right.shape[1]), kind)
-    sizes = *out.shape[::-1], len(right), step_first, step_second
+    first, trans_first, stride_first = _by_columns(right.T.astype(dtype, copy=False))
+    second, trans_second, stride_second = _by_columns(left.T.astype(dtype, copy=False))
+    out = np.empty((len(left), right.shape[1]), dtype)
+    sizes = *out.shape[::-1], len(right), stride_first, stride_second
     m, n, k, lda, ldb = (ctypes.byref(ctypes.c_int(size)) for size in sizes)
     a, b, c = (matrix.ctypes.data for matrix in (first, second, out))
-    one, zero = ctypes.byref(kind(1)), ctypes.byref(kind(0))
-    gemm(turn_first, turn_second, m, n, k, one, a, lda, b, ldb, zero, c, m)
+    one, zero = ctypes.byref(dtype(1)), ctypes.byref(dtype(0))
+    gemm(trans_first, trans_second, m, n, k, one, a, lda, b, ldb, zero, c, m)
     return out
 
 
@@ -68,21 +68,21 @@ def _routine(name: str) -> Callable[..., None] | None:
     api = ctypes.pythonapi
     address = ctypes.c_void_p
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    opened = ctypes.PYFUNCTYPE(address, ctypes.py_object, ctypes.c_char_p)
+    pointer_of = ctypes.PYFUNCTYPE(address, ctypes.py_object, ctypes.c_char_p)
     signature = name_of(capsule)
     if not signature.startswith(_SIGNATURE):  # its integers are of another size
         return None
-    found = opened(("PyCapsule_GetPointer", api))(capsule, signature)
-    return ctypes.CFUNCTYPE(None, *[address] * 13)(found)
+    pointer = pointer_of(("PyCapsule_GetPointer", api))(capsule, signature)
+    return ctypes.CFUNCTYPE(None, *[address] * 13)(pointer)
 
 
 def _by_columns(matrix: Array) -> tuple[Array, bytes, int]:
     """What to hand over, whether BLAS must transpose it, and the step from column to column."""
-    for turn, own in ((b"N", matrix), (b"T", matrix.T)):
-        down = own.strides[0]
-        across, rest = divmod(own.strides[1], own.itemsize)
-        if down == own.itemsize and across >= len(own) and not rest:
-            return own, turn, across
+    for trans, view in ((b"N", matrix), (b"T", matrix.T)):
+        down = view.strides[0]
+        across, rest = divmod(view.strides[1], view.itemsize)
+        if down == view.itemsize and across >= len(view) and not rest:
+            return view, trans, across
     return np.array(matrix, order="F"), b"N", len(matrix)
 
 
@@ -97,7 +97,7 @@ class _Threads:
         self.address = ctypes.cast(get, ctypes.c_void_p).value
 
     @contextmanager
-    def held_to_one(self) -> Iterator[None]:
+    def limited_to_one(self) -> Iterator[None]:
         with self._lock:
             if not self._holders:
                 self._before = self._get()
@@ -142,7 +142,7 @@ def _threads_of(package: ModuleType) -> _Threads | None:
 def single_threaded() -> AbstractContextManager[None]:
     """For the library that does the products, while the engine's own threads run."""
     threads = _threads_of(np if numpy_has_blas() else scipy)
-    return threads.held_to_one() if threads else nullcontext()
+    return threads.limited_to_one() if threads else nullcontext()
 
 
 @contextmanager
@@ -160,5 +160,5 @@ def held_for_a_run() -> Iterator[None]:
         for threads in filter(
             None, [second if two_pools else None] if has_room else [first, second]
         ):
-            holding.enter_context(threads.held_to_one())
+            holding.enter_context(threads.limited_to_one())
         yield

@@ -15,8 +15,8 @@ Monomial = tuple[int, ...]  # the axes that are multiplied, in order: (0, 0, 1) 
 @functools.cache
 def monomials(axes: int, degree: int) -> dict[Monomial, int]:
     """Each monomial's index. Lower degrees come first, so each list starts with the one before."""
-    found = (m for g in range(degree + 1) for m in combinations_with_replacement(range(axes), g))
-    return {monomial: index for index, monomial in enumerate(found)}
+    ordered = (m for g in range(degree + 1) for m in combinations_with_replacement(range(axes), g))
+    return {monomial: index for index, monomial in enumerate(ordered)}
 
 
 @functools.cache

@@ -64,8 +64,8 @@ class Surroundings:
             # In the tree's order neighbours stay together, which makes ranking them quicker.
             rows = tree.indices
             if radius < np.linalg.norm(tile.centre - whole.centre) + whole.diameter / 8:
-                found = tree.query_ball_point(tile.centre, radius, return_sorted=False)
-                rows = np.array(found, dtype=np.intp)
+                in_ball = tree.query_ball_point(tile.centre, radius, return_sorted=False)
+                rows = np.array(in_ball, dtype=np.intp)
             points = np.ascontiguousarray(self._observations.points.take(rows, axis=0).T)
             gaps = tile.squared_gaps(points)
             kept = np.flatnonzero(gaps <= self._margin**2)
@@ -107,10 +107,10 @@ class Surroundings:
             if len(near) < min(ranks.max(), len(whole)):  # the guess fell short of a gap
                 margin = 1.3 * margin + 1e-3 * whole.diameter
                 continue
-            some = near[stride // 2 :: stride]
-            among = np.minimum((ranks + stride // 2) // stride, len(some))
-            squared[:, unsure] = found = self._ranked(rows[unsure], some, among)
-            needed = np.sqrt(found.max(axis=0)) - tile.depths(self._targets.points[rows[unsure]])
+            sampled = near[stride // 2 :: stride]
+            sampled_ranks = np.minimum((ranks + stride // 2) // stride, len(sampled))
+            squared[:, unsure] = ranked = self._ranked(rows[unsure], sampled, sampled_ranks)
+            needed = np.sqrt(ranked.max(axis=0)) - tile.depths(self._targets.points[rows[unsure]])
             unsure = unsure[(needed > margin) & (len(near) < len(whole))]
             # Where too much of what is near lies in the future, there is no bound yet.
             bounded = np.isfinite(needed).all()
@@ -120,32 +120,32 @@ class Surroundings:
     def _ranked(self, rows: Array, near: Array, ranks: Array) -> Array:
         others = self._observations.points.take(near, axis=0)
         if self._targets.space.past_only:
-            return self._by_force(rows, others, ranks, near)
+            return self._by_brute_force(rows, others, ranks, near)
         if len(near) < _RING_FROM or len(rows) < _RING_ROWS:
-            return self._by_force(rows, others, ranks)
+            return self._by_brute_force(rows, others, ranks)
         return self._by_rings(rows, others, ranks)
 
     def _by_rings(self, rows: Array, others: Array, ranks: Array) -> Array:
         """Close targets have nearly the same wide window, so only a ring of it needs ranking."""
         if len(rows) * len(others) < _RING_ENTRIES or len(rows) < 4:
-            return self._by_force(rows, others, ranks)
-        own = self._targets.points.take(rows, axis=0)
-        low, high = own.min(axis=0), own.max(axis=0)
-        pivot = rows[[np.square(own - (low + high) / 2).sum(axis=1).argmin()]]
+            return self._by_brute_force(rows, others, ranks)
+        points = self._targets.points.take(rows, axis=0)
+        low, high = points.min(axis=0), points.max(axis=0)
+        pivot = rows[[np.square(points - (low + high) / 2).sum(axis=1).argmin()]]
         # Moving from the pivot to another target shifts each distance, and the k-th, that far.
-        shift = 2 * math.sqrt(self._targets.squared_distances(pivot, own).max())
+        shift = 2 * math.sqrt(self._targets.squared_distances(pivot, points).max())
         squared = self._targets.squared_distances(pivot, others)[0]
         ends = [ranks.min() - 1, ranks.max() - 1]
         least, most = np.sqrt(np.partition(squared, ends)[ends])
         inside = squared < max(least / _SLACK - shift, 0.0) ** 2
         ring = others.compress((squared <= (most * _SLACK + shift) ** 2) & ~inside, axis=0)
         ranked = np.empty((len(ranks), len(rows)))
-        left = ranks - np.count_nonzero(inside)
-        for half in np.array_split(np.argsort(own[:, np.argmax(high - low)]), 2):
-            ranked[:, half] = self._by_rings(rows[half], ring, left)
+        ring_ranks = ranks - np.count_nonzero(inside)
+        for half in np.array_split(np.argsort(points[:, np.argmax(high - low)]), 2):
+            ranked[:, half] = self._by_rings(rows[half], ring, ring_ranks)
         return ranked
 
-    def _by_force(
+    def _by_brute_force(
         self, rows: Array, others: Array, ranks: Array, dated: Array | None = None
     ) -> Array:
         """`dated` are the rows of the `others`, if the later ones must not count."""
@@ -153,17 +153,17 @@ class Surroundings:
         step = max(1, BLOCK // len(others))
         for start in range(0, len(rows), step):
             check_cancelled()
-            some = rows[start : start + step]
-            squared = self._targets.squared_distances(some, others)
+            block = rows[start : start + step]
+            squared = self._targets.squared_distances(block, others)
             if dated is not None:
-                squared[self._targets.unseen(some, self._observations, dated)] = np.inf
+                squared[self._targets.unseen(block, self._observations, dated)] = np.inf
             # As integers they are in the same order, and quicker to compare.
-            _put_in_place(squared.view(np.int64), sorted(set((ranks - 1).tolist())))
+            _partition_at(squared.view(np.int64), sorted(set((ranks - 1).tolist())))
             ranked[:, start : start + step] = squared[:, ranks - 1].T
         return ranked
 
 
-def _put_in_place(keys: Array, places: list[int]) -> None:
+def _partition_at(keys: Array, places: list[int]) -> None:
     """Give these ascending places in each row the keys that sorting would give them."""
     keys.partition(places[-1], axis=1)
     if len(places) > 1:
@@ -172,4 +172,4 @@ def _put_in_place(keys: Array, places: list[int]) -> None:
     if len(inner) > _MOST_PARTITIONS:
         between.sort(axis=1)
     elif inner:
-        _put_in_place(between, [place - places[0] - 1 for place in inner])
+        _partition_at(between, [place - places[0] - 1 for place in inner])

@@ -232,7 +232,7 @@ class Interpolation:
     span: float = 1.5  # the greatest diameter of such a tile, in window radii
     least_rows: int = 90  # a tile with fewer targets is quicker done exactly
     provisional: bool = True  # radii may be sampled, and a tile is judged by its weights alone
-    own_radii: bool = False  # allow for each target's own adaptive radius, at a price
+    target_radii: bool = False  # allow for each target's own adaptive radius, at a price
 
     def suits(self, tile: Tile, weighting: Weighting) -> bool:
         if len(tile) < self.least_rows:
@@ -251,11 +251,11 @@ class Interpolation:
             return True
         weights = next(trial.weights(trial.near[:: 1 + len(trial.near) // 1000]))
         at_nodes, exact = np.split(weights, [len(interpolator)])
-        errors = np.abs(product(interpolator.T, at_nodes) - exact).sum(axis=1)
-        return bool((errors <= trial.weighting.kernel.tolerance * exact.sum(axis=1)).all())
+        misfits = np.abs(product(interpolator.T, at_nodes) - exact).sum(axis=1)
+        return bool((misfits <= trial.weighting.kernel.tolerance * exact.sum(axis=1)).all())
 
 
-def with_own_radii(patch: Patch, interpolator: Array, squared_radii: Array) -> Patch:
+def with_target_radii(patch: Patch, interpolator: Array, squared_radii: Array) -> Patch:
     """Give each node a second, smaller window, which tells how its sums follow the radius.
 
     The distance to the k-th neighbour jitters from place to place, which no polynomial follows.

@@ -86,8 +86,10 @@ class Places:
         """
         stride = 2 ** max((int(rank) // _ROUGH_RANK).bit_length() - 1, 0)
         if stride not in self._thinned:
-            some = self.points[self.tree.indices[::stride]]
-            self._thinned[stride] = self.tree if stride == 1 else cKDTree(some, balanced_tree=False)
+            thinned = self.points[self.tree.indices[::stride]]
+            self._thinned[stride] = (
+                self.tree if stride == 1 else cKDTree(thinned, balanced_tree=False)
+            )
         return float(self._thinned[stride].query(point, [rank // stride])[0][0])
 
     @cached_property
@@ -110,13 +112,13 @@ class Places:
 
     def nearest(self, ranks: Sequence[int]) -> tuple[Array, Array]:
         """(n, ranks): the straight-line distances to each place's k-th nearest, and their rows."""
-        found = []
+        blocks = []
         for points in np.array_split(self.points, 1 + len(self) // _QUERY_ROWS):
             check_cancelled()
-            found.append(
+            blocks.append(
                 self.tree.query(points, list(ranks), **{_THREADS_KEYWORD: current().threads})
             )
-        distances, rows = map(np.concatenate, zip(*found))
+        distances, rows = map(np.concatenate, zip(*blocks))
         return distances, rows
 
     def curve_order(self, *tie_breakers: Array) -> Array:
@@ -164,14 +166,14 @@ class Places:
 
         That is several times quicker, but its rounding error is that of the rows' whole extent.
         """
-        own = self.points.take(rows, axis=0)
+        points = self.points.take(rows, axis=0)
         axes = others.shape[1]
         right, left = np.ones((axes + 2, len(others))), np.ones((len(rows), axes + 2))
-        np.subtract(others.T, own[0, :, None], out=right[:axes])
-        own -= own[0].copy()
+        np.subtract(others.T, points[0, :, None], out=right[:axes])
+        points -= points[0].copy()
         right[axes] = np.einsum("ec,ec->c", right[:axes], right[:axes])
-        left[:, :axes] = -2 * own
-        left[:, -1] = np.einsum("me,me->m", own, own)
+        left[:, :axes] = -2 * points
+        left[:, -1] = np.einsum("me,me->m", points, points)
         return left, right
 
     def unseen(self, rows: Array, observations: Places, near: Array) -> Array:

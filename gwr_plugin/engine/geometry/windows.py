@@ -18,7 +18,7 @@ from ..base.arrays import Array
 from ..base.polynomials import term_pairs
 from ..run.running import check_cancelled, credit, current, map_jobs, run_pass
 from .neighbours import Surroundings
-from .patches import TIE, Columns, Interpolation, Patch, Weighting, interpolates, with_own_radii
+from .patches import TIE, Columns, Interpolation, Patch, Weighting, interpolates, with_target_radii
 from .space import Places
 from .tiles import TILE_SIZE, Tile
 
@@ -28,7 +28,7 @@ LIGHT_ROWS = 4000
 _THREAD_JOB_SIZES = 2 * TILE_SIZE, 12 * TILE_SIZE
 _MOST_INTERPOLATED = 2**16
 _WIDEST_SPAN = 16  # in window radii; sums about a farther origin lose too many digits
-_KEPT_ENTRIES = 2**21
+_CACHED_ENTRIES = 2**21
 _WORTH_A_CUT = 150_000  # weights that take about as long as setting up two more patches
 Rows = Union[Array, slice]
 _JOBS_A_THREAD = 4
@@ -68,12 +68,12 @@ class Windows:
         infinite = math.isinf(self.bandwidths[0])
         self._all_alike = infinite and not self.targets.space.past_only
         self.passes = 0.1 if self._all_alike else 1.0  # of a pass, on the bar
-        # Kept, since finding neighbours is the dearest part of a second pass.
+        # Cached, since finding neighbours is the slowest part of a second pass.
         self.squared_radii = np.full((len(self.bandwidths), len(self.targets)), np.nan)
         if infinite or not weighting.adaptive:
             self.squared_radii[:] = np.square(self.bandwidths)[:, None]
         self.widened = np.zeros(self.squared_radii.shape, dtype=bool)
-        self._kept: dict[Tile, list[Patch]] = {}
+        self._cached: dict[Tile, list[Patch]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the caches."""
@@ -106,21 +106,24 @@ class Windows:
 
     def around(self, rows: Array, interpolation: Interpolation | None = None) -> Windows:
         """The same bandwidths around some of the targets; exact, by default."""
-        some = Windows(
+        subset = Windows(
             self.weighting, self.bandwidths.tolist(), self.targets.subset(rows), interpolation
         )
         if self.rows is not None:
-            some.rows = rows if isinstance(self.rows, slice) else self.rows[rows]
+            subset.rows = rows if isinstance(self.rows, slice) else self.rows[rows]
         if not (self.interpolation and self.interpolation.provisional):
-            some.squared_radii, some.widened = self.squared_radii[:, rows], self.widened[:, rows]
-        return some
+            subset.squared_radii, subset.widened = (
+                self.squared_radii[:, rows],
+                self.widened[:, rows],
+            )
+        return subset
 
     def only(self, index: int) -> Windows:
         """The windows of one of the bandwidths."""
-        one = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.interpolation)
-        one.rows = self.rows
-        one.squared_radii = self.squared_radii[[index]]
-        return one
+        single = Windows(self.weighting, [self.bandwidths[index]], self.targets, self.interpolation)
+        single.rows = self.rows
+        single.squared_radii = self.squared_radii[[index]]
+        return single
 
     def visit(self, work: Callable[[Iterator[Patch]], object], threaded: bool = True) -> None:
         """Hand all patches to `work`, a few at a time, on the run's threads."""
@@ -178,18 +181,18 @@ class Windows:
 
     def _job_patches(self, job: Tile) -> Iterator[Patch]:
         """Patches that take little room are kept for the next pass."""
-        if job in self._kept:
-            yield from self._kept[job]
+        if job in self._cached:
+            yield from self._cached[job]
             return
         around = Surroundings(self.weighting.observations, self.targets, job)
-        room = _KEPT_ENTRIES * len(job) / len(self.targets)
+        room = _CACHED_ENTRIES * len(job) / len(self.targets)
         patches: list[Patch] = []
         for patch in self._planned(job, around):
             room -= len(patch.near) + (0 if patch.interpolator is None else patch.interpolator.size)
             patches = [*patches, patch] if room > 0 else []
             yield patch
         if room > 0:
-            self._kept[job] = patches
+            self._cached[job] = patches
 
     def _planned(self, tile: Tile, wider: Surroundings) -> Iterator[Patch]:
         interpolated = self._can_interpolate(tile)
@@ -239,8 +242,10 @@ class Windows:
             tile.interpolation_nodes() if interpolation else (rows, None, rows[:0])
         )
         measured = np.concatenate([nodes, rows[checks]])
-        own_radii = interpolation is not None and interpolation.own_radii and weighting.adaptive
-        ranked = rows if own_radii else measured
+        target_radii = (
+            interpolation is not None and interpolation.target_radii and weighting.adaptive
+        )
+        ranked = rows if target_radii else measured
         if np.isnan(self.squared_radii[0, ranked]).any():
             sampled = interpolation is not None and interpolation.provisional
             guess = around.guessed_margin(int(self.bandwidths.max()))
@@ -264,7 +269,9 @@ class Windows:
             patch, nodes=nodes, interpolator=interpolator, squared_radii=squared[:, : len(nodes)]
         )
         return (
-            with_own_radii(patch, interpolator, self.squared_radii[0, rows]) if own_radii else patch
+            with_target_radii(patch, interpolator, self.squared_radii[0, rows])
+            if target_radii
+            else patch
         )
 
     def _straddles(self, tile: Tile, near: Array, reach: float) -> bool:
@@ -309,10 +316,10 @@ def slots_of(windows: Windows, rows: Array) -> Array:
 
 
 def scatter_rows(
-    whole: Sequence[Array], some: Sequence[Array], windows: Windows, rows: Array
+    whole: Sequence[Array], part: Sequence[Array], windows: Windows, rows: Array
 ) -> None:
     """Put the results for some targets into those for all."""
-    for array, values in zip(whole, some):
+    for array, values in zip(whole, part):
         if len(values):
             array[slots_of(windows, rows)] = values
 
@@ -326,17 +333,17 @@ def over_targets(windows: Windows, work: TargetWork) -> Sequence[Array]:
     jobs = [tile.rows for tile in windows.jobs(size)]
     slots = windows.squared_radii.size
     whole: list[Array] = []
-    for index, (some, widened, interpolated) in map_jobs(partial(_share, windows, work), jobs):
+    for index, (part, widened, interpolated) in map_jobs(partial(_share, windows, work), jobs):
         windows.widened[:, jobs[index]] = widened
         windows.interpolated |= interpolated
-        whole = whole or [np.empty((slots if len(a) else 0, *a.shape[1:]), a.dtype) for a in some]
-        scatter_rows(whole, some, windows, jobs[index])
+        whole = whole or [np.empty((slots if len(a) else 0, *a.shape[1:]), a.dtype) for a in part]
+        scatter_rows(whole, part, windows, jobs[index])
     return whole
 
 
 def _share(windows: Windows, work: TargetWork, rows: Array) -> tuple[Sequence[Array], Array, bool]:
-    some = windows.around(rows, windows.interpolation)
-    return work(some, rows), some.widened, some.interpolated
+    subset = windows.around(rows, windows.interpolation)
+    return work(subset, rows), subset.widened, subset.interpolated
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ..geometry.patches import FAINT, INTERPOLATED_ABOVE, Patch, interpolates
 from ..geometry.windows import Windows, local_moments
 from ..model.settings import TermSpec
 from .backfitting import Accuracy, Backfit, Deflation, backfit, locally_scored
-from .parts import Metric, Part, Profile, TermTable, mixed_null_model
+from .parts import Part, PartialRegression, TermAxes, TermTable, mixed_null_model
 from .smoother import NotConverged, NullModel
 
 _NULL_ACCURACY = Accuracy(1e-3, interpolate=True)
@@ -42,8 +42,8 @@ class AdditiveModel:
         )
         degree = 0 if constant else self.degree
         strength = self.spec.strength(first)
-        metric = Metric(self.table, self.spec.scales_of(first))
-        return Part(self.table, smoothed, degree, bandwidth, kept, strength, metric)
+        axes = TermAxes(self.table, self.spec.scales_of(first))
+        return Part(self.table, smoothed, degree, bandwidth, kept, strength, axes)
 
     def _parts(self, terms: list[int]) -> list[Part]:
         return [self._part([term]) for term in terms]
@@ -159,7 +159,7 @@ class MixedModel(AdditiveModel):
         columns = constant.design.terms
         both = local.smooth(np.hstack([columns, responses]), interpolate=accuracy.interpolate)
         of_columns, of_responses = np.split(both.fitted, [columns.shape[1]], axis=1)
-        profile = Profile(columns, of_columns, constant.design.weights)
+        profile = PartialRegression(columns, of_columns, constant.design.weights)
         if profile.absorbed.any():
             names = np.array(self.table.data.names)[constant.kept][profile.absorbed]
             raise InputError(
@@ -171,9 +171,7 @@ class MixedModel(AdditiveModel):
 
     def null_model(self, term: int, surfaces: Array) -> NullModel:
         local = self.parts[0]
-        return mixed_null_model(
-            self.table, local.kept, local.bandwidth, term, surfaces, local.metric
-        )
+        return mixed_null_model(self.table, local.kept, local.bandwidth, term, surfaces, local.axes)
 
 
 class TwoStageModel(AdditiveModel):

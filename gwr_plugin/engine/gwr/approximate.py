@@ -42,8 +42,8 @@ def approximate(
     solution, stages = solve(first), [(rows, first)]
     factor = variance_factor(solution)
 
-    def errors_at(some: Array) -> Array:
-        return _errors(solution, some, solve(first.around(some)), factor)
+    def errors_at(checked: Array) -> Array:
+        return _approximation_errors(solution, checked, solve(first.around(checked)), factor)
 
     while tiles := windows.interpolated_tiles():
         checks = [rows[tile.rows[tile.interpolation_nodes()[2]]] for tile in tiles]
@@ -66,14 +66,14 @@ def _interpolation(bandwidth: float, stage: int) -> Interpolation | None:
     if stage >= _MOST_STAGES:
         return None
     span = _FIRST_SPAN / 2**stage
-    return Interpolation(bandwidth, span, _LEAST_TILE, provisional=False, own_radii=stage > 1)
+    return Interpolation(bandwidth, span, _LEAST_TILE, provisional=False, target_radii=stage > 1)
 
 
 def _exact_rows(windows: Windows) -> int:
     return len(windows.targets) - sum(map(len, windows.interpolated_tiles()))
 
 
-def _errors(solution: Solution, rows: Array, exact: Solution, factor: float) -> Array:
+def _approximation_errors(solution: Solution, rows: Array, exact: Solution, factor: float) -> Array:
     """The largest among each row's estimates and standard errors, in standard errors."""
     true_sizes, sizes = (np.sqrt(factor * v) for v in (exact.variances, solution.variances[rows]))
     gaps = np.abs(solution.parameters[rows] - exact.parameters)[..., 0]

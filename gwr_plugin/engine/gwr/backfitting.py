@@ -86,10 +86,10 @@ class Deflation:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._surfaces = _surfaces(parts)
-        ends = np.cumsum([own.shape[1] for own in self._surfaces])
+        ends = np.cumsum([basis.shape[1] for basis in self._surfaces])
         surfaces = np.zeros((len(parts), len(self._surfaces[0]), ends[-1]), np.float32)
-        for whole, own, end in zip(surfaces, self._surfaces, ends):
-            whole[:, end - own.shape[1] : end] = own
+        for whole, basis, end in zip(surfaces, self._surfaces, ends):
+            whole[:, end - basis.shape[1] : end] = basis
         smoothers = [part.smoother(interpolate=True) for part in parts]
         swept = sweep(smoothers, 0 * surfaces[0], surfaces)[1]
         self._swept = swept.reshape(-1, ends[-1])
@@ -97,7 +97,9 @@ class Deflation:
         self._inverse = np.linalg.pinv(self._along(surfaces - swept).astype(float), rcond=1e-5)
 
     def _along(self, changes: Array) -> Array:
-        return np.vstack([product(own.T, change) for own, change in zip(self._surfaces, changes)])
+        return np.vstack(
+            [product(basis.T, change) for basis, change in zip(self._surfaces, changes)]
+        )
 
     def correction(self, changes: Array) -> Array:
         """What further sweeps would add along those surfaces, after one that made these changes."""
@@ -114,13 +116,13 @@ def _surfaces(parts: Sequence[Part]) -> list[Array]:
         return most if part.form == "local" else min(most, part.design.degree)
 
     def entries(most: int) -> int:
-        each = (polynomials.monomials(len(p.metric.axes), degree_of(p, most)) for p in parts)
-        return rows * len(parts) * sum(map(len, each))
+        by_part = (polynomials.monomials(len(p.axes.indices), degree_of(p, most)) for p in parts)
+        return rows * len(parts) * sum(map(len, by_part))
 
     most = next((d for d in _DEGREES if entries(d) < _MOST_ENTRIES), 0)
     surfaces = []
     for part in parts:
-        shapes = polynomials.of_standardised(part.metric.places.coords, degree_of(part, most))
+        shapes = polynomials.of_standardised(part.axes.places.coords, degree_of(part, most))
         columns = shapes.T * part.design.terms
         surfaces.append(np.linalg.qr(columns)[0].astype(np.float32))
     return surfaces
@@ -211,7 +213,9 @@ def _refined(
     changes: list[float] = []
     while True:
         partials = responses - components.sum(axis=0) + components
-        smoothed = np.array([smooth(own).fitted for smooth, own in zip(exact, partials)])
+        smoothed = np.array(
+            [smooth(residuals).fitted for smooth, residuals in zip(exact, partials)]
+        )
         defects = smoothed - components
         changes.append(float(np.linalg.norm(defects * scales)))
         if changes[-1] < accuracy.tolerance:
@@ -249,7 +253,7 @@ def locally_scored(
         return table, decompose(table, accuracy, start)
     data, linear, change, share = table.data, table.linear, _FIRST_CHANGE, 1.0
     changes: list[float] = []
-    for turn in range(min(accuracy.most_sweeps, _MOST_STEPS)):
+    for iteration in range(min(accuracy.most_sweeps, _MOST_STEPS)):
         tolerance = _INNER_SHARE * max(change, accuracy.tolerance)
         inner = Accuracy(tolerance, accuracy.interpolate, PROVISIONAL.most_sweeps)
         fit = decompose(table, inner, start)
@@ -257,7 +261,7 @@ def locally_scored(
         start = fit.components
         before = change
         change = step_size(table.working, step)
-        if turn and change > before:  # sparse outcomes can make it swing
+        if iteration and change > before:  # sparse outcomes can make it swing
             share = max(share / 2, 0.25)
         linear = linear + share * step
         family = table.settings.family

@@ -14,7 +14,7 @@ from ..model.settings import TermSpec
 from ..solver.least_squares import Detail
 from .backfitting import MOST_SWEEPS, Backfit
 from .parts import TermTable
-from .term_search import Metrics, term_searches
+from .term_search import AxesSearch, term_searches
 
 STOPPING_RULE = 5e-5  # the mean relative change in the coefficients
 _NEW_SEARCH = 2e-3  # a partial residual that moved less than this keeps its bandwidth
@@ -53,7 +53,7 @@ class Jacobi:
         self, table: TermTable, spec: TermSpec, indices: list[int], response: Array, bounds: Bounds
     ) -> None:
         self._table, self._indices, self._response, self._bounds = table, indices, response, bounds
-        self._terms = term_searches(table, spec, indices, Metrics(table, table.settings))
+        self._terms = term_searches(table, spec, indices, AxesSearch(table, table.settings))
         self.choices = [term.first for term in self._terms]
         self._partial_residuals, self._components = np.zeros((2, len(indices), *response.shape))
         self._coefficients = np.zeros((len(indices), len(response)))

@@ -21,7 +21,7 @@ from ..model.families import FULL_LEVERAGE, Working
 from ..solver.least_squares import Detail, Solution
 from .additive import AdditiveModel, additive_model, unbounded_places, unknown_terms
 from .backfitting import PROVISIONAL
-from .probes import FOR_RANDOM_PROBES, Probed, backfitted
+from .probes import FOR_RANDOM_PROBES, ProbeFit, backfitted
 from .smoother import KernelSmoother, LinearMap, NotConverged, NullModel
 
 
@@ -54,15 +54,15 @@ class MultiscaleSmoother(KernelSmoother):
     @cached_property
     def windows(self) -> Windows:
         """Those of the middle one of the local terms, among all the model's axes."""
-        part = self.model.parts[middle_one([p.bandwidth for p in self.model.parts])]
+        part = self.model.parts[median_index([p.bandwidth for p in self.model.parts])]
         places = self.model.table.places
-        if part.metric.places is places:
+        if part.axes.places is places:
             return part.windows
         return Windows(replace(part.weighting, observations=places), [part.bandwidth])
 
     @cached_property
-    def _probed(self) -> Probed:
-        return Probed(self.model, self.error_variances)
+    def _probed(self) -> ProbeFit:
+        return ProbeFit(self.model, self.error_variances)
 
     def with_error_variances(self, variances: Array) -> MultiscaleSmoother:
         return MultiscaleSmoother(self.model, variances)
@@ -72,25 +72,25 @@ class MultiscaleSmoother(KernelSmoother):
         windows = [part.windows for part in self.model.parts]
         solution, alone = self._values(windows, self.data.terms)
         quick = [part.quick_windows for part in model.parts]
-        measured = self._probed.measure(quick, model.table.terms, alone)
+        estimates = self._probed.estimate(quick, model.table.terms, alone)
         fit = model.solved()
         precision = Precision(
-            probe_error=measured.probe_error(model.spec.probes),
+            probe_error=estimates.probe_error(model.spec.probes),
             changes=fit.changes,
             converged=fit.converged and self._probed.converged,
         )
-        term_enp = measured.term_leverage.mean(axis=0).sum(axis=0)
-        return Smoothed(measured.added_to(solution), term_enp, precision)
+        term_enp = estimates.term_leverage.mean(axis=0).sum(axis=0)
+        return Smoothed(estimates.added_to(solution), term_enp, precision)
 
     def at(self, targets: Places, terms: Array) -> Solution:
         blocks = []
         for rows in index_blocks(len(targets), 40 * terms.shape[1]):
-            some = targets.subset(rows)
-            windows = [part.at(some) for part in self.model.parts]
+            block = targets.subset(rows)
+            windows = [part.at(block) for part in self.model.parts]
             solution, alone = self._values(windows, terms[rows])
-            quick = [own.quick() for own in windows]
+            quick = [around.quick() for around in windows]
             centred = terms[rows] - self.model.table.means
-            blocks.append(self._probed.measure(quick, centred, alone).added_to(solution))
+            blocks.append(self._probed.estimate(quick, centred, alone).added_to(solution))
         return Solution(*map(np.concatenate, zip(*blocks)))
 
     def _values(self, windows: list[Windows], terms: Array) -> tuple[Solution, list[Solution]]:
@@ -125,13 +125,15 @@ class MultiscaleSmoother(KernelSmoother):
         partials = backfitted(model, responses, FOR_RANDOM_PROBES)[0]
 
         def at_rows(rows: Array, detail: Detail) -> Solution:
-            each = zip(model.parts, partials)
+            pairs = zip(model.parts, partials)
             if detail == Detail.FITTED:
-                fitted = _summed([part.smooth(own, interpolate=True) for part, own in each])
+                fitted = _summed(
+                    [part.smooth(residuals, interpolate=True) for part, residuals in pairs]
+                )
                 return fitted._replace(fitted=fitted.fitted[rows])
             solutions = [
-                part.estimator(part.windows.around(rows).quick(), terms[rows])(own)
-                for part, own in each
+                part.estimator(part.windows.around(rows).quick(), terms[rows])(residuals)
+                for part, residuals in pairs
             ]
             parameters = model.reported([solution.parameters for solution in solutions])
             return _summed(solutions)._replace(parameters=parameters)
@@ -190,7 +192,7 @@ class MultiscaleSmoother(KernelSmoother):
         table = self.model.table
         bandwidths = list(self.model.spec.bandwidths)
         for part in self.model.parts:
-            weighting = self.settings.weighting(part.metric.places, len(part.smoothed), 2)
+            weighting = self.settings.weighting(part.axes.places, len(part.smoothed), 2)
             for term in part.kept:
                 bandwidths[term] = quadratic_bandwidth(weighting, part.bandwidth)
         spec = replace(self.model.spec, bandwidths=tuple(bandwidths))
@@ -207,7 +209,7 @@ class MultiscaleSmoother(KernelSmoother):
         return self.model.null_model(term, surfaces)
 
 
-def middle_one(bandwidths: Sequence[float]) -> int:
+def median_index(bandwidths: Sequence[float]) -> int:
     """Its index, among the finite ones if there are any."""
     order = sorted(range(len(bandwidths)), key=bandwidths.__getitem__)
     local = [index for index in order if math.isfinite(bandwidths[index])] or order

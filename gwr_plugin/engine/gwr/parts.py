@@ -14,7 +14,7 @@ from ..bandwidth.scoring import SiteFolds
 from ..base.arrays import Array
 from ..geometry.patches import interpolates
 from ..geometry.space import Places
-from ..geometry.stored_weights import Store
+from ..geometry.stored_weights import WeightCache
 from ..geometry.windows import Windows
 from ..model.data import Data
 from ..model.families import Working, working_problem
@@ -22,14 +22,14 @@ from ..model.settings import Settings
 from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
-from ..solver.operator import Operator, held_operator
+from ..solver.operator import Operator, cached_operator
 from ..solver.penalties import Stabiliser
 from .smoother import NullModel
 
 TERM_STRENGTHS = 0.1, 0.003, 1.0
 """Those that a stabilised term tries. It starts with the first."""
 
-_AS_DEAR_AS_QUICK = 1500  # neighbours, in an exact window
+_BREAK_EVEN_NEIGHBOURS = 1500  # neighbours, in an exact window
 Smooth = Callable[[Array], Solution]
 """A part's work on (n, r) responses."""
 
@@ -111,29 +111,29 @@ class TermTable:
         return SiteFolds(self.data.sites) if self.settings.by_site else None
 
 
-class Metric:
+class TermAxes:
     """A term's own scales. It is steady along a further axis of scale zero, which is left out."""
 
     def __init__(self, table: TermTable, scales: tuple[float, ...] | None) -> None:
         """Without `scales`, the table's places as they are."""
         self.scales, self.places = scales, table.places
-        self.axes = list(range(table.places.space.axes))
+        self.indices = list(range(table.places.space.axes))
         if scales is not None:
-            self.axes = [axis for axis in self.axes if axis < 2 or scales[axis]]
-            space = replace(table.places.space, scales=tuple(scales[axis] for axis in self.axes))
-            self.places = Places(space, table.places.coords[:, self.axes])
+            self.indices = [axis for axis in self.indices if axis < 2 or scales[axis]]
+            space = replace(table.places.space, scales=tuple(scales[axis] for axis in self.indices))
+            self.places = Places(space, table.places.coords[:, self.indices])
 
     def of(self, targets: Places) -> Places:
         if self.scales is None:
             return targets
-        return Places(self.places.space, targets.coords[:, self.axes])
+        return Places(self.places.space, targets.coords[:, self.indices])
 
     def on_all_axes(self, values: Array) -> Array:
         """From (m, monomials, …) to the level, and a gradient along each of the model's axes."""
-        if self.scales is None or len(self.axes) == len(self.scales) or values.shape[1] == 1:
+        if self.scales is None or len(self.indices) == len(self.scales) or values.shape[1] == 1:
             return values
         padded = np.zeros((len(values), 1 + len(self.scales), *values.shape[2:]))
-        padded[:, [0, *(1 + axis for axis in self.axes)]] = values[:, : 1 + len(self.axes)]
+        padded[:, [0, *(1 + axis for axis in self.indices)]] = values[:, : 1 + len(self.indices)]
         return padded
 
 
@@ -148,20 +148,20 @@ class Part:
         bandwidth: float,
         kept: Sequence[int] | None = None,
         strength: float = 0.0,
-        metric: Metric | None = None,
+        axes: TermAxes | None = None,
     ) -> None:
-        self.metric = metric or Metric(table, None)
+        self.axes = axes or TermAxes(table, None)
         self.smoothed, self.kept = list(smoothed), list(smoothed if kept is None else kept)
         self.whole = self.kept == self.smoothed
         self.bandwidth = bandwidth
         self.strength = strength if degree == 1 else 0.0
         self.design = table.design(
-            self.smoothed, degree, self.whole, self.strength, self.metric.places
+            self.smoothed, degree, self.whole, self.strength, self.axes.places
         )
-        self.weighting = table.settings.weighting(self.metric.places, len(self.smoothed), degree)
+        self.weighting = table.settings.weighting(self.axes.places, len(self.smoothed), degree)
         self.windows = Windows(self.weighting, [bandwidth])
         if self.weighting.adaptive and interpolates(self.weighting) and math.isfinite(bandwidth):
-            self.windows.passes = max(bandwidth / _AS_DEAR_AS_QUICK, 1.0)
+            self.windows.passes = max(bandwidth / _BREAK_EVEN_NEIGHBOURS, 1.0)
         self._terms = table.terms
         self._quick: list[Windows] = []  # a cache that reweighted copies share
 
@@ -191,7 +191,7 @@ class Part:
         self._quick[:] = [quick_windows]
 
     def at(self, targets: Places) -> Windows:
-        return self.windows.at(self.metric.of(targets))
+        return self.windows.at(self.axes.of(targets))
 
     def _entering(self, terms: Array) -> Array:
         return terms[:, self.smoothed] * [term in self.kept for term in self.smoothed]
@@ -214,18 +214,18 @@ class Part:
             error_variances=error_variances,
         )
         return solution._replace(
-            parameters=self.metric.on_all_axes(solution.parameters),
-            variances=self.metric.on_all_axes(solution.variances),
+            parameters=self.axes.on_all_axes(solution.parameters),
+            variances=self.axes.on_all_axes(solution.variances),
         )
 
     def estimator(self, windows: Windows, terms: Array) -> Smooth:
         """What `solve` gives but for the variances, for any number of responses."""
-        weighed, _ = Store.of_run().held(windows)
-        operator = Operator(windows, weighed, self.design, self._entering(terms), Detail.PARAMETERS)
+        stored, _ = WeightCache.of_run().get(windows)
+        operator = Operator(windows, stored, self.design, self._entering(terms), Detail.PARAMETERS)
 
         def estimates(responses: Array) -> Solution:
             solution = operator(responses)
-            return solution._replace(parameters=self.metric.on_all_axes(solution.parameters))
+            return solution._replace(parameters=self.axes.on_all_axes(solution.parameters))
 
         return estimates
 
@@ -233,14 +233,14 @@ class Part:
         """For this part's component of the fitted values, at the observations."""
         windows = self.quick_windows if interpolate else self.windows
         if len(self.smoothed) == 1 and (interpolate or not interpolates(self.weighting)):
-            return held_operator(self.quick_windows, self.design, self.design.terms)
+            return cached_operator(self.quick_windows, self.design, self.design.terms)
         return partial(self.solve, windows, self._terms, detail=Detail.FITTED)
 
     def smooth(self, responses: Array, *, interpolate: bool) -> Solution:
         return self.smoother(interpolate=interpolate)(responses)
 
 
-class Profile:
+class PartialRegression:
     """With local smoother S and global columns G, the coefficients regress (I − S)y on (I − S)G."""
 
     def __init__(self, columns: Array, smoothed: Array, weights: Array | None) -> None:
@@ -268,16 +268,18 @@ def mixed_null_model(
     bandwidth: float,
     term: int,
     surfaces: Array,
-    metric: Metric | None = None,
+    axes: TermAxes | None = None,
 ) -> NullModel:
     """The other `varying` terms keep their bandwidth; this one and the rest are global."""
     local = [other for other in varying if other != term]
-    part = Part(table, local, table.settings.degree, bandwidth, metric=metric) if local else None
+    part = Part(table, local, table.settings.degree, bandwidth, axes=axes) if local else None
     constant = np.delete(table.terms, varying, axis=1)
     columns = np.hstack([constant, table.terms[:, [term]] * surfaces])
 
     def smooth(responses: Array) -> Array:
         return 0 * responses if part is None else part.smooth(responses, interpolate=True).fitted
 
-    profile = Profile(columns, smooth(columns), table.data.fit_weights)
-    return lambda responses: responses - np.add(*profile.components(responses, smooth(responses)))
+    regression = PartialRegression(columns, smooth(columns), table.data.fit_weights)
+    return lambda responses: (
+        responses - np.add(*regression.components(responses, smooth(responses)))
+    )

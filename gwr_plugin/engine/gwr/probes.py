@@ -77,7 +77,7 @@ def _smooth_basis(coords: Array, terms: Array) -> Array:
     return np.linalg.qr(columns[: max(_MOST_SMOOTH, terms.shape[1])].T)[0]
 
 
-class Measured(NamedTuple):
+class ProbeEstimates(NamedTuple):
     """The first axis of each is the probe sets."""
 
     variances: Array  # (sets, m, monomials, p)
@@ -126,7 +126,7 @@ def _block(
     return fit.partial_residuals, fit.converged
 
 
-class Probed:
+class ProbeFit:
     """The model backfitted to each probe. That is the expensive step, and serves any targets."""
 
     def __init__(self, model: AdditiveModel, error_variances: Array | None) -> None:
@@ -139,7 +139,9 @@ class Probed:
         accuracy = _FOR_IDENTITY if probes.exact else FOR_RANDOM_PROBES
         self._partial_residuals, self.converged = backfitted(model, probes.responses, accuracy)
 
-    def measure(self, windows: list[Windows], terms: Array, alone: list[Solution]) -> Measured:
+    def estimate(
+        self, windows: list[Windows], terms: Array, alone: list[Solution]
+    ) -> ProbeEstimates:
         """At the targets of each part's `windows`, where the table's terms are `terms`.
 
         `alone` has each part's own leverage and variances there.
@@ -150,19 +152,19 @@ class Probed:
         if windows[0].rows is None:
             readers = np.zeros((1, readers.shape[1]))
         by_set = [
-            self._measure_set(estimators, terms, alone, readers, columns)
+            self._estimate_set(estimators, terms, alone, readers, columns)
             for columns in self.probes.sets
         ]
-        return Measured(*map(np.array, zip(*by_set)))
+        return ProbeEstimates(*map(np.array, zip(*by_set)))
 
-    def _measure_set(
+    def _estimate_set(
         self,
         estimators: list[Smooth],
         terms: Array,
         alone: list[Solution],
         readers: Array,
         columns: Array,
-    ) -> Measured:
+    ) -> ProbeEstimates:
         model = self._model
         leverage = np.zeros(terms.shape)
         entries = terms.size * alone[0].variances.shape[1]
@@ -176,8 +178,8 @@ class Probed:
             parameters = []
             fitted = np.zeros((len(terms), len(block)))
             read = readers[:, block]
-            each = zip(model.parts, estimators, self._partial_residuals, corrections)
-            for part, estimator, partials, correction in each:
+            by_part = zip(model.parts, estimators, self._partial_residuals, corrections)
+            for part, estimator, partials, correction in by_part:
                 solution = estimator(partials[:, block].astype(float))
                 values, component = solution.parameters, solution.fitted
                 leverage[:, part.kept] += _term_leverage(part, terms, values, component, read)
@@ -189,7 +191,7 @@ class Probed:
             if part.whole:
                 leverage[:, part.kept] += correction.leverage / len(part.kept)
         unit = model.table.working.variance
-        return Measured(unit * variances, unit * fitted_variance, leverage)
+        return ProbeEstimates(unit * variances, unit * fitted_variance, leverage)
 
     def _correction(
         self, estimator: Smooth, exact: Solution, readers: Array, blocks: list[Array]

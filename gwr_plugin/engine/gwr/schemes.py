@@ -27,17 +27,17 @@ from ..solver.local_fit import solve
 from .additive import AdditiveModel, additive_model
 from .backfitting import BETWEEN_SEARCHES, from_ordinary_glm
 from .leong_yue import Jacobi, coefficient_correlations, proposed_first_group, published_bounds
-from .multiscale import MultiscaleSmoother, middle_one
-from .parts import TERM_STRENGTHS, Metric, Part, Profile, TermTable
+from .multiscale import MultiscaleSmoother, median_index
+from .parts import TERM_STRENGTHS, Part, PartialRegression, TermAxes, TermTable
 from .single_search import OneBandwidth
 from .smoother import Selection
 from .term_search import (
     USUAL_ROUNDS,
-    Choice,
-    Metrics,
-    Selected,
+    AxesSearch,
+    TermChoice,
+    TermSelection,
     bandwidth_interval,
-    select,
+    select_terms,
     term_searches,
 )
 
@@ -45,35 +45,35 @@ SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the o
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 
 
-class Shared(NamedTuple):
+class MixedChoice(NamedTuple):
     bandwidth: float
     strength: float  # of the stabiliser
-    metric: Metric
+    axes: TermAxes
     curve: Search | None
 
 
-def choose_shared(
-    table: TermTable, varying: list[int], metrics: Metrics, held: float, bounds: Bounds
-) -> Shared:
+def _choose_mixed(
+    table: TermTable, varying: list[int], axes_search: AxesSearch, held: float, bounds: Bounds
+) -> MixedChoice:
     """The varying terms' smoother. The bandwidth is searched if `held` is NaN."""
     strengths = TERM_STRENGTHS if table.settings.stabilised else (0.0,)
-    metric = metrics.best(partial(mixed_scorer, table, varying, strengths[0]), held, bounds)
-    tried: list[tuple[float, Shared]] = []
+    axes = axes_search.best(partial(_mixed_scorer, table, varying, strengths[0]), held, bounds)
+    tried: list[tuple[float, MixedChoice]] = []
     for strength in strengths:
-        scorer = mixed_scorer(table, varying, strength, metric)
+        scorer = _mixed_scorer(table, varying, strength, axes)
         if math.isnan(held):
             curve = search(scorer, bounds)
-            tried.append((curve.scores.min(), Shared(curve.best, strength, metric, curve)))
+            tried.append((curve.scores.min(), MixedChoice(curve.best, strength, axes, curve)))
         else:
             scorer.limits.check_wide_enough(held)
             windows = interpolated_windows(scorer.limits.weighting, held)
             score = scorer.scores(windows)[0] if strength else 0.0
-            tried.append((score, Shared(held, strength, metric, None)))
+            tried.append((score, MixedChoice(held, strength, axes, None)))
     return min(tried, key=itemgetter(0))[1]
 
 
-def mixed_scorer(table: TermTable, varying: list[int], strength: float, metric: Metric) -> Scorer:
-    local = Part(table, varying, table.settings.degree, math.inf, None, strength, metric)
+def _mixed_scorer(table: TermTable, varying: list[int], strength: float, axes: TermAxes) -> Scorer:
+    local = Part(table, varying, table.settings.degree, math.inf, None, strength, axes)
     response = table.response
     constant = np.delete(table.terms, varying, axis=1)
 
@@ -82,14 +82,16 @@ def mixed_scorer(table: TermTable, varying: list[int], strength: float, metric: 
         both = fitted_values(windows, local.design, columns, table.site_folds)
         fitted, leverage = [], []
         for index, smoothed in enumerate(np.split(both.fitted, len(windows.bandwidths))):
-            profile = Profile(constant, smoothed[:, 1:], local.design.weights)
-            fitted.append(np.add(*profile.components(response, smoothed[:, :1])))
+            regression = PartialRegression(constant, smoothed[:, 1:], local.design.weights)
+            fitted.append(np.add(*regression.components(response, smoothed[:, :1])))
             if table.site_folds is not None:  # which leaves no leverage
                 leverage.append(np.zeros(len(response)))
                 continue
             # The trace of M(MᵀM)⁻¹Mᵀ(I − S) is exact this way; its diagonal would need Sᵀ.
-            again = solve(windows.only(index), local.design, profile.remainder, Detail.FITTED)
-            leverage.append((profile.solver.T * (profile.remainder - again.fitted)).sum(axis=1))
+            again = solve(windows.only(index), local.design, regression.remainder, Detail.FITTED)
+            leverage.append(
+                (regression.solver.T * (regression.remainder - again.fitted)).sum(axis=1)
+            )
         return both._replace(fitted=np.vstack(fitted), leverage=both.leverage + np.hstack(leverage))
 
     return Scorer(table.data, table.settings, Limits(local.weighting), smooth)
@@ -125,19 +127,19 @@ class Multiscale:
         return selection._replace(tuning=replace(selection.tuning, bounds=self.bounds))
 
     def _select(self, table: TermTable, asked: Settings) -> Selection:
-        metrics = Metrics(table, asked)
-        terms = term_searches(table, self.spec, list(range(len(table.data.names))), metrics)
-        found = Selected(table, [term.first for term in terms])
+        axes_search = AxesSearch(table, asked)
+        terms = term_searches(table, self.spec, list(range(len(table.data.names))), axes_search)
+        selected = TermSelection(table, [term.first for term in terms])
         if any(term.has_choices for term in terms):
-            found = select(terms, self.bounds, self.rounds)
-        model = _model(found.table, _with_choices(self.spec, found.choices))
-        model.fit = found.fit
-        for part, choice in zip(model.parts, found.choices):
-            metrics.candidates(choice.part.metric).give_radii(part.windows)
-            if part.metric.places is choice.part.metric.places:
+            selected = select_terms(terms, self.bounds, self.rounds)
+        model = _model(selected.table, _with_choices(self.spec, selected.choices))
+        model.fit = selected.fit
+        for part, choice in zip(model.parts, selected.choices):
+            axes_search.candidates(choice.part.axes).give_radii(part.windows)
+            if part.axes.places is choice.part.axes.places:
                 part.share(choice.part.quick_windows)
-        curves = [choice.curve for choice in found.choices]
-        return _selection(model.scored(), curves, self.bounds, list(found.notes))
+        curves = [choice.curve for choice in selected.choices]
+        return _selection(model.scored(), curves, self.bounds, list(selected.notes))
 
 
 class Mixed(Multiscale):
@@ -161,28 +163,28 @@ class Mixed(Multiscale):
                 "In a mixed model the varying terms share one bandwidth, but several were given. "
                 "Give one, or use the multiscale scheme."
             )
-        metrics = Metrics(table, asked, len(varying))
+        axes_search = AxesSearch(table, asked, len(varying))
         bandwidth = min(held, default=math.nan)
-        shared = choose_shared(table, varying, metrics, bandwidth, self.bounds)
+        shared = _choose_mixed(table, varying, axes_search, bandwidth, self.bounds)
         for _ in range(0 if table.linear is None else min(self.rounds, SHARED_SEARCHES) - 1):
-            scored = additive_model(table, self._with(shared, metrics)).scored(BETWEEN_SEARCHES)
+            scored = additive_model(table, self._with(shared, axes_search)).scored(BETWEEN_SEARCHES)
             before, table = shared, scored.table
-            shared = choose_shared(table, varying, metrics, bandwidth, self.bounds)
+            shared = _choose_mixed(table, varying, axes_search, bandwidth, self.bounds)
             if math.isclose(shared.bandwidth, before.bandwidth, rel_tol=0.1):
                 break
         curves = [shared.curve if term in varying else None for term in terms]
-        model = _model(table, self._with(shared, metrics))
+        model = _model(table, self._with(shared, axes_search))
         return _selection(model.scored(), curves, self.bounds, [])
 
-    def _with(self, shared: Shared, metrics: Metrics) -> TermSpec:
-        constant = Shared(math.inf, 0.0, metrics.first, None)
+    def _with(self, shared: MixedChoice, axes_search: AxesSearch) -> TermSpec:
+        constant = MixedChoice(math.inf, 0.0, axes_search.first, None)
         terms = range(len(self.spec.bandwidths))
-        each = [constant if term in self.spec.constant else shared for term in terms]
+        by_term = [constant if term in self.spec.constant else shared for term in terms]
         return replace(
             self.spec,
-            bandwidths=tuple(own.bandwidth for own in each),
-            strengths=tuple(own.strength for own in each),
-            scales=tuple(own.metric.scales for own in each if own.metric.scales),
+            bandwidths=tuple(choice.bandwidth for choice in by_term),
+            strengths=tuple(choice.strength for choice in by_term),
+            scales=tuple(choice.axes.scales for choice in by_term if choice.axes.scales),
         )
 
 
@@ -248,7 +250,7 @@ def estimator_for(
 def _model(table: TermTable, spec: TermSpec) -> AdditiveModel:
     """Where each term has its scales, the model's own are those of its local diagnostics."""
     if spec.scales:
-        settings = replace(table.settings, scales=spec.scales[middle_one(spec.bandwidths)])
+        settings = replace(table.settings, scales=spec.scales[median_index(spec.bandwidths)])
         table = replace(table, settings=settings, places=settings.places(table.data.coords))
     return additive_model(table, spec)
 
@@ -257,7 +259,7 @@ def _with_bandwidths(spec: TermSpec, by_term: dict[int, float]) -> TermSpec:
     return replace(spec, bandwidths=tuple(by_term.get(k, b) for k, b in enumerate(spec.bandwidths)))
 
 
-def _with_choices(spec: TermSpec, choices: list[Choice]) -> TermSpec:
+def _with_choices(spec: TermSpec, choices: list[TermChoice]) -> TermSpec:
     parts = {choice.part.kept[0]: choice.part for choice in choices}
     spec = _with_bandwidths(spec, {term: part.bandwidth for term, part in parts.items()})
     return replace(
@@ -266,7 +268,7 @@ def _with_choices(spec: TermSpec, choices: list[Choice]) -> TermSpec:
         strengths=tuple(
             parts[k].strength if k in parts else 0.0 for k in range(len(spec.bandwidths))
         ),
-        scales=tuple(part.metric.scales for part in parts.values() if part.metric.scales),
+        scales=tuple(part.axes.scales for part in parts.values() if part.axes.scales),
     )
 
 

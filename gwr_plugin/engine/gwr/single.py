@@ -96,13 +96,13 @@ def _decorrelated_anchor(data: Data) -> Anchor:
     sums = data.sites.neighbour_sums(weights * columns)
     mass = np.where(sums[:, :1] > 1e-9, sums[:, :1], np.inf)
 
-    def left(correlation: float) -> float:
+    def rss(correlation: float) -> float:
         rest = np.sqrt(weights) * (columns - correlation * sums / mass)
         gram = rest.T @ rest
         slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-13)[0]
         return float(gram[-1, -1] - slopes @ gram[:-1, -1])
 
-    correlation = min(_CORRELATIONS.tolist(), key=left)
+    correlation = min(_CORRELATIONS.tolist(), key=rss)
     rest = terms - correlation * sums[:, :-1] / mass
     spread = data.sites.neighbour_sums(weights * rest / mass, transposed=True)
     influence = (rest - correlation * spread) @ _inverse_information(rest, weights[:, 0])
@@ -193,7 +193,7 @@ class SingleSmoother(KernelSmoother):
         linear = self.solve(self._quick_windows, Detail.FITTED).fitted[:, 0]
         return working_problem(self.data, self.settings.family, linear)
 
-    def with_own_overdispersion(self) -> SingleSmoother:
+    def with_fitted_overdispersion(self) -> SingleSmoother:
         def with_family(family: Family) -> SingleSmoother:
             return self.of(self.data, replace(self.settings, family=family))
 
@@ -301,8 +301,10 @@ class SingleSmoother(KernelSmoother):
             return bandwidth
         plain = replace(self, design=replace(self.design, stabiliser=None))
         windows = self._quick_windows
-        more, own = (one.solve(windows, Detail.FITTED).leverage.sum() for one in (plain, self))
-        return resized(weighting, bandwidth, max(more / own, 1.0))
+        plain_enp, stabilised_enp = (
+            smoother.solve(windows, Detail.FITTED).leverage.sum() for smoother in (plain, self)
+        )
+        return resized(weighting, bandwidth, max(plain_enp / stabilised_enp, 1.0))
 
 
 def single_smoother(
@@ -314,5 +316,5 @@ def single_smoother(
     design: Design,
 ) -> SingleSmoother:
     windows = Windows(limits.weighting, [bandwidth])
-    held = at_strengths(design, [strength] if strength else [])
-    return SingleSmoother(data, settings, limits, windows, held, strength)
+    at_strength = at_strengths(design, [strength] if strength else [])
+    return SingleSmoother(data, settings, limits, windows, at_strength, strength)

@@ -33,7 +33,7 @@ _LINEAR_TREND = Note(
 _ONE_REGRESSION = Note("The best bandwidth is infinite: no local model beats one regression.")
 
 
-class _Choice(NamedTuple):
+class _BandwidthChoice(NamedTuple):
     bandwidth: float
     strength: float | None  # of the stabiliser; infinite for one regression
     curve: Search | None
@@ -63,7 +63,7 @@ class OneBandwidth:
         assumed = with_ordinary_overdispersion(data, settings)
         for _ in range(2 if self.searches(settings) else 1):
             smoother, selection = self._select(data, assumed)
-            smoother = smoother.with_own_overdispersion()
+            smoother = smoother.with_fitted_overdispersion()
             family = smoother.settings.family
             if variance_change(family, assumed.family, family.null_mean(data)) < _WORTH_A_SEARCH:
                 break
@@ -78,7 +78,9 @@ class OneBandwidth:
         choice = self._choose(data, settings, limits, scoring)
         notes = []
         if choice.curve is not None and choice.strength != math.inf:
-            notes = bound_notes(choice.curve, self.bounds) + limits.held_up_notes(choice.bandwidth)
+            notes = bound_notes(choice.curve, self.bounds) + limits.lower_limit_notes(
+                choice.bandwidth
+            )
             if math.isinf(choice.bandwidth):
                 notes.append(_LINEAR_TREND if settings.degree else _ONE_REGRESSION)
         smoother = single_smoother(
@@ -97,7 +99,7 @@ class OneBandwidth:
         limits: Limits,
         scoring: Scoring,
         rival: float | None = None,
-    ) -> _Choice:
+    ) -> _BandwidthChoice:
         bandwidth, curve, design = self.bandwidth, None, scoring.design
         if self.plug_in:
             low = self.bounds[0] or 0
@@ -108,7 +110,9 @@ class OneBandwidth:
             curve = search(scoring.scorer(limits), self.bounds, rival=rival)
             bandwidth = curve.best
         if design.stabiliser is None:
-            return _Choice(bandwidth, None, curve, curve.scores.min() if curve else math.nan)
+            return _BandwidthChoice(
+                bandwidth, None, curve, curve.scores.min() if curve else math.nan
+            )
         windows = interpolated_windows(limits.weighting, bandwidth)
         (scores,) = scoring.scorer(limits, scoring.strengths).by_strength(windows)
         # In a tie, as when no score is defined, the strongest.
@@ -118,10 +122,12 @@ class OneBandwidth:
             (simplest,) = scoring.scorer(limits, [math.inf]).scores(everywhere)
             if gain(settings.search_criterion, data, score, simplest) <= WORTHWHILE:
                 curve = curve and replace(curve, best=math.inf, on_bound="upper")
-                return _Choice(math.inf, math.inf, curve, simplest)
-        return _Choice(bandwidth, strength, curve, score)
+                return _BandwidthChoice(math.inf, math.inf, curve, simplest)
+        return _BandwidthChoice(bandwidth, strength, curve, score)
 
-    def _gain_from_axes(self, data: Data, settings: Settings, choice: _Choice) -> float | None:
+    def _gain_from_axes(
+        self, data: Data, settings: Settings, choice: _BandwidthChoice
+    ) -> float | None:
         """Over the best model on the map alone. A past-only fit cannot do without time."""
         if data.coords.shape[1] < 3 or not choice.curve or settings.past_only:
             return None

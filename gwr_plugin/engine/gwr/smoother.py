@@ -41,7 +41,7 @@ LinearMap = Callable[[Array, Detail], Solution]
 FULL_UP_TO, NONE_FROM = 3.0, 5.0  # robust standard deviations
 _MAD_OF_NORMAL = 0.6744897501960817
 _MOST_ROUNDS, _DAMPED_FROM = 40, 8
-_SETTLED = 0.01
+_TOLERANCE = 0.01
 
 
 class NotConverged(Exception):
@@ -208,15 +208,15 @@ def with_robust_weights(smoother: KernelSmoother) -> tuple[Data, list[Note]]:
     data = smoother.data
     refit = smoother.reweighter()
     settled = False
-    for turn in range(_MOST_ROUNDS):
+    for iteration in range(_MOST_ROUNDS):
         solution = refit(data)
         smoother.check_windows(solution.starved)
         old = np.ones(len(data.response)) if data.robust_weights is None else data.robust_weights
         weights = _robust_weights(data, solution.fitted[:, 0], solution.leverage, old)
-        if turn >= _DAMPED_FROM:  # or a borderline row could go in and out for ever
-            weights = np.where(abs(weights - old) > _SETTLED, (weights + old) / 2, weights)
+        if iteration >= _DAMPED_FROM:  # or a borderline row could go in and out for ever
+            weights = np.where(abs(weights - old) > _TOLERANCE, (weights + old) / 2, weights)
         data = replace(data, robust_weights=weights)
-        settled = abs(weights - old).max() < _SETTLED
+        settled = abs(weights - old).max() < _TOLERANCE
         if settled:
             break
     dropped, notes = np.flatnonzero(weights == 0), []

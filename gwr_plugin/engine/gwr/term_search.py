@@ -25,7 +25,7 @@ from ..model.settings import Settings, TermSpec
 from ..run.running import current
 from ..solver.least_squares import Solution
 from .backfitting import BETWEEN_SEARCHES, PROVISIONAL, Accuracy, Backfit, backfit, locally_scored
-from .parts import TERM_STRENGTHS, Metric, Part, TermTable
+from .parts import TERM_STRENGTHS, Part, TermAxes, TermTable
 
 _SCALE_SEARCHES = 2  # in a term's first scans; just one, if it stays constant
 _MOST_LEVERAGE = 0.5  # of one term, on average
@@ -42,13 +42,13 @@ _STOPPED = Note(
 )
 
 
-class Metrics:
+class AxesSearch:
     """For parts of so many `terms`. `asked` are the settings before any scale was filled in."""
 
     def __init__(self, table: TermTable, asked: Settings, terms: int = 1) -> None:
         self._table, self._asked, self._terms = table, asked, terms
-        self._metrics: dict[tuple[float, ...] | None, Metric] = {}
-        self._candidates: dict[Metric, Candidates] = {}
+        self._by_scales: dict[tuple[float, ...] | None, TermAxes] = {}
+        self._candidates: dict[TermAxes, Candidates] = {}
         self.searched = asked.searches_scales
         self._free = np.isnan(asked.scales or ())
         steady = [
@@ -57,44 +57,46 @@ class Metrics:
         ]
         self.first = self._of(tuple(steady) if self.searched else None)
 
-    def _of(self, scales: tuple[float, ...] | None) -> Metric:
-        if scales not in self._metrics:
-            self._metrics[scales] = Metric(self._table, scales)
-        return self._metrics[scales]
+    def _of(self, scales: tuple[float, ...] | None) -> TermAxes:
+        if scales not in self._by_scales:
+            self._by_scales[scales] = TermAxes(self._table, scales)
+        return self._by_scales[scales]
 
-    def candidates(self, metric: Metric) -> Candidates:
-        if metric not in self._candidates:
+    def candidates(self, axes: TermAxes) -> Candidates:
+        if axes not in self._candidates:
             settings = self._table.settings
-            weighting = settings.weighting(metric.places, self._terms, settings.degree)
-            self._candidates[metric] = Candidates(
+            weighting = settings.weighting(axes.places, self._terms, settings.degree)
+            self._candidates[axes] = Candidates(
                 Limits(weighting),
                 repeated=True,
                 alike=len(FOR_A_TERM.multiples) if self.searched else 1,
                 coarse=is_coarse(weighting, settings),
             )
-        return self._candidates[metric]
+        return self._candidates[axes]
 
-    def equipped(self, part: Part) -> Part:
+    def with_cached_windows(self, part: Part) -> Part:
         """With the radii, or the very windows, that the searches have."""
-        candidates = self.candidates(part.metric)
+        candidates = self.candidates(part.axes)
         candidates.give_radii(part.windows)
-        if candidates.can_hold:
-            part.share(candidates.held(part.bandwidth))
+        if candidates.can_cache:
+            part.share(candidates.cached_windows(part.bandwidth))
         return part
 
-    def charge(self, metric: Metric) -> float:
+    def charge(self, axes: TermAxes) -> float:
         """What the scales must gain over none."""
-        return FOR_A_TERM.worth * np.count_nonzero(self._free * np.array(metric.scales or 0.0))
+        return FOR_A_TERM.worth * np.count_nonzero(self._free * np.array(axes.scales or 0.0))
 
-    def best(self, scorer_with: Callable[[Metric], Scorer], held: float, bounds: Bounds) -> Metric:
+    def best(
+        self, scorer_with: Callable[[TermAxes], Scorer], held: float, bounds: Bounds
+    ) -> TermAxes:
         """At a `held` bandwidth or, if that is NaN, each at its own best one."""
 
         def search_at(scales: tuple[float, ...], start: float | None) -> Search:
-            metric = self._of(scales)
-            scorer = scorer_with(metric)
+            axes = self._of(scales)
+            scorer = scorer_with(axes)
             if math.isnan(held):
                 return search(
-                    scorer, bounds, start, refined=False, candidates=self.candidates(metric)
+                    scorer, bounds, start, refined=False, candidates=self.candidates(axes)
                 )
             scores = scorer.scores(interpolated_windows(scorer.limits.weighting, held))
             return Search(
@@ -107,7 +109,7 @@ class Metrics:
         return self._of(search_scales(data, self._asked, search_at, FOR_A_TERM, len(data.response)))
 
 
-class Choice(NamedTuple):
+class TermChoice(NamedTuple):
     """A term's smoother for now."""
 
     part: Part
@@ -119,62 +121,64 @@ class Choice(NamedTuple):
 class TermSearch:
     """The search for one term's smoother. Local scoring gives it a new `table` now and then."""
 
-    def __init__(self, table: TermTable, spec: TermSpec, index: int, metrics: Metrics) -> None:
-        self.table, self._index, self._metrics = table, index, metrics
+    def __init__(
+        self, table: TermTable, spec: TermSpec, index: int, axes_search: AxesSearch
+    ) -> None:
+        self.table, self._index, self._axes_search = table, index, axes_search
         self._held = spec.bandwidths[index]
         constant = index in spec.constant
         self.searched = math.isnan(self._held) and not constant
         self._strengths = TERM_STRENGTHS if table.settings.stabilised and not constant else (0.0,)
-        self._metric, self._scale_searches = metrics.first, 0
-        if metrics.searched and not constant:
+        self._axes, self._scale_searches = axes_search.first, 0
+        if axes_search.searched and not constant:
             self._scale_searches = _SCALE_SEARCHES
         self.has_choices = self.searched or len(self._strengths) > 1 or self._scale_searches > 0
         flat = constant or self.searched
-        self.first = Choice(self._constant() if flat else self._part(self._held))
+        self.first = TermChoice(self._constant() if flat else self._part(self._held))
         squares = table.data.row_weights * np.square(table.terms[:, index])
         self._unpredictable = squares >= FULL_LEVERAGE * squares.sum()
 
     def _constant(self) -> Part:
-        part = Part(self.table, [self._index], 0, math.inf, metric=self._metrics.first)
-        return self._metrics.equipped(part)
+        part = Part(self.table, [self._index], 0, math.inf, axes=self._axes_search.first)
+        return self._axes_search.with_cached_windows(part)
 
-    def _part(self, bandwidth: float, strength: float = 0.0, metric: Metric | None = None) -> Part:
+    def _part(self, bandwidth: float, strength: float = 0.0, axes: TermAxes | None = None) -> Part:
         degree = self.table.settings.degree
         strength = strength or self._strengths[0]
         part = Part(
-            self.table, [self._index], degree, bandwidth, None, strength, metric or self._metric
+            self.table, [self._index], degree, bandwidth, None, strength, axes or self._axes
         )
-        return self._metrics.equipped(part)
+        return self._axes_search.with_cached_windows(part)
 
     def _charge(self, part: Part) -> float:
         """What a form must gain because the choice of it would otherwise follow the noise."""
         charge = WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0
         if self.table.settings.by_site and part.form != "constant":  # and slopes twice as much
             charge += WORTHWHILE * (2 if self._index else 1)
-        return charge + self._metrics.charge(part.metric)
+        return charge + self._axes_search.charge(part.axes)
 
     def choose(
         self,
-        now: Choice,
+        previous: TermChoice,
         partial_residuals: Array,
         bounds: Bounds,
         *,
         full_scan: bool,
         others: float = 0.0,
         worthwhile: float = 0.0,
-    ) -> Choice:
+    ) -> TermChoice:
         """The best smoother for the partial residuals (n, 1), given the `others`' mean leverage."""
         settings = self.table.settings
         constant = self._constant()
         trial = _Trial(self.table, partial_residuals, others, constant)
 
         def scorer(part: Part) -> Scorer:
-            limits = self._metrics.candidates(part.metric).limits
+            limits = self._axes_search.candidates(part.axes).limits
             smooth = partial(trial.smooth, part)
             return Scorer(self.table.data, settings, limits, smooth, self._unpredictable)
 
-        def like_now(metric: Metric) -> Scorer:
-            return scorer(self._part(math.inf, now.part.strength, metric))
+        def like_previous(axes: TermAxes) -> Scorer:
+            return scorer(self._part(math.inf, previous.part.strength, axes))
 
         def score_of(part: Part) -> float:
             scores = scorer(part).scores(part.quick_windows)
@@ -182,30 +186,30 @@ class TermSearch:
 
         if full_scan and self._scale_searches:
             self._scale_searches -= 1
-            if now.curve is None or now.part.form != "constant":
-                self._metric = self._metrics.best(like_now, self._held, bounds)
-        options, curve = {}, now.curve
-        comparable = now.part.metric is self._metric
+            if previous.curve is None or previous.part.form != "constant":
+                self._axes = self._axes_search.best(like_previous, self._held, bounds)
+        options, curve = {}, previous.curve
+        comparable = previous.part.axes is self._axes
         if self.searched:
-            start = now.part.bandwidth
-            candidates = self._metrics.candidates(self._metric)
+            start = previous.part.bandwidth
+            candidates = self._axes_search.candidates(self._axes)
             seen = search(
-                like_now(self._metric), bounds, start, full_scan=full_scan, candidates=candidates
+                like_previous(self._axes), bounds, start, full_scan=full_scan, candidates=candidates
             )
             curve = seen if full_scan else curve
             scores = dict(
                 zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, trial.rows))
             )
-            options[self._part(seen.best, now.part.strength)] = scores[seen.best]
+            options[self._part(seen.best, previous.part.strength)] = scores[seen.best]
             if bounds[1] is None and (
-                settings.degree or settings.by_site or self._metrics.searched
+                settings.degree or settings.by_site or self._axes_search.searched
             ):
-                kept = now.part if now.part.form == "constant" else constant
-                options[kept] = score_of(kept)
-            if now.part.design.degree == settings.degree and comparable and start in scores:
-                options[now.part] = scores[start]
+                flat = previous.part if previous.part.form == "constant" else constant
+                options[flat] = score_of(flat)
+            if previous.part.design.degree == settings.degree and comparable and start in scores:
+                options[previous.part] = scores[start]
         else:
-            part = now.part if comparable else self._part(self._held, now.part.strength)
+            part = previous.part if comparable else self._part(self._held, previous.part.strength)
             options[part] = score_of(part)
         if full_scan:
             local = next(iter(options))
@@ -214,14 +218,16 @@ class TermSearch:
                 options[other] = score_of(other)
 
         def merit(part: Part) -> float:
-            return options[part] + self._charge(part) - (worthwhile if part is now.part else 0.0)
+            return (
+                options[part] + self._charge(part) - (worthwhile if part is previous.part else 0.0)
+            )
 
         best = min(options, key=merit)
-        return Choice(best, options[best], trial.leverages[_key(best, best.bandwidth)], curve)
+        return TermChoice(best, options[best], trial.leverages[_key(best, best.bandwidth)], curve)
 
 
 def _key(part: Part, bandwidth: float) -> tuple[object, ...]:
-    return part.design.degree, part.strength, part.metric, bandwidth
+    return part.design.degree, part.strength, part.axes, bandwidth
 
 
 class _Trial:
@@ -251,13 +257,13 @@ class _Trial:
 
 def _site_discount(data: Data, constant: Part) -> float:
     """The share of a site's mean error that random-effects least squares would take off."""
-    errors = (
+    residuals = (
         data.response[:, None] - constant.smooth(data.response[:, None], interpolate=True).fitted
     )
-    means = data.sites.means(errors)
+    means = data.sites.means(residuals)
     sites = len(data.sites)
     between = np.sum(means**2) / sites
-    within = np.sum((errors - means) ** 2) / (len(errors) - sites)
+    within = np.sum((residuals - means) ** 2) / (len(residuals) - sites)
     return float(1 - np.sqrt(min(within / max(between, 1e-300), 1.0)))
 
 
@@ -284,12 +290,14 @@ def _with_others(solution: Solution, mean: Array, others: float, criterion: str)
 
 
 def term_searches(
-    table: TermTable, spec: TermSpec, indices: list[int], metrics: Metrics
+    table: TermTable, spec: TermSpec, indices: list[int], axes_search: AxesSearch
 ) -> list[TermSearch]:
     for name, bandwidth in zip(table.data.names, spec.bandwidths):
         if not math.isnan(bandwidth):
-            metrics.candidates(metrics.first).limits.check_wide_enough(bandwidth, f" for “{name}”")
-    return [TermSearch(table, spec, index, metrics) for index in indices]
+            axes_search.candidates(axes_search.first).limits.check_wide_enough(
+                bandwidth, f" for “{name}”"
+            )
+    return [TermSearch(table, spec, index, axes_search) for index in indices]
 
 
 def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tuple[float, float]:
@@ -309,22 +317,22 @@ def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tup
     return min(ends[0], bandwidth), max(ends[1], bandwidth)
 
 
-class Selected(NamedTuple):
+class TermSelection(NamedTuple):
     table: TermTable
-    choices: list[Choice]
+    choices: list[TermChoice]
     fit: Backfit | None = None  # a provisional one
     notes: tuple[Note, ...] = ()
 
 
-def select(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> Selected:
+def select_terms(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> TermSelection:
     """Alternate searches with backfitting, until a full scan changes nothing."""
     table, choices, fit = _refitted(terms[0].table, [term.first for term in terms], None)
     large = interpolates(choices[0].part.weighting)
     worthwhile = _WORTHWHILE_IF_INTERPOLATED if large else _WORTHWHILE
     changes: list[float] = []
-    rounds: list[list[Choice]] = []
+    rounds: list[list[TermChoice]] = []
     full_scan, trouble = True, _STOPPED
-    for turn in range(most_rounds):
+    for iteration in range(most_rounds):
         components = fit.components.copy()
         response = table.response
         for index, term in enumerate(terms):
@@ -350,20 +358,20 @@ def select(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> Selecte
         unchanged = bool(repeats) and repeats[-1]
         fit = replace(fit, changes=tuple(changes), provisional=True)
         if unchanged and full_scan:
-            return Selected(table, choices, fit)
+            return TermSelection(table, choices, fit)
         if any(repeats) and not unchanged:
             trouble = _CYCLE
             break
         # The first scan saw the other terms as constants, so an early round scans again.
-        full_scan = unchanged or turn == (1 if large else 0)
+        full_scan = unchanged or iteration == (1 if large else 0)
     best = min(rounds[1:] or rounds, key=lambda earlier: earlier[-1].score)
     choices = [last._replace(part=kept.part) for last, kept in zip(choices, best)]
-    return Selected(table, choices, fit, (trouble,))
+    return TermSelection(table, choices, fit, (trouble,))
 
 
 def _refitted(
-    table: TermTable, choices: list[Choice], start: Array | None
-) -> tuple[TermTable, list[Choice], Backfit]:
+    table: TermTable, choices: list[TermChoice], start: Array | None
+) -> tuple[TermTable, list[TermChoice], Backfit]:
     def parts_for(table: TermTable) -> list[Part]:
         return [choice.part.reweighted(table.working.data.fit_weights) for choice in choices]
 
@@ -375,16 +383,16 @@ def _refitted(
     return table, [c._replace(part=part) for c, part in zip(choices, parts_for(table))], fit
 
 
-def _shapes(choices: list[Choice]) -> list[tuple[object, ...]]:
+def _shapes(choices: list[TermChoice]) -> list[tuple[object, ...]]:
     parts = (choice.part for choice in choices)
-    return [(part.form, part.bandwidth, part.strength, part.metric) for part in parts]
+    return [(part.form, part.bandwidth, part.strength, part.axes) for part in parts]
 
 
-def _log(number: int, table: TermTable, choices: list[Choice]) -> None:
+def _log(number: int, table: TermTable, choices: list[TermChoice]) -> None:
     log = current().log
     parts = (choice.part for choice in choices)
     if log is not None:
         words = {"constant": "constant", "plane": "a linear trend"}
         sizes = (words.get(part.form) or f"{part.bandwidth:.6g}" for part in parts)
-        each = "; ".join(f"{name} {size}" for name, size in zip(table.data.names, sizes))
-        log(f"Round {number} of the search: {each}.")
+        listed = "; ".join(f"{name} {size}" for name, size in zip(table.data.names, sizes))
+        log(f"Round {number} of the search: {listed}.")

@@ -160,10 +160,10 @@ def _inflated_shares(estimate: Estimate[Smoother]) -> Array:
             continue
         if windows not in alone:
             design = Design(ones, degree, weights=weights)
-            errors = estimate.error_variances
-            mean = solve(windows.around(rows), design, ones, error_variances=errors)
+            error_variances = estimate.error_variances
+            mean = solve(windows.around(rows), design, ones, error_variances=error_variances)
             alone[windows] = mean.variances[:, 0, 0] * (
-                estimate.scores.sigma2 if errors is None else 1
+                estimate.scores.sigma2 if error_variances is None else 1
             )
         shares[term] = np.mean(variances[rows, term] * spreads[term] > _INFLATED * alone[windows])
     return shares[1:]
@@ -198,8 +198,8 @@ def nearly_separated(estimate: Estimate[Smoother]) -> Array:
     data, family = estimate.data, estimate.settings.family
     if family.least_squares:
         return np.zeros(len(data.response), dtype=bool)
-    errors = np.sqrt(_variances_in_data_units(estimate))
-    per_deviation = np.nan_to_num(errors[:, 1:]) * data.deviation(data.terms[:, 1:])
+    standard_errors = np.sqrt(_variances_in_data_units(estimate))
+    per_deviation = np.nan_to_num(standard_errors[:, 1:]) * data.deviation(data.terms[:, 1:])
     information = family.information(estimate.fitted).clip(min=1e-300)
     of_level = np.sqrt(estimate.leverage.clip(min=0) / information)
     vague = (per_deviation > _VAGUE).any(axis=1) | (of_level > _VAGUE)

@@ -47,9 +47,9 @@ class ResidualChecks:
 def nearest_others(places: Places) -> Array:
     """(n, k): each place's nearest neighbours, without itself."""
     count = min(NEIGHBOURS, len(places) - 1)
-    found = places.nearest(range(1, count + 2))[1]
-    itself_last = np.argsort(found == np.arange(len(places))[:, None], axis=1, kind="stable")
-    return np.take_along_axis(found, itself_last[:, :count], axis=1)
+    nearest = places.nearest(range(1, count + 2))[1]
+    itself_last = np.argsort(nearest == np.arange(len(places))[:, None], axis=1, kind="stable")
+    return np.take_along_axis(nearest, itself_last[:, :count], axis=1)
 
 
 def check_residuals(
@@ -97,9 +97,9 @@ def _morans_i(residuals: Array, nearest: Array) -> Array:
     return (centred * _lagged(centred, nearest)).sum(axis=0) / squares
 
 
-def _three_moments(index: float, operator: Array, nearest: Array) -> float:
+def _three_moments(morans_i: float, operator: Array, nearest: Array) -> float:
     """The chance that εᵀNᵀ(W − index)Nε is positive, from a χ² with three of its moments."""
-    form = product(operator.T, _lagged(operator, nearest) - index * operator)
+    form = product(operator.T, _lagged(operator, nearest) - morans_i * operator)
     form = (form + form.T) / 2
     first = np.trace(form)
     second = np.sum(form**2)
@@ -111,15 +111,15 @@ def _three_moments(index: float, operator: Array, nearest: Array) -> float:
     return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
 
 
-def morans_p_if_independent(index: float, nearest: Array) -> float:
+def morans_p_if_independent(morans_i: float, nearest: Array) -> float:
     """The normal approximation (Cliff and Ord 1981), for residuals as good as independent."""
     n, k = nearest.shape
-    own = np.arange(n)[:, None]
-    mutual = sum(int((nearest[column] == own).sum()) for column in nearest.T)
+    rows = np.arange(n)[:, None]
+    mutual = sum(int((nearest[column] == rows).sum()) for column in nearest.T)
     s1 = (n * k + mutual) / k**2
     s2 = np.square(1 + np.bincount(nearest.ravel(), minlength=n) / k).sum()
     variance = (n * n * s1 - n * s2 + 3 * n * n) / ((n * n - 1) * n * n) - 1 / (n - 1) ** 2
-    return 0.5 * math.erfc((index + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
+    return 0.5 * math.erfc((morans_i + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
 
 
 class Classification(NamedTuple):

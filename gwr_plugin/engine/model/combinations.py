@@ -98,6 +98,6 @@ def check_combination(*options: str, **switches: bool) -> None:
 
 def advice(options: Collection[str], *cures: str) -> str:
     """A sentence, or nothing."""
-    left = [cure for cure in cures if _POINTLESS.get(cure, set()).isdisjoint(options)]
-    either = " or ".join(filter(None, [", ".join(left[:-1]), *left[-1:]]))
-    return f"Try {either}." if left else ""
+    usable = [cure for cure in cures if _POINTLESS.get(cure, set()).isdisjoint(options)]
+    either = " or ".join(filter(None, [", ".join(usable[:-1]), *usable[-1:]]))
+    return f"Try {either}." if usable else ""

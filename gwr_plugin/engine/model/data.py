@@ -283,13 +283,13 @@ def _check_dependence(data: Data, degree: int) -> None:
     columns /= np.linalg.norm(columns, axis=0)
     gram = columns.T @ columns
     first = axes.shape[1]
-    kept = np.empty(0, dtype=int)
+    independent = np.empty(0, dtype=int)
     for column in range(len(gram)):
-        shares = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column])
-        if 1 - shares @ gram[kept, column] > _DEPENDENT**2:
-            kept = np.append(kept, column)
+        shares = np.linalg.solve(gram[np.ix_(independent, independent)], gram[independent, column])
+        if 1 - shares @ gram[independent, column] > _DEPENDENT**2:
+            independent = np.append(independent, column)
         elif column >= first:
-            parts = kept[np.abs(shares) > 100 * _DEPENDENT] - first + 1
+            parts = independent[np.abs(shares) > 100 * _DEPENDENT] - first + 1
             raise _dependence_error(data.names[column - first + 1], data.names, parts)
 
 

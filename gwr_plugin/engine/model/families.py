@@ -23,8 +23,8 @@ _ID_NAME = re.compile(r"(?i)(\b|_)([fgou]|object|geo)?id(\b|_|\d)|fips|(key|code
 _LARGEST_ETA = 200.0
 _OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the second
 _LEAST_EXCESS = 1e-8  # α times the largest count, at which the model is Poisson's
-_MOST = 1e3
-_MOST_TURNS = 30
+_LARGEST_ALPHA = 1e3
+_MOST_ITERATIONS = 30
 _LEAST_WEIGHT = 1e-6  # of the mean one
 _LONGEST_STEP = 2.0
 
@@ -284,25 +284,25 @@ class NegativeBinomial(Poisson):
 
     def null_mean(self, data: Data) -> Array:
         mean = super().null_mean(data)
-        for _ in range(_MOST_TURNS):
+        for _ in range(_MOST_ITERATIONS):
             factor = self.score_factor(mean)
             mean = mean * (factor @ data.response / (factor @ mean))
         return mean
 
     def fitted_to(self, response: Array, mean: Array) -> NegativeBinomial:
-        return NegativeBinomial(_Profile(response).best(mean)[0])
+        return NegativeBinomial(_AlphaLikelihood(response).best(mean)[0])
 
     def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
         return np.asarray(leverage.sum(axis=-1) + 1)
 
     def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
         """Each fit has its own best α. The zero is Poisson's, so the two can be compared."""
-        profile = _Profile(response)
-        misfits = [profile.best(own)[1] for own in mean.reshape(-1, len(response))]
+        likelihood = _AlphaLikelihood(response)
+        misfits = [likelihood.best(row)[1] for row in mean.reshape(-1, len(response))]
         return np.reshape(misfits, mean.shape[:-1])
 
 
-class _Profile:
+class _AlphaLikelihood:
     """The likelihood of α, for any means."""
 
     def __init__(self, response: Array) -> None:
@@ -325,20 +325,20 @@ class _Profile:
         typical = self._typical
         mean = np.maximum(mean, 1e-300)
         if not np.isfinite(mean).all():
-            return _MOST, math.inf
+            return _LARGEST_ALPHA, math.inf
         rest = 2 * float(np.sum(special.xlogy(response, response / mean) - response))
         as_poisson = self._least, rest + 2 * float(mean.sum())
         excess = np.square(response - mean) - response
         if excess.sum() <= 0 and excess @ (1 / (1 + mean)) <= 0:
             return as_poisson
         # In the log of a typical count's dispersion, the curve is nearly a parabola.
-        found = optimize.minimize_scalar(
+        optimum = optimize.minimize_scalar(
             lambda log: self._misfit(math.expm1(log) / typical, mean),
-            bounds=(self._least * typical, math.log1p(_MOST * typical)),
+            bounds=(self._least * typical, math.log1p(_LARGEST_ALPHA * typical)),
             method="bounded",
             options={"xatol": 1e-7},
         )
-        best = math.expm1(found.x) / typical, rest + float(found.fun)
+        best = math.expm1(optimum.x) / typical, rest + float(optimum.fun)
         return best if best[1] < as_poisson[1] else as_poisson
 
 
@@ -352,7 +352,7 @@ def settled_family(
     family: Family, data: Data, linear_with: Callable[[Family], Array], tolerance: float
 ) -> Family:
     """Estimate any overdispersion and the linear predictor in turn. They hardly sway each other."""
-    for _ in range(0 if family.overdispersion is None else _MOST_TURNS):
+    for _ in range(0 if family.overdispersion is None else _MOST_ITERATIONS):
         mean = family.mean(linear_with(family) + data.offsets)
         before = family
         family = family.fitted_to(data.response, mean)

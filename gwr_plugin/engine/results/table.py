@@ -110,18 +110,18 @@ def term_table(
 ) -> list[Entry]:
     family = estimate.settings.family
     blank = np.full(len(local.names), np.nan)
-    one, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
+    model, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
     t_values = whole_map.coefficients / whole_map.standard_errors.clip(min=1e-300)
     df = whole_map.residual_df if family.estimates_dispersion else math.inf
     spread = np.array([_spread(values) for values in local.coefficients.T]).T
     windows = estimate.term_windows
     signs = significant_signs(local, significance)
     return [
-        Entry(f"{one} estimate", "coefficient", whole_map.coefficients),
-        Entry(f"{one} {letter}", "statistic", t_values),
-        Entry(f"{one} p", "p", two_sided_p(t_values, df)),
+        Entry(f"{model} estimate", "coefficient", whole_map.coefficients),
+        Entry(f"{model} {letter}", "statistic", t_values),
+        Entry(f"{model} p", "p", two_sided_p(t_values, df)),
         Entry("VIF", "statistic", np.append(np.nan, overall_inflation(estimate.data))),
-        *(Entry(name, "coefficient", own) for name, own in zip(("Mean", "SD", *SPREAD), spread)),
+        *(Entry(name, "coefficient", row) for name, row in zip(("Mean", "SD", *SPREAD), spread)),
         Entry(
             "Bandwidth",
             "neighbours" if estimate.settings.adaptive else "distance",
@@ -153,9 +153,9 @@ def table_cells(entries: Sequence[Entry]) -> list[list[str]]:
     """A row for each term. Coefficients share their decimals, unless terms differ far in size."""
     sizes = np.abs([entry.values for entry in entries if entry.kind == "coefficient"])
     typical = np.median(np.nan_to_num(sizes), axis=0)
-    own = _DIGITS - 1 - np.floor(np.log10(np.where(typical > 0, typical, 1.0)))
-    own = own.clip(0, _MOST_DECIMALS).astype(int)
-    decimals = np.where(own.max() - own <= _ALIKE, own.max(), own)
+    needed = _DIGITS - 1 - np.floor(np.log10(np.where(typical > 0, typical, 1.0)))
+    needed = needed.clip(0, _MOST_DECIMALS).astype(int)
+    decimals = np.where(needed.max() - needed <= _ALIKE, needed.max(), needed)
     return [
         [_cell(entry.kind, entry.values[term], places) for entry in entries]
         for term, places in enumerate(decimals.tolist())
@@ -197,7 +197,7 @@ def local_columns(
         "sig": significant_signs(local, significance),
     }
     for index, name in enumerate(local.names):
-        columns |= {f"{role}_{name}": own[:, index] for role, own in plain.items()}
+        columns |= {f"{role}_{name}": array[:, index] for role, array in plain.items()}
         for role, rates in (("d", local.gradients), ("sed", local.gradient_standard_errors)):
             for axis, values in enumerate(() if rates is None else rates[:, index].T):
                 columns[f"{role}{'xy'[axis] if axis < 2 else axis - 1}_{name}"] = values

@@ -94,18 +94,18 @@ class Forecast:
         elif spent >= _PATIENCE:
             self._tell(self._reckoned + self.later)
 
-    def _tell(self, left: float) -> None:
-        total = monotonic() - self._began + left
+    def _tell(self, to_go: float) -> None:
+        total = monotonic() - self._began + to_go
         if self._log is None or total < max(_WORTH_TELLING, _BEYOND * self._told):
             return
-        if left > _WORTH_TELLING / 2:
+        if to_go > _WORTH_TELLING / 2:
             text = (
                 "It takes longer than it seemed: about {} more."
                 if self._told
                 else "This will take about {}."
             )
             self._log(
-                f"{text.format(_duration(left if self._told else total))} {self._advice}".strip()
+                f"{text.format(_duration(to_go if self._told else total))} {self._advice}".strip()
             )
             self._told = total
 

@@ -59,7 +59,7 @@ class Run:
     reported_at: float = 0.0
     forecast: Forecast = field(default_factory=lambda: Forecast(None))
     advice: str = ""  # on how to shorten it; if there is any, it is forecast as one step
-    kept: dict[type, Any] = field(default_factory=dict)  # caches that end with the run
+    caches: dict[type, Any] = field(default_factory=dict)  # caches that end with the run
 
     def advance(self, passes: float) -> None:
         self.stage.passes += passes
@@ -151,12 +151,12 @@ def stage(share: float, passes: float) -> Iterator[None]:
     """Give about so many passes over the data a `share` of what is left of the present stage."""
     run = current()
     outer = run.stage
-    left = outer.bar.part(outer.fraction, 1)
-    run.stage = _Stage(left.part(0, share), passes)
+    remaining = outer.bar.part(outer.fraction, 1)
+    run.stage = _Stage(remaining.part(0, share), passes)
     try:
         yield
     finally:
-        run.stage = _Stage(left.part(share, 1), outer.expected_passes)
+        run.stage = _Stage(remaining.part(share, 1), outer.expected_passes)
     run.advance(0)
 
 

@@ -17,7 +17,7 @@ from ..model.data import Data
 from ..model.families import GAUSSIAN, Family
 from ..model.settings import Settings
 from .cholesky import Cholesky, products
-from .penalties import Anchor, Penalty, Pull, Stabiliser
+from .penalties import Anchor, RidgePenalty, Stabiliser, StabiliserPenalty
 
 _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
@@ -78,8 +78,8 @@ class Origin(NamedTuple):
             shift[1:] = patch.typical(design.terms)[1:]
         if not design.degree:
             return cls(targets.positions[patch.rows[0]], np.ones(targets.positions.shape[1]), shift)
-        own = targets.positions[patch.rows[:: 1 + len(patch.rows) // 48]]
-        centre = np.sort(own, axis=0)[len(own) // 2]
+        sample = targets.positions[patch.rows[:: 1 + len(patch.rows) // 48]]
+        centre = np.sort(sample, axis=0)[len(sample) // 2]
         unit = np.abs(observations.positions.take(patch.near, axis=0) - centre).T.copy()
         unit = unit.max(axis=1, initial=0.0)
         if targets.space.has_map_plane:
@@ -91,8 +91,8 @@ class Origin(NamedTuple):
 def offsets_from(targets: Places, rows: Array, centre: Array, unit: Array) -> Array:
     """(d, 1 + e, m): each target's own axes, in terms of the positions about an origin (e, ·)."""
     frames = targets.frames(rows)
-    own = (targets.positions.take(rows, axis=0).T - centre) / unit
-    return np.concatenate([-np.einsum("dem,em->dm", frames, own)[:, None], frames], axis=1)
+    positions = (targets.positions.take(rows, axis=0).T - centre) / unit
+    return np.concatenate([-np.einsum("dem,em->dm", frames, positions)[:, None], frames], axis=1)
 
 
 class Equations:
@@ -108,7 +108,7 @@ class Equations:
         moments: Array,
         affine: Array,
         map_plane: bool,
-        penalty: Penalty | None = None,
+        ridge: RidgePenalty | None = None,
     ) -> None:
         self._degree = design.degree
         self._terms = design.terms.shape[1]
@@ -126,11 +126,11 @@ class Equations:
         self._substitution = polynomials.substitution(affine, 2 * self._degree)
         self._normal = self.matrices(moments)
         self._sizes = self.sizes(moments)
-        if penalty is not None:
-            penalty.add_to(self._normal)
+        if ridge is not None:
+            ridge.add_to(self._normal)
 
-    def factor(self, pull: Pull | None = None, strength: float = 0.0) -> Cholesky:
-        matrices = self._normal if pull is None else pull.added_to(self._normal, strength)
+    def factor(self, penalty: StabiliserPenalty | None = None, strength: float = 0.0) -> Cholesky:
+        matrices = self._normal if penalty is None else penalty.added_to(self._normal, strength)
         return Cholesky(matrices, self._sizes)
 
     def _by_pair(self, moments: Array) -> Array:
@@ -138,12 +138,12 @@ class Equations:
 
     def matrices(self, moments: Array) -> Array:
         """(q, q, m), with the parameters ordered by monomial and then by term."""
-        own = self._by_pair(moments)
+        by_pair = self._by_pair(moments)
         if self._degree:
-            own = np.einsum("tem,pem->ptm", self._substitution, own)
+            by_pair = np.einsum("tem,pem->ptm", self._substitution, by_pair)
         products = polynomials.product_table(self._axes, self._degree, self._degree)
         size = len(products) * self._terms
-        picked = own[self._pair_table[None, :, None, :], products[:, None, :, None]]
+        picked = by_pair[self._pair_table[None, :, None, :], products[:, None, :, None]]
         return picked.reshape(size, size, -1)
 
     def sizes(self, moments: Array) -> Array:
@@ -154,22 +154,22 @@ class Equations:
 
     def about_origin(self, parameters: Array) -> Array:
         """The targets' own (q, 1, m) parameters, for the positions that the sums were taken of."""
-        own, old = (
+        local, of_tile = (
             len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
         )
-        by_monomial = parameters.reshape(own, self._terms, -1)
-        moved = np.einsum("tem,tpm->epm", self._substitution[:own, :old], by_monomial)
-        return moved.reshape(old * self._terms, -1)
+        by_monomial = parameters.reshape(local, self._terms, -1)
+        moved = np.einsum("tem,tpm->epm", self._substitution[:local, :of_tile], by_monomial)
+        return moved.reshape(of_tile * self._terms, -1)
 
     def right_sides(self, sums: Array) -> Array:
         """DᵀWY as (q, r, m), from sums (monomials · p · r, m)."""
-        own, old = (
+        local, of_tile = (
             len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
         )
-        sums = sums.reshape(old, -1, sums.shape[1])
+        sums = sums.reshape(of_tile, -1, sums.shape[1])
         if self._degree:
-            sums = np.einsum("tem,erm->trm", self._substitution[:own, :old], sums)
-        return sums.reshape(own * self._terms, -1, sums.shape[2])
+            sums = np.einsum("tem,erm->trm", self._substitution[:local, :of_tile], sums)
+        return sums.reshape(local * self._terms, -1, sums.shape[2])
 
 
 def _flattened(affine: Array, second: Array) -> Array:
@@ -221,11 +221,11 @@ class Anchored:
         """At these `rows` of the targets, if those are the `observed` rows."""
         if observed is None:
             return 0.0
-        own = rows if isinstance(observed, slice) else observed[rows]
-        return np.einsum("km,mk->m", following[:, 0], self.influence.take(own, axis=0))
+        data_rows = rows if isinstance(observed, slice) else observed[rows]
+        return np.einsum("km,mk->m", following[:, 0], self.influence.take(data_rows, axis=0))
 
     def variances(self, following: Array, solved: Array, summed: Array) -> Array:
         """(f, m), from a as `solved` (q, f, m), and the `covariances` as `summed` (q, p − 1, m)."""
         crossed = products(summed.swapaxes(0, 1), solved)
-        own = np.einsum("jk,kfm->jfm", self.covariance, following)
-        return np.einsum("kfm,kfm->fm", following, 2 * crossed + own)
+        of_slopes = np.einsum("jk,kfm->jfm", self.covariance, following)
+        return np.einsum("kfm,kfm->fm", following, 2 * crossed + of_slopes)

@@ -21,7 +21,7 @@ from ..geometry.windows import LIGHT_ROWS, Rows, Windows, slots_of
 from ..run.running import check_cancelled
 from .cholesky import products, quadratic_forms
 from .equations import Anchored, Design, Equations, Origin, offsets_from
-from .penalties import Penalty, Pull
+from .penalties import RidgePenalty, StabiliserPenalty
 
 _BATCH_ENTRIES = 2**19
 _LIGHT_COLUMNS = 16
@@ -93,7 +93,7 @@ class Solver:
         terms, count = design.terms.shape[1], responses.shape[1]
         axes = windows.targets.space.axes
         columns = windows.targets.positions.shape[1]
-        self.own_monomials = polynomials.monomials(axes, design.degree)
+        self.local_monomials = polynomials.monomials(axes, design.degree)
         self.tile_monomials = len(polynomials.monomials(columns, design.degree))
         self.moment_rows = len(term_pairs(terms)[0]) * len(
             polynomials.monomials(columns, 2 * design.degree)
@@ -109,7 +109,7 @@ class Solver:
         slots = len(windows.bandwidths) * len(windows.targets)
         estimated = slots if detail >= Detail.PARAMETERS else 0
         varied = slots if detail >= Detail.VARIANCES else 0
-        shape = len(self.own_monomials), terms
+        shape = len(self.local_monomials), terms
         self.solution = Solution(
             fitted=np.empty((slots, count * len(self.strengths))),
             leverage=np.empty((slots, len(self.strengths)) if len(self.strengths) > 1 else slots),
@@ -213,25 +213,25 @@ class Solver:
         columns = targets.positions.shape[1]
         centre, unit, shift = np.split(batch.origin, [columns, 2 * columns])
         affine = offsets_from(targets, rows, centre, unit)
-        penalty = None
+        ridge = None
         moments, crossed = np.split(batch.weighted, [self.moment_rows])
         square_moments, pairs = np.split(batch.square_weighted, [self.widths[1] - self.ridge_rows])
         if self.design.ridge is not None:
-            penalty = Penalty(pairs[term_pairs(len(shift))[2]], shift, self.design.ridge)
-            out.penalties[slots] = penalty.sizes
-        equations = Equations(self.design, moments, affine, targets.space.has_map_plane, penalty)
+            ridge = RidgePenalty(pairs[term_pairs(len(shift))[2]], shift, self.design.ridge)
+            out.penalties[slots] = ridge.sizes
+        equations = Equations(self.design, moments, affine, targets.space.has_map_plane, ridge)
         right, with_anchor = np.split(equations.right_sides(crossed), [len(self.level)], axis=1)
         contrasts = self._contrasts(rows, shift, len(right))
         out.starved[slots], out.unbounded[slots] = batch.starved, batch.unbounded
-        pull = self.pull(batch.squared_radii, shift, unit)
+        penalty = self.stabiliser_penalty(batch.squared_radii, shift, unit)
         for rung, strength in enumerate(self.strengths):
-            factor = equations.factor(pull, strength)
+            factor = equations.factor(penalty, strength)
             solved = factor.solve(contrasts)
             values = products(solved.swapaxes(0, 1), right)
             values[:2] += self.level[:, None]  # the fitted value and the intercept
             leverage = np.einsum("am,am->m", solved[:, 0], contrasts[:, 0])
-            if pull and self.anchored:
-                following = pull.on_anchor(solved, strength)
+            if penalty and self.anchored:
+                following = penalty.on_anchor(solved, strength)
                 values += self.anchored.values(following)
                 leverage += self.anchored.leverage(following, self.windows.rows, rows)
             out.fitted.reshape(len(out.fitted), len(self.strengths), -1)[slots, rung] = values[0].T
@@ -239,8 +239,8 @@ class Solver:
         if self.detail == Detail.FITTED:
             return
         unknown = factor.unknown(contrasts, solved) | batch.starved | batch.unbounded
-        if pull:
-            out.shrunk[slots] = pull.shares(solved, strength)
+        if penalty:
+            out.shrunk[slots] = penalty.shares(solved, strength)
             # A gradient that the window cannot tell is not known to be zero.
             gradients = slice(1 + len(shift), None)
             plain = equations.factor()
@@ -248,7 +248,7 @@ class Solver:
         per_unit = self._per_unit(unit[columns - targets.space.axes :])
         if self.detail == Detail.VARIANCES:
             variances = quadratic_forms(equations.matrices(square_moments), solved)
-            if pull and self.anchored:
+            if penalty and self.anchored:
                 variances += self.anchored.variances(following, solved, with_anchor)
             sizes = equations.sizes(square_moments)
             unknown |= variances < _VARIANCE_ROUNDING * np.einsum(
@@ -261,10 +261,16 @@ class Solver:
         parameters = values[1:] * np.where(unknown[1:], np.nan, per_unit)[:, None]
         out.parameters[slots] = parameters.transpose(2, 0, 1).reshape(-1, *out.parameters.shape[1:])
 
-    def pull(self, squared_radii: Array, shift: Array, unit: Array) -> Pull | None:
+    def stabiliser_penalty(
+        self, squared_radii: Array, shift: Array, unit: Array
+    ) -> StabiliserPenalty | None:
         stabiliser, weighting = self.design.stabiliser, self.windows.weighting
         units = unit[len(unit) - weighting.observations.space.axes :]
-        return Pull(stabiliser, weighting, squared_radii, shift, units) if stabiliser else None
+        return (
+            StabiliserPenalty(stabiliser, weighting, squared_radii, shift, units)
+            if stabiliser
+            else None
+        )
 
     def _contrasts(self, rows: Array, shift: Array, size: int) -> Array:
         """(q, 1 or 1 + q, m): the fitted value, then each parameter, with the shift undone."""

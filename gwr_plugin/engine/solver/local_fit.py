@@ -23,12 +23,12 @@ from ..model.settings import Settings
 from ..run.running import check_cancelled
 from .equations import Design, Equations, Origin, offsets_from
 from .least_squares import Detail, Solution, Solver, Task
-from .penalties import Pull
+from .penalties import StabiliserPenalty
 
 _MOST_REDONE = 48
 _MOST_STEPS = 22  # a finite maximum is reached in about six; an infinite one never
-_SETTLED = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
-_KEPT_ENTRIES = 2**22
+_TOLERANCE = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
+_CACHED_ENTRIES = 2**22
 _Observations = tuple[Array, Array, Array, Array]
 """Observation rows, their moment columns, their local design, and the nodes' weights."""
 
@@ -50,7 +50,7 @@ def solve(
     at_targets = design.terms[windows.rows] if target_terms is None else target_terms
     work = partial(_solved, Task(design, responses, detail, at_targets, error_variances))
     solution = Solution(*over_targets(windows, work))
-    rows = least_steady(windows, solution)
+    rows = high_leverage_rows(windows, solution)
     if len(rows):
         scatter_rows(solution, work(windows.around(rows), rows), windows, rows)
     return solution
@@ -61,7 +61,7 @@ def _solved(task: Task, windows: Windows, rows: Rows) -> Solution:
     return solver(windows, task._replace(target_terms=task.target_terms[rows])).run()
 
 
-def least_steady(windows: Windows, solution: Solution) -> Array:
+def high_leverage_rows(windows: Windows, solution: Solution) -> Array:
     """The targets where an error of interpolation would count most: those that extrapolate."""
     if not windows.interpolated:
         return np.arange(0)
@@ -93,11 +93,11 @@ class LikelihoodSolver(Solver):
     """For one response column. Of several strengths, all but the middle one get one step."""
 
     def sums(self, patch: Patch, origin: Origin) -> Sums:
-        each = [
+        by_bandwidth = [
             _IRLS(self, replace(patch, squared_radii=radii[None]), origin).run()
             for radii in patch.squared_radii
         ]
-        return Sums(*(np.stack(parts, axis=-2) for parts in zip(*each)))
+        return Sums(*(np.stack(parts, axis=-2) for parts in zip(*by_bandwidth)))
 
 
 class _IRLS:
@@ -107,8 +107,8 @@ class _IRLS:
         self._solver, self._patch, self._origin = solver, patch, origin
         self._family = solver.design.family
         self._response = solver.responses[:, 0]
-        small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _KEPT_ENTRIES
-        self._kept = list(self._fresh_blocks()) if small else None
+        small = len(patch.near) * (len(patch.nodes) + solver.moment_rows) < _CACHED_ENTRIES
+        self._cached = list(self._fresh_blocks()) if small else None
         self._size = solver.tile_monomials * len(origin.shift)
         self._strength = solver.strengths[len(solver.strengths) // 2]
         targets = patch.targets
@@ -123,7 +123,7 @@ class _IRLS:
 
     def _blocks(self) -> Iterator[_Observations]:
         check_cancelled()
-        return self._fresh_blocks() if self._kept is None else iter(self._kept)
+        return self._fresh_blocks() if self._cached is None else iter(self._cached)
 
     def _offsets(self, near: Array) -> Array:
         offsets = self._solver.design.offsets
@@ -170,27 +170,27 @@ class _IRLS:
                 sums[4] += product(moments, (weights * information).T)
         return sums
 
-    def _penalty(self, nodes: Array, own: Array) -> tuple[Pull | None, Array, Array]:
-        """A stabiliser's pull, and what it takes off the log likelihood and the score at `own`."""
+    def _penalty(self, nodes: Array, local: Array) -> tuple[StabiliserPenalty | None, Array, Array]:
+        """The stabiliser's, and what it takes off the log likelihood and score at `local`."""
         solver = self._solver
         origin = self._origin
         radii = self._patch.squared_radii[0, nodes]
-        pull = solver.pull(radii, origin.shift[:, None], origin.unit[:, None])
-        if pull is None:
-            return None, np.zeros(len(nodes)), np.zeros(own.shape)
-        departures = own.copy()
+        penalty = solver.stabiliser_penalty(radii, origin.shift[:, None], origin.unit[:, None])
+        if penalty is None:
+            return None, np.zeros(len(nodes)), np.zeros(local.shape)
+        departures = local.copy()
         if solver.anchored:
             departures[1 : len(origin.shift)] -= solver.anchored.slopes[:, :1]
-        matrices = pull.added_to(np.zeros((len(own), *own.shape)), self._strength)
+        matrices = penalty.added_to(np.zeros((len(local), *local.shape)), self._strength)
         slope = np.einsum("abm,bm->am", matrices, departures)
-        return pull, np.einsum("am,am->m", slope, departures) / 2, slope
+        return penalty, np.einsum("am,am->m", slope, departures) / 2, slope
 
     def run(self) -> tuple[Array, Array, Array, Array]:
         start, spreads, starved = self._start()
         space, design = self._patch.targets.space, self._solver.design
         # Each node's own parameters, which a penalty needs, follow theta as further rows.
         both = np.vstack([start, start[:1], np.zeros((design.size(space.axes) - 1, len(starved)))])
-        theta, own = np.split(both, [self._size])
+        theta, local = np.split(both, [self._size])
         steps = np.zeros(both.shape)
         best = np.full(len(starved), -np.inf)
         active = np.flatnonzero(~starved)
@@ -198,19 +198,19 @@ class _IRLS:
             if not len(active):
                 break
             (likelihood,), score, information = self._evaluate(theta[:, active], active)[:3]
-            pull, penalty, slope = self._penalty(active, own[:, active])
-            likelihood -= penalty
+            penalty, deduction, slope = self._penalty(active, local[:, active])
+            likelihood -= deduction
             affine = self._affine[..., active]
             equations = Equations(design, information, affine, space.has_map_plane)
             right = equations.right_sides(score) - slope[:, None]
-            step = equations.factor(pull, self._strength).solve(right)
+            step = equations.factor(penalty, self._strength).solve(right)
             newton = np.vstack([equations.about_origin(step), step[:, 0]])
             overshot = likelihood < best[active] - 1e-9 * (1 + np.abs(likelihood))
             both[:, active] += np.where(overshot, -steps[:, active] / 2, newton)
             steps[:, active] = np.where(overshot, steps[:, active] / 2, newton)
             best[active] = np.where(overshot, best[active], likelihood)
             sizes = np.linalg.norm(newton[: self._size] * spreads[:, active], axis=0)
-            active = active[overshot | (sizes > _SETTLED)]
+            active = active[overshot | (sizes > _TOLERANCE)]
         # Without a finite maximum, the window's mean stands in, so that the search can go on.
         unbounded = np.isin(np.arange(len(starved)), active)
         theta[:, unbounded] = start[:, unbounded]

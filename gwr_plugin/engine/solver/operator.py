@@ -15,52 +15,52 @@ from ..base.arrays import Array
 from ..base.blas import product
 from ..base.polynomials import outer_rows
 from ..geometry.patches import Patch, Sums
-from ..geometry.stored_weights import Store, Weighed
+from ..geometry.stored_weights import WeightCache, WindowWeights
 from ..geometry.windows import Windows, scatter_rows
 from ..run.running import check_cancelled, run_pass
 from .equations import Design, Origin
 from .least_squares import Detail, Solution, Solver, Task
-from .local_fit import least_steady
+from .local_fit import high_leverage_rows
 
 _FEW_RESPONSES = 8
 _ROOM_FOR_REDONE = 4e7  # bytes
-_PASSES, _PASSES_EACH = 0.1, 0.01  # what an application counts for, and each response
+_PASSES, _PASSES_PER_RESPONSE = 0.1, 0.01  # what an application counts for, and each response
 _WORTH_THREADS = 50_000  # targets times responses
 
 
 class _UnitSolver(Solver):
     """It keeps each patch's local design, by the patch's identity."""
 
-    def __init__(self, windows: Windows, weighed: Weighed, task: Task, kind: type) -> None:
+    def __init__(self, windows: Windows, stored: WindowWeights, task: Task, dtype: type) -> None:
         super().__init__(windows, task)
-        self._weighed, self._kind = weighed, kind
+        self._stored, self._dtype = stored, dtype
         self.designs: dict[int, Array] = {}
 
     def visit(self, threaded: bool) -> None:
-        jobs, credited = self._weighed.jobs, self.windows.credited
+        jobs, credited = self._stored.jobs, self.windows.credited
         run_pass(lambda job: self._work(credited(job)), jobs, 0, threaded)
 
     def sums(self, patch: Patch, origin: Origin) -> Sums:
         size = self.responses.shape[1]
         nodes = len(patch.nodes)
-        design = self.designs[id(patch)] = np.empty((size, len(patch.near)), self._kind)
+        design = self.designs[id(patch)] = np.empty((size, len(patch.near)), self._dtype)
         sums = np.zeros((self.widths[0], 1, nodes))
-        for part, weights in self._weighed.weights(patch, self.moment_rows):
+        for part, weights in self._stored.weights(patch, self.moment_rows):
             moments, design[:, part] = self.design_columns(origin, patch.near[part])
             # Only a lone sum of squares, in which nothing cancels, can bear single precision.
-            moments = moments.astype(self._kind if size == 1 else float, copy=False)
+            moments = moments.astype(self._dtype if size == 1 else float, copy=False)
             sums[: self.moment_rows, 0] += product(
                 moments, weights.T.astype(moments.dtype, copy=False)
             )
         sums[self.moment_rows :: size + 1] = 1.0
-        starved = self._weighed.starved[id(patch)][None]
+        starved = self._stored.starved[id(patch)][None]
         return Sums(sums, sums[:0], starved, np.zeros_like(starved))
 
 
 class _PatchMap(NamedTuple):
     """The map for one patch's targets."""
 
-    weighed: Weighed
+    stored: WindowWeights
     patch: Patch
     rows: Array
     design: Array  # (q, near)
@@ -75,17 +75,17 @@ class _PatchMap(NamedTuple):
         exact = patch.interpolator is None
         direct = many and exact and size > 1 and self.coefficients.shape[1] == 1
         sums = np.zeros((len(patch.nodes), count * (1 if direct else size)), self.design.dtype)
-        for part, weights in self.weighed.weights(patch, size * count):
+        for part, weights in self.stored.weights(patch, size * count):
             design = self.design[:, part]
-            some = responses.take(patch.near[part], axis=0)
-            some = (some if level is None else some - level).astype(design.dtype, copy=False)
+            block = responses.take(patch.near[part], axis=0)
+            block = (block if level is None else block - level).astype(design.dtype, copy=False)
             if direct:  # the rows of the hat matrix
-                sums += product(weights * product(self.coefficients[:, 0], design), some)
+                sums += product(weights * product(self.coefficients[:, 0], design), block)
             elif count > len(weights):
-                sums += product(outer_rows(weights, design), some).reshape(sums.shape)
+                sums += product(outer_rows(weights, design), block).reshape(sums.shape)
             else:
-                columns = design.T[:, :, None] * some[:, None]
-                sums += product(weights, columns.reshape(len(some), -1))
+                columns = design.T[:, :, None] * block[:, None]
+                sums += product(weights, columns.reshape(len(block), -1))
         if direct:
             return sums[:, None]
         if patch.interpolator is not None:
@@ -100,21 +100,26 @@ class Operator:
     """
 
     def __init__(
-        self, windows: Windows, weighed: Weighed, design: Design, terms: Array, detail: Detail
+        self,
+        windows: Windows,
+        stored: WindowWeights,
+        design: Design,
+        terms: Array,
+        detail: Detail,
     ) -> None:
         self._absorbs_level = design.intercept
         self._terms = terms.shape[1]
         self._cost = min(max(windows.passes, 0.3), 1.0)
-        self._unit, blocks = _solved(windows, weighed, design, terms, detail)
-        rows = least_steady(windows, self._unit)
+        self._unit, blocks = _solved(windows, stored, design, terms, detail)
+        rows = high_leverage_rows(windows, self._unit)
         self._redone = []
         if windows.interpolated:  # whose error can make a window look singular
             unknown = (b.rows[np.isnan(b.coefficients).any(axis=(1, 2))] for b in blocks)
             rows = np.union1d(rows, np.concatenate(list(unknown)))
         if len(rows):
-            some = windows.around(rows)
+            exact = windows.around(rows)
             unit, redone = _solved(
-                some, Weighed(some, _ROOM_FOR_REDONE), design, terms[rows], detail
+                exact, WindowWeights(exact, _ROOM_FOR_REDONE), design, terms[rows], detail
             )
             scatter_rows(self._unit, unit, windows, rows)
             self._redone = [block._replace(rows=rows[block.rows]) for block in redone]
@@ -140,7 +145,7 @@ class Operator:
         run_pass(
             work,
             jobs,
-            self._cost * (_PASSES + _PASSES_EACH * count) * targets / len(responses),
+            self._cost * (_PASSES + _PASSES_PER_RESPONSE * count) * targets / len(responses),
             threaded,
         )
         work(self._redone)
@@ -151,30 +156,30 @@ class Operator:
 
 
 def _solved(
-    windows: Windows, weighed: Weighed, design: Design, terms: Array, detail: Detail
+    windows: Windows, stored: WindowWeights, design: Design, terms: Array, detail: Detail
 ) -> tuple[Solution, list[_PatchMap]]:
     monomials = polynomials.monomials(windows.targets.positions.shape[1], design.degree)
     nothing = np.zeros((1, len(monomials) * terms.shape[1]))
     # Several terms can be nearly collinear, which single precision would not bear.
-    kind = weighed.kind if terms.shape[1] == 1 else float
-    solver = _UnitSolver(windows, weighed, Task(design, nothing, detail, terms, None), kind)
+    dtype = stored.dtype if terms.shape[1] == 1 else float
+    solver = _UnitSolver(windows, stored, Task(design, nothing, detail, terms, None), dtype)
     unit = solver.run()
-    coefficients = unit.fitted[:, None].astype(kind)
+    coefficients = unit.fitted[:, None].astype(dtype)
     if detail >= Detail.PARAMETERS:
         by_parameter = unit.parameters.reshape(len(terms), -1, nothing.size)
         coefficients = np.hstack([coefficients, by_parameter])
     blocks = [
-        _PatchMap(weighed, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
-        for job in weighed.jobs
+        _PatchMap(stored, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
+        for job in stored.jobs
         for patch in job
     ]
     return unit._replace(fitted=nothing[:0], parameters=nothing[:0]), blocks
 
 
-def held_operator(windows: Windows, design: Design, terms: Array) -> Operator:
+def cached_operator(windows: Windows, design: Design, terms: Array) -> Operator:
     """For the fitted values. The run keeps it while there is room, and the design lasts."""
-    weighed, operators = Store.of_run().held(windows)
+    stored, operators = WeightCache.of_run().get(windows)
     if design not in operators:
-        operators[design] = Operator(windows, weighed, design, terms, Detail.FITTED)
+        operators[design] = Operator(windows, stored, design, terms, Detail.FITTED)
     operator: Operator = operators[design]
     return operator

@@ -37,7 +37,7 @@ def conditioning(cross_products: Array) -> tuple[Array, Array]:
     return np.sqrt(ratios), parts[:, :, 0] / parts.sum(axis=2)
 
 
-class Penalty:
+class RidgePenalty:
     """The least ridge that would bring each window's condition number down to `threshold`.
 
     `cross_products` (p, p, m) are sums with squared weights of the terms less `shift` (p, m).
@@ -55,12 +55,12 @@ class Penalty:
         """Each column's own sum of squares, times the size. The intercept goes free."""
         terms = len(self._shift)
         for ones in range(0, len(matrices), terms):
-            own = np.arange(ones + 1, ones + terms)
+            slopes = np.arange(ones + 1, ones + terms)
             shift = self._shift[1:]
-            squares = matrices[own, own] + shift * (
-                2 * matrices[ones, own] + shift * matrices[ones, ones]
+            squares = matrices[slopes, slopes] + shift * (
+                2 * matrices[ones, slopes] + shift * matrices[ones, ones]
             )
-            matrices[own, own] += self.sizes * squares
+            matrices[slopes, slopes] += self.sizes * squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Stabiliser:
     anchor: Anchor | None  # without one, only gradients are shrunk
 
 
-class Pull:
+class StabiliserPenalty:
     """The penalty on the parameters of m targets, whose terms are measured from `shift` (p, m).
 
     `units` (d, m) are those of the targets' offsets.

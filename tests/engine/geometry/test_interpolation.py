@@ -59,7 +59,7 @@ def test_each_own_radius_makes_interpolation_closer(small_work_counts, monkeypat
     monkeypatch.setattr(approximate, "MOST_ERROR", np.inf)
     interpolation, errors = approximate.Interpolation, []
     for own in (False, True):
-        held = interpolation(7000, 0.35, provisional=False, own_radii=own)
+        held = interpolation(7000, 0.35, provisional=False, target_radii=own)
         monkeypatch.setattr(approximate, "_interpolation", lambda *_, held=held: held)
         quick = engine.fit(*data, bandwidth=7000, degree=0, exact=False)
         errors.append(np.median(abs(quick.coefficients - exact.coefficients)[:, 0]))
