@@ -483,13 +483,10 @@ def _checked_bandwidths(
             f"bandwidths needs one entry for each of the {len(data.names)} terms, the intercept "
             f"first, with None for those to search; got {bandwidths!r}."
         )
+    rows, filled = len(data.response), (shared if b is None else b for b in given)
     return tuple(
-        math.nan
-        if bandwidth is None
-        else settings.checked_bandwidth(bandwidth, len(data.response), f"bandwidth for “{name}”")
-        for name, bandwidth in zip(
-            data.names, (shared if bandwidth is None else bandwidth for bandwidth in given)
-        )
+        math.nan if b is None else settings.checked_bandwidth(b, rows, f"bandwidth for “{name}”")
+        for name, b in zip(data.names, filled)
     )
 
 

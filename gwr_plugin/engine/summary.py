@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -153,21 +153,20 @@ def _quartiles(windows: Windows, values: Array, mass: Array) -> Array:
     """(3, n, v): the least value at which the weights, added up in order, reach each share."""
     quartiles = np.empty((len(_QUARTILES), *values.shape))
 
-    def work(patches: Iterator[Patch]) -> None:
-        for patch in patches:
-            goals = np.outer(_QUARTILES, mass[patch.nodes]) * (1 - 1e-12)
-            step = max(64, BLOCK // len(patch.nodes))
-            for variable, column in enumerate(values.T):
-                near = patch.near[np.argsort(column[patch.near])]
-                so_far, short = np.zeros((len(patch.nodes), 1)), np.zeros(goals.shape, dtype=int)
-                for start in range(0, len(near), step):
-                    totals = next(patch.weights(near[start : start + step])).cumsum(axis=1) + so_far
-                    short += (totals < goals[:, :, None]).sum(axis=2)
-                    so_far = totals[:, -1:]
-                quartiles[:, patch.rows, variable] = patch.at_rows(column[near[short]])
+    def work(patch: Patch) -> None:
+        goals = np.outer(_QUARTILES, mass[patch.nodes]) * (1 - 1e-12)
+        step = max(64, BLOCK // len(patch.nodes))
+        for variable, column in enumerate(values.T):
+            near = patch.near[np.argsort(column[patch.near])]
+            so_far, short = np.zeros((len(patch.nodes), 1)), np.zeros(goals.shape, dtype=int)
+            for start in range(0, len(near), step):
+                totals = next(patch.weights(near[start : start + step])).cumsum(axis=1) + so_far
+                short += (totals < goals[:, :, None]).sum(axis=2)
+                so_far = totals[:, -1:]
+            quartiles[:, patch.rows, variable] = patch.at_rows(column[near[short]])
 
     windows.passes = _PASSES_FOR_QUARTILES * values.shape[1]
-    windows.visit(work)
+    windows.for_each_patch(work)
     return quartiles
 
 
@@ -181,10 +180,9 @@ def weights_at(
     target = Places(places.space, checked_coords([point], settings.great_circle))
     weights = np.zeros(len(places))
 
-    def work(patches: Iterator[Patch]) -> None:
-        for patch in patches:
-            weights[patch.near] = next(patch.weights(patch.near))[0]
+    def work(patch: Patch) -> None:
+        weights[patch.near] = next(patch.weights(patch.near))[0]
 
     weighting = Weighting(places, settings.kernel_function, settings.adaptive, _MIN_NEIGHBOURS)
-    Windows(weighting, [bandwidth], target).visit(work)
+    Windows(weighting, [bandwidth], target).for_each_patch(work)
     return weights, bandwidth

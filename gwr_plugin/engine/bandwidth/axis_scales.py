@@ -94,11 +94,8 @@ class _ScaleSearch:
             except NoBandwidth:
                 return math.inf
             finite = np.isfinite(curve.bandwidths)
-            local = (
-                curve.bandwidths[finite][curve.scores[finite].argmin()]
-                if finite.any()
-                else math.inf
-            )
+            bandwidths, scores = curve.bandwidths[finite], curve.scores[finite]
+            local = bandwidths[scores.argmin()] if finite.any() else math.inf
             if start is None or 0.55 < local / start < 1.8 or math.isinf(local):
                 break
             start = local

@@ -122,15 +122,13 @@ class Limits:
         if self.weighting.observations.space.past_only:
             text = "Some observations have too few earlier ones in reach, and so no results."
             return [Note.about(text, np.flatnonzero(starved))]
-        return [
-            Note.about(
-                "Some observations lie too far from the rest to be estimated at this bandwidth"
-                f"{what}, and have no results; reaching them all would take a bandwidth of "
-                f"{rounded_up(self._needed[starved].max()):.10g}. Check their locations, or use "
-                "an adaptive bandwidth.",
-                np.flatnonzero(starved),
-            )
-        ]
+        text = (
+            "Some observations lie too far from the rest to be estimated at this bandwidth"
+            f"{what}, and have no results; reaching them all would take a bandwidth of "
+            f"{rounded_up(self._needed[starved].max()):.10g}. Check their locations, or use "
+            "an adaptive bandwidth."
+        )
+        return [Note.about(text, np.flatnonzero(starved))]
 
 
 def dimensions(weighting: Weighting) -> int:

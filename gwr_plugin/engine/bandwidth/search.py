@@ -154,7 +154,7 @@ class Candidates:
     def give_radii(self, windows: Windows) -> None:
         """Spare the windows the finding of their radii, if those are known."""
         if self._ranked is not None and np.isnan(windows.squared_radii).any():
-            windows.adopt_radii(self._ranked[:, windows.bandwidths.astype(int) - 1].T)
+            windows.squared_radii[:] = self._ranked[:, windows.bandwidths.astype(int) - 1].T
 
     def _can_rank(self) -> bool:
         places = self._weighting.observations
@@ -298,15 +298,10 @@ def search(
 
     usable = sorted(bandwidth for bandwidth, score in seen.items() if math.isfinite(score))
     if not usable:
+        cures = [FEWER_PREDICTORS, BASIC, *(["wider bounds"] if any(bounds) else [])]
         raise NoBandwidth(
             f"No bandwidth in the range searched gives a defined {settings.criterion.upper()}: the "
-            f"model has too many parameters for {count:,} rows. "
-            + advice(
-                settings.options,
-                FEWER_PREDICTORS,
-                BASIC,
-                *(["wider bounds"] if any(bounds) else []),
-            )
+            f"model has too many parameters for {count:,} rows. {advice(settings.options, *cures)}"
         )
     best = min(reversed(usable), key=seen.__getitem__)  # in a tie, the simpler model
     on_bound = "upper" if best >= high else "lower" if best <= usable[0] * 1.001 else None
@@ -369,10 +364,8 @@ class _Curve:
     def groups(self, bandwidths: Array) -> list[Array]:
         """Those that share a pass."""
         values = bandwidths.tolist()
-        return [
-            np.array(group)
-            for group in (zip(values) if self._cached else self._candidates.groups(values))
-        ]
+        groups = zip(values) if self._cached else self._candidates.groups(values)
+        return [np.array(group) for group in groups]
 
     def evaluate(self, bandwidths: Array) -> Array:
         candidates = self._candidates
@@ -382,9 +375,8 @@ class _Curve:
         else:
             batches = map(candidates.windows, candidates.groups(fresh))
         for windows in batches:
-            self.scores.update(
-                zip(windows.bandwidths.tolist(), self._scorer.scores(windows).tolist())
-            )
+            scores = self._scorer.scores(windows)
+            self.scores.update(zip(windows.bandwidths.tolist(), scores.tolist()))
             self.interpolated |= windows.interpolated
         scores = np.array([self.scores[bandwidth] for bandwidth in bandwidths])
         return in_deviance_units(

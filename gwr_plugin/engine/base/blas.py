@@ -118,9 +118,8 @@ def _libraries(package: ModuleType) -> list[str]:
     extension = getattr(sys.modules.get(_LINKED[package.__name__]), "__file__", None)
     folder = Path(str(package.__file__)).parent
     beside = folder.parent.glob(f"{folder.name}.libs/*blas*.dll")
-    return [
-        str(path) for path in [extension, *folder.glob(".libs/*openblas*.dll"), *beside] if path
-    ]
+    inside = folder.glob(".libs/*openblas*.dll")
+    return [str(path) for path in [extension, *inside, *beside] if path]
 
 
 @functools.cache
@@ -133,9 +132,8 @@ def _threads_of(package: ModuleType) -> _Threads | None:
         for prefix in ("openblas", "scipy_openblas"):
             for suffix in ("num_threads", "num_threads64_"):
                 if hasattr(library, f"{prefix}_set_{suffix}"):
-                    return _Threads(
-                        *(library[f"{prefix}_{verb}_{suffix}"] for verb in ("get", "set"))
-                    )
+                    get, set_ = (library[f"{prefix}_{verb}_{suffix}"] for verb in ("get", "set"))
+                    return _Threads(get, set_)
     return None
 
 
@@ -156,9 +154,8 @@ def held_for_a_run() -> Iterator[None]:
     first, second = _threads_of(np), _threads_of(scipy)
     has_room = threading.current_thread() is threading.main_thread()
     two_pools = first and second and first.address != second.address
-    with ExitStack() as holding:
-        for threads in filter(
-            None, [second if two_pools else None] if has_room else [first, second]
-        ):
-            holding.enter_context(threads.limited_to_one())
+    limited = [second if two_pools else None] if has_room else [first, second]
+    with ExitStack() as stack:
+        for threads in filter(None, limited):
+            stack.enter_context(threads.limited_to_one())
         yield

@@ -85,10 +85,6 @@ class Windows:
         """The first, or only, one."""
         return float(self.bandwidths[0])
 
-    def adopt_radii(self, squared_radii: Array) -> None:
-        """Spare these windows the finding of radii that are known. NaN is still to be found."""
-        self.squared_radii[:] = squared_radii
-
     def at(self, targets: Places) -> Windows:
         """The same bandwidths, exact, around other targets."""
         return Windows(self.weighting, self.bandwidths.tolist(), targets)
@@ -101,7 +97,7 @@ class Windows:
             self.weighting, [self.bandwidth], self.targets, Interpolation(self.bandwidth)
         )
         other.rows = self.rows
-        other.adopt_radii(self.squared_radii)
+        other.squared_radii[:] = self.squared_radii
         return other
 
     def around(self, rows: Array, interpolation: Interpolation | None = None) -> Windows:
@@ -133,6 +129,9 @@ class Windows:
         jobs = self.jobs(np.clip(len(self.targets) / (3.5 * threads - 2.5), *_THREAD_JOB_SIZES))
         run_pass(lambda job: work(self.credited(self._job_patches(job))), jobs, 0, threaded)
 
+    def for_each_patch(self, work: Callable[[Patch], object]) -> None:
+        self.visit(lambda patches: deque(map(work, patches), maxlen=0))
+
     def credited(self, patches: Iterable[Patch]) -> Iterator[Patch]:
         """Each moves the bar once it is done."""
         for patch in patches:
@@ -147,20 +146,19 @@ class Windows:
     ) -> None:
         """Call `store` with some targets' rows, Σ w·first and Σ w²·second, until all are done."""
 
-        def work(patches: Iterator[Patch]) -> None:
-            for patch in patches:
-                sums = patch.sums(columns, widths)
-                for start in range(0, len(patch.rows), TILE_SIZE):
-                    check_cancelled()
-                    part = slice(start, start + TILE_SIZE)
-                    store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
+        def work(patch: Patch) -> None:
+            sums = patch.sums(columns, widths)
+            for start in range(0, len(patch.rows), TILE_SIZE):
+                check_cancelled()
+                part = slice(start, start + TILE_SIZE)
+                store(patch.rows[part], *(patch.at_rows(s[:, 0], part) for s in sums[:2]))
 
-        self.visit(work)
+        self.for_each_patch(work)
 
     def radii(self) -> Array:
         """(bandwidths, m); NaN where the sums are interpolated."""
         if np.isnan(self.squared_radii).any():
-            self.visit(lambda patches: deque(patches, maxlen=0))
+            self.for_each_patch(lambda patch: None)
         return np.sqrt(self.squared_radii)
 
     def jobs(self, size: float) -> list[Tile]:
@@ -394,11 +392,7 @@ def local_moments(windows: Windows, values: Array, weights: Array | None = None)
         out.covariances[patch.rows] = covariances * varies[:, :, None] * varies[:, None, :]
         out.third[patch.rows] = cubes - 3 * first * squares + 2 * first**3
 
-    def work(patches: Iterator[Patch]) -> None:
-        for patch in patches:
-            add(patch)
-
-    windows.visit(work)
+    windows.for_each_patch(add)
     return out
 
 

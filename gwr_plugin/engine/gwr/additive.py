@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -119,6 +118,11 @@ class AdditiveModel:
         return Deflation(self.parts) if self.is_rough and len(self.parts) > 1 else None
 
     @property
+    def global_terms(self) -> tuple[int, ...]:
+        """Those that cannot be freed, and so have no `null_model`."""
+        return ()
+
+    @property
     def forms(self) -> tuple[str, ...]:
         by_term = {term: part.form for part in self.parts for term in part.kept}
         return tuple(by_term[term] for term in sorted(by_term))
@@ -147,6 +151,10 @@ class MixedModel(AdditiveModel):
     @property
     def is_rough(self) -> bool:
         return False
+
+    @property
+    def global_terms(self) -> tuple[int, ...]:
+        return self.spec.constant
 
     def _parts(self, terms: list[int]) -> list[Part]:
         local = [term for term in terms if term not in self.spec.constant]
@@ -242,20 +250,16 @@ def _separated(windows: Windows, values: Array, sides: tuple[Array, Array]) -> A
     least = np.full((2, len(windows.targets)), np.inf)
     most = -least
 
-    def add(patch: Patch, near: Array) -> None:
-        inside = next(patch.weights(near)) > FAINT
+    def work(patch: Patch) -> None:
         rows = patch.rows
-        for side, members in enumerate(sides):
-            seen = np.where(inside & members[near], values[near], np.nan)
-            least[side, rows] = np.fmin(least[side, rows], np.fmin.reduce(seen, axis=1))
-            most[side, rows] = np.fmax(most[side, rows], np.fmax.reduce(seen, axis=1))
+        for near in patch.blocks(1):
+            inside = next(patch.weights(near)) > FAINT
+            for side, members in enumerate(sides):
+                seen = np.where(inside & members[near], values[near], np.nan)
+                least[side, rows] = np.fmin(least[side, rows], np.fmin.reduce(seen, axis=1))
+                most[side, rows] = np.fmax(most[side, rows], np.fmax.reduce(seen, axis=1))
 
-    def work(patches: Iterator[Patch]) -> None:
-        for patch in patches:
-            for near in patch.blocks(1):
-                add(patch, near)
-
-    windows.visit(work)
+    windows.for_each_patch(work)
     alike = np.isinf(least).any(axis=0)
     varies = most.max(axis=0) > least.min(axis=0)
     return np.asarray(alike | varies & (most <= least[::-1]).any(axis=0))

@@ -38,9 +38,7 @@ class MultiscaleSmoother(KernelSmoother):
 
     @property
     def testable_terms(self) -> list[int]:
-        spec = self.model.spec
-        held = spec.constant if spec.scheme == "mixed" else ()
-        return [term for term in super().testable_terms if term not in held]
+        return [term for term in super().testable_terms if term not in self.model.global_terms]
 
     @property
     def is_probed(self) -> bool:

@@ -229,10 +229,9 @@ class SingleSmoother(KernelSmoother):
         result = None
         if not self.exact and worth_approximating(self.windows):
             result = approximate(self.windows, self.solve, self._variance_factor)
-        if result is None:
-            result = self.solve(self.windows), Precision()
-        solution, terms = result[0], len(self.data.names)
-        return Smoothed(solution, np.full(terms, solution.leverage.sum() / terms), result[1])
+        solution, precision = result or (self.solve(self.windows), Precision())
+        terms = len(self.data.names)
+        return Smoothed(solution, np.full(terms, solution.leverage.sum() / terms), precision)
 
     def _variance_factor(self, solution: Solution) -> float:
         self.check_windows(solution.starved)

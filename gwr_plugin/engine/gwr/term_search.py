@@ -339,13 +339,9 @@ def select_terms(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> T
             term.table = table
             partials = response - components.sum(axis=0) + components[index]
             others = sum(choice.leverage for choice in choices) - choices[index].leverage
+            last = choices[index]
             choices[index] = term.choose(
-                choices[index],
-                partials,
-                bounds,
-                full_scan=full_scan,
-                others=others,
-                worthwhile=worthwhile,
+                last, partials, bounds, full_scan=full_scan, others=others, worthwhile=worthwhile
             )
             components[index] = choices[index].part.smooth(partials, interpolate=True).fitted
         scale = np.linalg.norm(response - response.mean())

@@ -109,33 +109,27 @@ def collinearity_notes(estimate: Estimate[Smoother], options: Collection[str]) -
     harmless, and it does not see the gradient columns. So each coefficient's real variance is set
     beside the one it would have if its predictor were independent of the others and of location.
     """
-    data, notes = estimate.data, []
+    data, texts = estimate.data, []
     names = np.array(data.names[1:], dtype=object)
     overall = overall_inflation(data)
     together = overall > _INFLATED
     if together.any() and "ridge" not in options:
-        notes.append(
-            Note(
-                f"Collinearity is strong over the whole map, in {quoted(names[together])} "
-                f"(variance inflation up to {overall.max():,.0f}). Their separate coefficients are "
-                "unsteady; drop or combine some of them."
-            )
+        texts.append(
+            f"Collinearity is strong over the whole map, in {quoted(names[together])} "
+            f"(variance inflation up to {overall.max():,.0f}). Their separate coefficients are "
+            "unsteady; drop or combine some of them."
         )
     shares = _inflated_shares(estimate)
     local = (shares > _WIDESPREAD) & ~together
     if local.any():
-        notes.append(
-            Note(
-                f"Local collinearity is strong for {quoted(names[local])}: within a window it "
-                "hardly varies, or follows location or the other predictors. At up to "
-                f"{shares[local].max():.0%} of the places that makes its standard error over "
-                f"{_INFLATED**0.5:g} times as large, and its map unsteady. "
-                + advice(
-                    options, STABILISED, BASIC, WIDER, "holding it constant in a multiscale model"
-                )
-            )
+        cures = STABILISED, BASIC, WIDER, "holding it constant in a multiscale model"
+        texts.append(
+            f"Local collinearity is strong for {quoted(names[local])}: within a window it "
+            "hardly varies, or follows location or the other predictors. At up to "
+            f"{shares[local].max():.0%} of the places that makes its standard error over "
+            f"{_INFLATED**0.5:g} times as large, and its map unsteady. " + advice(options, *cures)
         )
-    return notes
+    return [Note(text) for text in texts]
 
 
 def overall_inflation(data: Data) -> Array:

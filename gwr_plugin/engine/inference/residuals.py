@@ -107,7 +107,7 @@ def _three_moments(morans_i: float, operator: Array, nearest: Array) -> float:
     if abs(third) <= 1e-4 * second**1.5:
         return float(special.ndtr(first / math.sqrt(2 * second or 1.0)))
     df = second**3 / third**2
-    edge = second**3 / third**2 - first * second / third
+    edge = df - first * second / third
     return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
 
 

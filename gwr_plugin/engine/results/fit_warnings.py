@@ -81,10 +81,8 @@ def _overfitting(estimate: Estimate[Smoother], options: list[str]) -> list[Note]
 
 def _is_unsteady(estimate: Estimate[Smoother], options: list[str]) -> bool:
     """CV is GCV but for the leverage, so they part where a few rows have nearly all of it."""
-    scores = estimate.scores
-    plain = (
-        estimate.settings.degree == 1 and not estimate.settings.stabilised and "single" in options
-    )
+    scores, settings = estimate.scores, estimate.settings
+    plain = settings.degree == 1 and not settings.stabilised and "single" in options
     return plain and scores.cv / scores.n > _UNSTEADY * scores.gcv and scores.r2 < 1 - 1e-12
 
 
@@ -98,14 +96,12 @@ def _doubtful_places(estimate: Estimate[Smoother], options: list[str]) -> list[N
         )
         notes.append(Note.about(text + advice(options, STABILISED), np.flatnonzero(remote)))
     if separated.any():
-        notes.append(
-            Note(
-                f"At {separated.sum():,} of {rows:,} places the window is nearly "
-                "separated: its responses are almost all zero or alike, or the predictors all but "
-                "tell them apart. The estimates there say little, however large they are. "
-                + advice(options, STABILISED, WIDER)
-            )
+        text = (
+            f"At {separated.sum():,} of {rows:,} places the window is nearly separated: its "
+            "responses are almost all zero or alike, or the predictors all but tell them apart. "
+            "The estimates there say little, however large they are. "
         )
+        notes.append(Note(text + advice(options, STABILISED, WIDER)))
     return notes
 
 
@@ -151,12 +147,8 @@ def _repeated_sites(
             f"At {count} of the observations, repeats of one location would have filled the whole "
             "window. There the bandwidth counts distinct locations instead."
         )
-    if (
-        check
-        and "gaussian" in options
-        and "spatial" not in options
-        and check.error > _ALIKE * estimate.scores.sigma2
-    ):
+    independent = "gaussian" in options and "spatial" not in options
+    if check and independent and check.error > _ALIKE * estimate.scores.sigma2:
         texts.append(
             f"The {rows:,} rows lie at {len(sites):,} sites, and those at one site are alike in "
             "ways that the model does not explain. The standard errors take them as independent, "

@@ -115,6 +115,9 @@ def term_table(
     df = whole_map.residual_df if family.estimates_dispersion else math.inf
     spread = np.array([_spread(values) for values in local.coefficients.T]).T
     windows = estimate.term_windows
+    bandwidths = np.array([term.windows.bandwidth for term in windows], dtype=float)
+    unit = "neighbours" if estimate.settings.adaptive else "distance"
+    varies = np.append(np.nan, variation.p_values[1:]) if variation else blank
     signs = significant_signs(local, significance)
     return [
         Entry(f"{model} estimate", "coefficient", whole_map.coefficients),
@@ -122,18 +125,10 @@ def term_table(
         Entry(f"{model} p", "p", two_sided_p(t_values, df)),
         Entry("VIF", "statistic", np.append(np.nan, overall_inflation(estimate.data))),
         *(Entry(name, "coefficient", row) for name, row in zip(("Mean", "SD", *SPREAD), spread)),
-        Entry(
-            "Bandwidth",
-            "neighbours" if estimate.settings.adaptive else "distance",
-            np.array([term.windows.bandwidth for term in windows], dtype=float)
-            if windows
-            else blank,
-        ),
+        Entry("Bandwidth", unit, bandwidths if windows else blank),
         Entry("Positive (%)", "percent", 100 * (signs > 0).mean(axis=0)),
         Entry("Negative (%)", "percent", 100 * (signs < 0).mean(axis=0)),
-        Entry(
-            "p: it varies", "p", np.append(np.nan, variation.p_values[1:]) if variation else blank
-        ),
+        Entry("p: it varies", "p", varies),
     ]
 
 

@@ -99,14 +99,11 @@ class Forecast:
         if self._log is None or total < max(_WORTH_TELLING, _BEYOND * self._told):
             return
         if to_go > _WORTH_TELLING / 2:
-            text = (
-                "It takes longer than it seemed: about {} more."
-                if self._told
-                else "This will take about {}."
-            )
-            self._log(
-                f"{text.format(_duration(to_go if self._told else total))} {self._advice}".strip()
-            )
+            if self._told:
+                text = f"It takes longer than it seemed: about {_duration(to_go)} more."
+            else:
+                text = f"This will take about {_duration(total)}."
+            self._log(f"{text} {self._advice}".strip())
             self._told = total
 
 

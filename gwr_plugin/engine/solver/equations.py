@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import polynomials
 from ..base.arrays import Array
-from ..base.polynomials import outer_rows, term_pairs
+from ..base.polynomials import monomials, outer_rows, product_table, substitution, term_pairs
 from ..geometry.patches import Patch
 from ..geometry.space import Places
 from ..geometry.windows import Rows
@@ -60,7 +59,7 @@ class Design:
 
     def size(self, axes: int) -> int:
         """The number of local parameters."""
-        return self.terms.shape[1] * len(polynomials.monomials(axes, self.degree))
+        return self.terms.shape[1] * len(monomials(axes, self.degree))
 
 
 class Origin(NamedTuple):
@@ -112,18 +111,18 @@ class Equations:
     ) -> None:
         self._degree = design.degree
         self._terms = design.terms.shape[1]
-        self._axes = affine.shape[0]
-        self._columns = affine.shape[1] - 1
+        self._axes, columns = affine.shape[0], affine.shape[1] - 1
+        self._monomials = [len(monomials(a, design.degree)) for a in (self._axes, columns)]
         self._pair_table = term_pairs(self._terms)[2]
         self._squared_length = np.ones(moments.shape[1])
         if self._degree:
-            second = moments[polynomials.product_table(self._columns, 1, 1)]
+            second = moments[product_table(columns, 1, 1)]
             spread = np.einsum("aam->m", second[1:, 1:]) / second[0, 0].clip(min=1e-300)
             spread += np.square(affine[:, 0]).sum(axis=0)
             self._squared_length = np.where(spread > 0, spread, 1.0)
             if map_plane:
                 affine = _flattened(affine, second)
-        self._substitution = polynomials.substitution(affine, 2 * self._degree)
+        self._substitution = substitution(affine, 2 * self._degree)
         self._normal = self.matrices(moments)
         self._sizes = self.sizes(moments)
         if ridge is not None:
@@ -141,7 +140,7 @@ class Equations:
         by_pair = self._by_pair(moments)
         if self._degree:
             by_pair = np.einsum("tem,pem->ptm", self._substitution, by_pair)
-        products = polynomials.product_table(self._axes, self._degree, self._degree)
+        products = product_table(self._axes, self._degree, self._degree)
         size = len(products) * self._terms
         picked = by_pair[self._pair_table[None, :, None, :], products[:, None, :, None]]
         return picked.reshape(size, size, -1)
@@ -149,23 +148,19 @@ class Equations:
     def sizes(self, moments: Array) -> Array:
         """(q, m): how large the numbers were that went into each diagonal entry."""
         levels = np.abs(self._by_pair(moments)[self._pair_table.diagonal(), 0])
-        powers = [len(monomial) for monomial in polynomials.monomials(self._axes, self._degree)]
+        powers = [len(monomial) for monomial in monomials(self._axes, self._degree)]
         return outer_rows(np.array([self._squared_length**power for power in powers]), levels)
 
     def about_origin(self, parameters: Array) -> Array:
         """The targets' own (q, 1, m) parameters, for the positions that the sums were taken of."""
-        local, of_tile = (
-            len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
-        )
+        local, of_tile = self._monomials
         by_monomial = parameters.reshape(local, self._terms, -1)
         moved = np.einsum("tem,tpm->epm", self._substitution[:local, :of_tile], by_monomial)
         return moved.reshape(of_tile * self._terms, -1)
 
     def right_sides(self, sums: Array) -> Array:
         """DᵀWY as (q, r, m), from sums (monomials · p · r, m)."""
-        local, of_tile = (
-            len(polynomials.monomials(a, self._degree)) for a in (self._axes, self._columns)
-        )
+        local, of_tile = self._monomials
         sums = sums.reshape(of_tile, -1, sums.shape[1])
         if self._degree:
             sums = np.einsum("tem,erm->trm", self._substitution[:local, :of_tile], sums)

@@ -199,11 +199,8 @@ class Solver:
                 patch.at_rows(values, part).reshape(*values.shape[:-2], len(slots))
                 for values in (*sums, patch.squared_radii)
             )
-            weighted, square_weighted, starved, unbounded, squared_radii = at_slots
             origins = np.concatenate(origin)[:, None].repeat(len(slots), axis=1)
-            yield _Piece(
-                slots, weighted, square_weighted, starved, unbounded, squared_radii, origins
-            )
+            yield _Piece._make([slots, *at_slots, origins])
 
     def _solve(self, pieces: list[_Piece]) -> None:
         check_cancelled()

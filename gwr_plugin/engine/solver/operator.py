@@ -142,12 +142,8 @@ class Operator:
 
         threaded = targets * count > _WORTH_THREADS
         jobs = self._jobs if threaded else [[block for job in self._jobs for block in job]]
-        run_pass(
-            work,
-            jobs,
-            self._cost * (_PASSES + _PASSES_PER_RESPONSE * count) * targets / len(responses),
-            threaded,
-        )
+        passes = self._cost * (_PASSES + _PASSES_PER_RESPONSE * count) * targets / len(responses)
+        run_pass(work, jobs, passes, threaded)
         work(self._redone)
         if level is not None:
             values[:, :2] += level  # the fitted value and the intercept

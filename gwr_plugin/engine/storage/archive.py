@@ -23,6 +23,7 @@ FORMAT, VERSION = "gwr-toolbox-model", 2
 MOST_BYTES = 2**32
 _MOST_HEADER_BYTES = 2**24
 _HEADER, _NUMBERS = "model.json", np.dtype("<f8")
+_UNPACKING_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ArithmeticError
 
 
 def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
@@ -57,21 +58,15 @@ def refusing_damage(path: Path) -> Iterator[None]:
         yield
     except _Refusal:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ArithmeticError) as error:
-        raise _damaged(path, error) from error
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise _damaged(path, error) from error
+    except (*_UNPACKING_ERRORS, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise _Refusal(
+            f"The model file “{path}” is damaged or cut short ({error}). Copy it again, or fit the "
+            "model again."
+        ) from error
 
 
 class _Refusal(InputError):
     pass
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return _Refusal(
-        f"The model file “{path}” is damaged or cut short ({error}). Copy it again, or fit the "
-        "model again."
-    )
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
