@@ -35,17 +35,10 @@ _ESTIMATORS: dict[str, tuple[Callable[..., Fit], dict[str, Any]]] = {
 ESTIMATORS = tuple(_ESTIMATORS)
 _RELATIVE_WORK = dict(zip(ESTIMATORS, (0.1, 0.2, 1, 2, 5, 6, 3, 15)))
 _FEWER = "Try fewer estimators, folds or predictors."
+
 AS_GOOD = 2  # in AICc
 AS_ACCURATE = 0.01  # of the held-out error
 MOST_CANDIDATES = 20
-
-
-def _held_out_error(result: Fit, held_out: Validation, family: Family) -> float:
-    predicted = np.where(np.isnan(held_out.predicted), held_out.ols.predicted, held_out.predicted)
-    known = np.isfinite(predicted)
-    weights = result.data.weights
-    deviances = family.deviances(result.data.response[known], predicted[known])
-    return math.sqrt(np.average(deviances, weights=None if weights is None else weights[known]))
 
 
 @dataclass(frozen=True)
@@ -92,10 +85,6 @@ class Comparison:
             limit = min(scores.values()) + AS_GOOD
         good = [name for name, score in scores.items() if score <= limit]
         return min(good, key=lambda name: round(sound[name].enp, 3))
-
-
-def _taken_by(function: Callable[..., Fit], keywords: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in keywords.items() if k in inspect.signature(function).parameters}
 
 
 def compare(
@@ -170,6 +159,31 @@ def _fitted_by(name: str, coords: Any, X: Any, y: Any, keywords: Mapping[str, An
     return function(coords, X, y, **{**_taken_by(function, keywords), **defining})
 
 
+def _taken_by(function: Callable[..., Fit], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in keywords.items() if k in inspect.signature(function).parameters}
+
+
+def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:
+    """Refuse the keywords that it lacks and that would make another model of the data."""
+    check_combination(
+        kind,
+        keywords.get("family", "gaussian"),
+        ridge=keywords.get("ridge") is not None,
+        exposure=keywords.get("exposure") is not None,
+        past_only=keywords.get("past_only", False),
+        robust=keywords.get("robust", False),
+        quasi=keywords.get("quasi", False),
+    )
+
+
+def _held_out_error(result: Fit, held_out: Validation, family: Family) -> float:
+    predicted = np.where(np.isnan(held_out.predicted), held_out.ols.predicted, held_out.predicted)
+    known = np.isfinite(predicted)
+    weights = result.data.weights
+    deviances = family.deviances(result.data.response[known], predicted[known])
+    return math.sqrt(np.average(deviances, weights=None if weights is None else weights[known]))
+
+
 def with_one_bandwidth(result: MultiscaleFit, progress: Progress | None) -> tuple[Fit, float]:
     """The same model with one searched bandwidth, and how much higher its AICc is.
 
@@ -185,19 +199,6 @@ def with_one_bandwidth(result: MultiscaleFit, progress: Progress | None) -> tupl
     with running(result.threads, progress):
         single = rival.fit(replace(result.data, robust_weights=None))
     return single, single.aicc_beside(result) - result.aicc
-
-
-def _check_lacking(kind: str, keywords: Mapping[str, Any]) -> None:
-    """Refuse the keywords that it lacks and that would make another model of the data."""
-    check_combination(
-        kind,
-        keywords.get("family", "gaussian"),
-        ridge=keywords.get("ridge") is not None,
-        exposure=keywords.get("exposure") is not None,
-        past_only=keywords.get("past_only", False),
-        robust=keywords.get("robust", False),
-        quasi=keywords.get("quasi", False),
-    )
 
 
 @dataclass(frozen=True)

@@ -61,66 +61,6 @@ def _check_scheme(address: str) -> None:
         )
 
 
-def _fingerprint() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256("".join(p.read_text("utf-8") for p in sources).encode()).hexdigest()
-
-
-class _SharedArray(distributed.WorkerPlugin):
-    """An array on a worker, with the search tree last built from it."""
-
-    def __init__(self, array: Array) -> None:
-        self.array = array
-        self._places: Places | None = None
-
-    def places(self, space: Space) -> Places:
-        places = self._places
-        if places is None or places.space != space:
-            places = self._places = Places(space, self.array)
-        return places
-
-
-class _Session(distributed.WorkerPlugin):
-    """The work that a worker last unpacked, since its next job most likely has the same."""
-
-    latest: tuple[bytes, Any] = b"", None
-
-
-class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, send: Callable[[Array], str]) -> None:
-        super().__init__(file)
-        self._send = send
-
-    def persistent_id(self, value: object) -> tuple[str, Space | None] | None:
-        if isinstance(value, Places):
-            return self._send(value.coords), value.space
-        if isinstance(value, np.ndarray) and value.size >= _LEAST_SHARED:
-            return self._send(value), None
-        return None
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes) -> None:
-        super().__init__(io.BytesIO(packed))
-        self._places: dict[tuple[str, Space], Places] = {}
-
-    def persistent_load(self, reference: tuple[str, Space | None]) -> Array | Places:
-        name, space = reference
-        shared: _SharedArray = distributed.get_worker().plugins[name]
-        if space is None:
-            return shared.array
-        return self._places.setdefault((name, space), shared.places(space))
-
-
-def _run_job(session_name: str, packed: bytes, job: object) -> object:
-    session = distributed.get_worker().plugins[session_name]
-    last_packed, work = session.latest
-    if packed != last_packed:
-        work = _Unpacker(packed).load()
-        session.latest = packed, work
-    return work(job)
-
-
 class Cluster:
     """A client's workers, for the length of one call."""
 
@@ -195,3 +135,63 @@ class Cluster:
         finally:
             with suppress(*_LOST, AttributeError):
                 self._client.cancel(list(pending))
+
+
+def _fingerprint() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256("".join(p.read_text("utf-8") for p in sources).encode()).hexdigest()
+
+
+class _SharedArray(distributed.WorkerPlugin):
+    """An array on a worker, with the search tree last built from it."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+        self._places: Places | None = None
+
+    def places(self, space: Space) -> Places:
+        places = self._places
+        if places is None or places.space != space:
+            places = self._places = Places(space, self.array)
+        return places
+
+
+class _Session(distributed.WorkerPlugin):
+    """The work that a worker last unpacked, since its next job most likely has the same."""
+
+    latest: tuple[bytes, Any] = b"", None
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, send: Callable[[Array], str]) -> None:
+        super().__init__(file)
+        self._send = send
+
+    def persistent_id(self, value: object) -> tuple[str, Space | None] | None:
+        if isinstance(value, Places):
+            return self._send(value.coords), value.space
+        if isinstance(value, np.ndarray) and value.size >= _LEAST_SHARED:
+            return self._send(value), None
+        return None
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, packed: bytes) -> None:
+        super().__init__(io.BytesIO(packed))
+        self._places: dict[tuple[str, Space], Places] = {}
+
+    def persistent_load(self, reference: tuple[str, Space | None]) -> Array | Places:
+        name, space = reference
+        shared: _SharedArray = distributed.get_worker().plugins[name]
+        if space is None:
+            return shared.array
+        return self._places.setdefault((name, space), shared.places(space))
+
+
+def _run_job(session_name: str, packed: bytes, job: object) -> object:
+    session = distributed.get_worker().plugins[session_name]
+    last_packed, work = session.latest
+    if packed != last_packed:
+        work = _Unpacker(packed).load()
+        session.latest = packed, work
+    return work(job)

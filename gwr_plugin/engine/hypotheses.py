@@ -119,7 +119,7 @@ def bootstrap_test(
     -----
     Responses are drawn from the model in which the term has the null's shape, with independent
     errors. The statistic is the largest reduction in the residual sum of squares, over a grid of
-    bandwidths, when the term is freed.
+    bandwidths, when the term is freed. It adapts the test of Mei, Xu and Wang (2016).
 
     Examples
     --------
@@ -387,6 +387,7 @@ def monte_carlo_test(
     """Shuffle the observations among the locations, and fit again each time.
 
     The null hypothesis is that *no* coefficient varies, so it cannot cleanly tell which does.
+    The test is that of Brunsdon, Fotheringham and Charlton (1996, section 3.3).
 
     Parameters
     ----------

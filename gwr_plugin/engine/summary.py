@@ -1,4 +1,4 @@
-"""Geographically weighted summary statistics, and one location's weights."""
+"""Geographically weighted summary statistics (Brunsdon and others 2002), and a place's weights."""
 
 from __future__ import annotations
 

@@ -28,8 +28,8 @@ def class_section(classes: Classification, how: str) -> Section:
     scores = (
         f"With yes for a probability above a half, {percent(counts.trace() / total)} are right. "
         f"Always saying the commoner outcome gets {percent(counts.sum(axis=1).max() / total)}. "
-        f"The AUC is {fixed(classes.auc, 3)}: the chance that a yes has a higher probability than a "
-        "no, where 0.5 is guessing."
+        f"The AUC is {fixed(classes.auc, 3)}: the chance that a yes has a higher probability than "
+        "a no, where 0.5 is guessing."
     )
     table = Table(["Observed", "Predicted yes", "Predicted no", "Right"], rows)
     return Section("Right and wrong classes", [how, table, scores])

@@ -1,4 +1,4 @@
-"""Search the scales of some axes, each with the best bandwidth for it."""
+"""Search the scales of some axes (Yuan's scaled distance), each with its best bandwidth."""
 
 from __future__ import annotations
 
@@ -17,6 +17,10 @@ from .criteria import in_deviance_units
 from .minimise import lowest_between, refine_smooth, refine_thriftily
 from .search import NoBandwidth, Search
 
+SearchAt = Callable[[tuple[float, ...], "float | None"], Search]
+"""The bandwidth search at some scales, from a starting bandwidth if one is given."""
+
+WORTH_FEWER_SCALES = 10_000  # rows of the simplest model
 _NEGLIGIBLE = 0.5  # in AICc
 
 
@@ -30,10 +34,17 @@ class Ladder(NamedTuple):
 FINE = Ladder((1, 1 / 3, 1 / 10, 1 / 40, 3, 10, 40), refined=True, worth=2.0)
 THRIFTY = Ladder((1, 1 / 4, 1 / 40, 4, 40), refined=True, worth=2.0, thrifty=True)
 FOR_A_TERM = Ladder((1, 1 / 4, 1 / 16, 4, 16), refined=False, worth=6.0)
-WORTH_FEWER_SCALES = 10_000  # rows of the simplest model
 
-SearchAt = Callable[[tuple[float, ...], "float | None"], Search]
-"""The bandwidth search at some scales, from a starting bandwidth if one is given."""
+
+def search_scales(
+    data: Data, settings: Settings, search_at: SearchAt, ladder: Ladder, size: int
+) -> tuple[float, ...]:
+    """Fill in the scales that are NaN, one axis at a time. Scores are of a sample of that size."""
+    free = np.flatnonzero(np.isnan(settings.scales or ())).tolist()
+    best = natural = natural_scales(data, settings)
+    for axis in free * min(2, len(free)):  # with several, each gets a second turn
+        best = _ScaleSearch(best, axis, natural[axis], search_at, size).best(ladder)
+    return best
 
 
 def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
@@ -51,17 +62,6 @@ def natural_scales(data: Data, settings: Settings) -> tuple[float, ...]:
         float(spread / along.std()) if searched else scale
         for searched, scale, along in zip(free, given, data.coords.T)
     )
-
-
-def search_scales(
-    data: Data, settings: Settings, search_at: SearchAt, ladder: Ladder, size: int
-) -> tuple[float, ...]:
-    """Fill in the scales that are NaN, one axis at a time. Scores are of a sample of that size."""
-    free = np.flatnonzero(np.isnan(settings.scales or ())).tolist()
-    best = natural = natural_scales(data, settings)
-    for axis in free * min(2, len(free)):  # with several, each gets a second turn
-        best = _ScaleSearch(best, axis, natural[axis], search_at, size).best(ladder)
-    return best
 
 
 class _ScaleSearch:

@@ -1,4 +1,8 @@
-"""Goodness of fit, and the criteria that a bandwidth search minimises, for every family."""
+"""Goodness of fit, and the criteria that a bandwidth search minimises, for every family.
+
+CV and σ² are those of Wang, Mei and Yan (2008, eqs. 9 and 19), GCV is Craven and Wahba's (1979),
+and AICc is Hurvich, Simonoff and Tsai's (1998).
+"""
 
 from __future__ import annotations
 
@@ -13,13 +17,7 @@ from ..solver.least_squares import Solution
 
 WORTHWHILE = 3
 """A model must gain more than this in AICc, or its like, to be preferred to a simpler one."""
-
 _EXACT_FIT = 1e-22  # a deviance this small beside the total is rounding, and all such fits tie
-
-
-def _null_deviance(data: Data, family: Family) -> float:
-    deviances = family.deviances(data.response, family.null_mean(data))
-    return max(float(deviances @ data.row_weights), 1e-300)
 
 
 def criterion(
@@ -59,11 +57,6 @@ def gain(name: str, data: Data, score: float, simpler: float) -> float:
     scores = np.array([score, simpler])
     of_model, of_simpler = in_deviance_units(name, scores, sample_size(name, data)).tolist()
     return float(of_simpler - of_model)
-
-
-def pearson_dispersion(data: Data, family: Family, mean: Array, residual_df: float) -> float:
-    squares = np.square(data.response - mean) / family.variance(mean).clip(min=1e-16)
-    return float(squares @ data.row_weights / residual_df)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +122,13 @@ def goodness_of(data: Data, family: Family, solution: Solution, cv_excluded: Arr
     fitted = solution.fitted[:, 0]
     variances = solution.fitted_variance
     return goodness(data, family, fitted, solution.leverage, variances, cv_excluded)
+
+
+def _null_deviance(data: Data, family: Family) -> float:
+    deviances = family.deviances(data.response, family.null_mean(data))
+    return max(float(deviances @ data.row_weights), 1e-300)
+
+
+def pearson_dispersion(data: Data, family: Family, mean: Array, residual_df: float) -> float:
+    squares = np.square(data.response - mean) / family.variance(mean).clip(min=1e-16)
+    return float(squares @ data.row_weights / residual_df)

@@ -1,4 +1,4 @@
-"""The bandwidths that can be used: those that are wide enough for every window."""
+"""The bandwidths that are wide enough for every window, and the sizes of their windows."""
 
 from __future__ import annotations
 
@@ -19,11 +19,6 @@ from ..solver.local_fit import solve
 
 _MOST_QUADRATIC = 400
 _ISOLATED = 3  # times the window that all but the loneliest 1% need
-
-
-def rounded_up(distance: float) -> float:
-    step = 10.0 ** (math.floor(math.log10(distance)) - 3)
-    return math.ceil(distance / step) * step
 
 
 class Limits:
@@ -131,14 +126,26 @@ class Limits:
         return [Note.about(text, np.flatnonzero(starved))]
 
 
-def dimensions(weighting: Weighting) -> int:
-    places = weighting.observations
-    return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))
+def quadratic_bandwidth(weighting: Weighting, bandwidth: float) -> float:
+    """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
+    count = len(weighting.observations)
+    min_neighbours = weighting.min_neighbours
+    check_quadratic(weighting.parameters)
+    if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
+        return bandwidth
+    if count < 1.5 * min_neighbours:
+        return math.inf
+    if weighting.adaptive:
+        return max(bandwidth, int(1.5 * min_neighbours))
+    return max(bandwidth, 1.2 * Limits(weighting).smallest)
 
 
-def usual_neighbours(rows: int) -> int:
-    """For a local summary, which has no criterion to choose by."""
-    return min(rows, max(3, round(1.7 * rows ** (2 / 3))))
+def check_quadratic(parameters: int) -> None:
+    if parameters > _MOST_QUADRATIC:
+        raise InputError(
+            f"Intervals and bias need a local quadratic fit, which would have {parameters} "
+            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
+        )
 
 
 def typical_window(windows: Windows) -> tuple[float, float]:
@@ -154,6 +161,11 @@ def typical_window(windows: Windows) -> tuple[float, float]:
     return bandwidth, float(np.median(counts)) / len(places)
 
 
+def usual_neighbours(rows: int) -> int:
+    """For a local summary, which has no criterion to choose by."""
+    return min(rows, max(3, round(1.7 * rows ** (2 / 3))))
+
+
 def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
     """The bandwidth whose windows hold `volume` times as much."""
     if math.isinf(bandwidth) or not weighting.adaptive:
@@ -161,23 +173,11 @@ def resized(weighting: Weighting, bandwidth: float, volume: float) -> float:
     return min(round(bandwidth * volume), len(weighting.observations))
 
 
-def check_quadratic(parameters: int) -> None:
-    if parameters > _MOST_QUADRATIC:
-        raise InputError(
-            f"Intervals and bias need a local quadratic fit, which would have {parameters} "
-            f"parameters; the limit is {_MOST_QUADRATIC}. Use fewer predictors or axes."
-        )
+def rounded_up(distance: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(distance)) - 3)
+    return math.ceil(distance / step) * step
 
 
-def quadratic_bandwidth(weighting: Weighting, bandwidth: float) -> float:
-    """The bandwidth, widened if it leaves a local quadratic fit hardly any data to spare."""
-    count = len(weighting.observations)
-    min_neighbours = weighting.min_neighbours
-    check_quadratic(weighting.parameters)
-    if (weighting.adaptive and weighting.kernel.reach > 1) or math.isinf(bandwidth):
-        return bandwidth
-    if count < 1.5 * min_neighbours:
-        return math.inf
-    if weighting.adaptive:
-        return max(bandwidth, int(1.5 * min_neighbours))
-    return max(bandwidth, 1.2 * Limits(weighting).smallest)
+def dimensions(weighting: Weighting) -> int:
+    places = weighting.observations
+    return int(np.count_nonzero(np.ptp(places.coords, axis=0) * places.space.scales))

@@ -9,6 +9,10 @@ import numpy as np
 
 from ..base.arrays import Array
 
+Scores = Callable[[Array], Array]
+Snapped = Callable[[Array], Array]
+"""The values that may be tried in place of some that are wanted."""
+
 _MOST_ROUNDS = 14
 _MOST_INTERVALS, _PIECES = 12, 4
 _FINEST, _CLOSEST, _COARSEST = 2e-4, 0.01, 0.05  # gaps between values, relative
@@ -17,40 +21,11 @@ _FIRST_STRIDE, _LONGEST_STRIDE, _MOST_VERTICES = 1.22, 3.0, 5
 _SKEW = 0.3  # the third derivative of a typical curve, over six times its second
 
 
-Scores = Callable[[Array], Array]
-Snapped = Callable[[Array], Array]
-"""The values that may be tried in place of some that are wanted."""
-
-
 def spaced(low: float, high: float, points: int, whole: bool) -> Array:
     if whole and high - low < points:
         return np.arange(low, high + 1)
     grid = np.geomspace(low, high, points)
     return np.unique(grid.round() if whole else grid)
-
-
-def _curve(seen: dict[float, float]) -> tuple[Array, Array]:
-    xs = np.array(sorted(x for x in seen if math.isfinite(x)))
-    xs = xs[np.diff(xs, prepend=0.0) > 1e-12 * xs]  # a bound can come twice, but for rounding
-    return xs, np.array([seen[x] for x in xs])
-
-
-def _in_rounds(
-    seen: dict[float, float],
-    score: Scores,
-    propose: Callable[[Array, Array], Iterable[float]],
-    snapped: Snapped,
-) -> None:
-    for _ in range(_MOST_ROUNDS):
-        xs, ys = _curve(seen)
-        if len(xs) < 2 or not np.isfinite(ys).any():
-            return
-        fresh = np.array(
-            sorted(set(snapped(np.fromiter(propose(xs, ys), float)).tolist()) - seen.keys())
-        )
-        if not len(fresh):
-            return
-        seen.update(zip(fresh.tolist(), score(fresh).tolist()))
 
 
 def refine_rough(
@@ -79,20 +54,6 @@ def refine_rough(
     _in_rounds(seen, score, propose, snapped)
 
 
-def _slack(xs: Array, ys: Array) -> Array:
-    """For each interval, how far below its ends the curve might dip."""
-    share = (xs[1:-1] - xs[:-2]) / (xs[2:] - xs[:-2])
-    with np.errstate(invalid="ignore"):
-        off_chord = np.abs(ys[1:-1] - ys[:-2] - share * (ys[2:] - ys[:-2]))
-    # Beside a score that is not defined nothing is known: look on only from the best point.
-    unknown = np.where(ys[1:-1] == ys.min(), 1e300, 0.0)
-    off_chord = np.where(np.isfinite(off_chord), off_chord, unknown)
-    if not len(off_chord):
-        return np.array([1e300])
-    padded = 1.5 * np.pad(off_chord, 1)
-    return np.maximum(padded[:-1], padded[1:])
-
-
 def refine_smooth(
     seen: dict[float, float],
     score: Scores,
@@ -110,6 +71,16 @@ def refine_smooth(
             yield from guesses.round() if whole else guesses
 
     _in_rounds(seen, score, propose, snapped)
+
+
+def refine_thriftily(seen: dict[float, float], score: Scores, negligible: float) -> None:
+    """Follow the best dip alone, one vertex at a time, for scores that are very expensive."""
+    for _ in range(_MOST_VERTICES):
+        xs, ys = _curve(seen)
+        vertex, least = lowest_between(xs, ys)
+        if not least < ys.min() - negligible:
+            return
+        seen[vertex] = float(score(np.array([vertex]))[0])
 
 
 def descend(
@@ -130,16 +101,6 @@ def descend(
         wanted = np.array(below + above)
 
 
-def refine_thriftily(seen: dict[float, float], score: Scores, negligible: float) -> None:
-    """Follow the best dip alone, one vertex at a time, for scores that are very expensive."""
-    for _ in range(_MOST_VERTICES):
-        xs, ys = _curve(seen)
-        vertex, least = lowest_between(xs, ys)
-        if not least < ys.min() - negligible:
-            return
-        seen[vertex] = float(score(np.array([vertex]))[0])
-
-
 def lowest_between(xs: Array, ys: Array) -> tuple[float, float]:
     """The lowest point of the parabola through the best point and its neighbours."""
     dip = int(ys.argmin())
@@ -150,6 +111,44 @@ def lowest_between(xs: Array, ys: Array) -> tuple[float, float]:
             step = -slope / (2 * curvature)
             return float(xs[dip] * math.exp(step)), float(level + slope * step / 2)
     return float(xs[dip]), float(ys[dip])
+
+
+def _curve(seen: dict[float, float]) -> tuple[Array, Array]:
+    xs = np.array(sorted(x for x in seen if math.isfinite(x)))
+    xs = xs[np.diff(xs, prepend=0.0) > 1e-12 * xs]  # a bound can come twice, but for rounding
+    return xs, np.array([seen[x] for x in xs])
+
+
+def _in_rounds(
+    seen: dict[float, float],
+    score: Scores,
+    propose: Callable[[Array, Array], Iterable[float]],
+    snapped: Snapped,
+) -> None:
+    for _ in range(_MOST_ROUNDS):
+        xs, ys = _curve(seen)
+        if len(xs) < 2 or not np.isfinite(ys).any():
+            return
+        fresh = np.array(
+            sorted(set(snapped(np.fromiter(propose(xs, ys), float)).tolist()) - seen.keys())
+        )
+        if not len(fresh):
+            return
+        seen.update(zip(fresh.tolist(), score(fresh).tolist()))
+
+
+def _slack(xs: Array, ys: Array) -> Array:
+    """For each interval, how far below its ends the curve might dip."""
+    share = (xs[1:-1] - xs[:-2]) / (xs[2:] - xs[:-2])
+    with np.errstate(invalid="ignore"):
+        off_chord = np.abs(ys[1:-1] - ys[:-2] - share * (ys[2:] - ys[:-2]))
+    # Beside a score that is not defined nothing is known: look on only from the best point.
+    unknown = np.where(ys[1:-1] == ys.min(), 1e300, 0.0)
+    off_chord = np.where(np.isfinite(off_chord), off_chord, unknown)
+    if not len(off_chord):
+        return np.array([1e300])
+    padded = 1.5 * np.pad(off_chord, 1)
+    return np.maximum(padded[:-1], padded[1:])
 
 
 def _guesses(xs: Array, ys: Array, dip: int, best: float, negligible: float) -> list[float]:

@@ -1,4 +1,4 @@
-"""A fit's leading bias, and the bandwidth that balances it against the variance."""
+"""A fit's leading bias, and the plug-in bandwidth (after Fan and Gijbels 1996)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The array type that the engine passes around."""
+"""The array type that the engine passes around, read-only arrays, and blocks of indices."""
 
 from __future__ import annotations
 

@@ -26,13 +26,6 @@ _SIGNATURE = b"void (char *, char *, int *, int *, int *,"
 _LINKED = {"numpy": "numpy.linalg._umath_linalg", "scipy": "scipy.linalg.cython_blas"}
 
 
-@functools.cache
-def numpy_has_blas() -> bool:
-    """Before 1.26, a NumPy without one was rare, and did not say so."""
-    config = getattr(np.__config__, "CONFIG", {})
-    return bool(config.get("Build Dependencies", {}).get("blas", {}).get("found", not config))
-
-
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, for two matrices of floats."""
     if numpy_has_blas() or left.size * right.shape[1] < _WORTH_A_CALL:
@@ -62,6 +55,13 @@ def stacked_products(left: Array, right: Array) -> Array:
 
 
 @functools.cache
+def numpy_has_blas() -> bool:
+    """Before 1.26, a NumPy without one was rare, and did not say so."""
+    config = getattr(np.__config__, "CONFIG", {})
+    return bool(config.get("Build Dependencies", {}).get("blas", {}).get("found", not config))
+
+
+@functools.cache
 def _routine(name: str) -> Callable[..., None] | None:
     """By its address: `scipy.linalg.blas` would keep the interpreter lock, and so stop threads."""
     capsule = cython_blas.__pyx_capi__[name]
@@ -84,6 +84,30 @@ def _by_columns(matrix: Array) -> tuple[Array, bytes, int]:
         if down == view.itemsize and across >= len(view) and not rest:
             return view, trans, across
     return np.array(matrix, order="F"), b"N", len(matrix)
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    """For the library that does the products, while the engine's own threads run."""
+    threads = _threads_of(np if numpy_has_blas() else scipy)
+    return threads.limited_to_one() if threads else nullcontext()
+
+
+@contextmanager
+def held_for_a_run() -> Iterator[None]:
+    """Hold to one thread each library that would do harm with more.
+
+    Threaded OpenBLAS keeps half a megabyte on the stack for each level of its recursion, and that
+    is all that a Qt task has on macOS. Only the main thread is sure to have room. Also, wheels
+    bring a library each, whose idle threads spin while the other's work.
+    """
+    first, second = _threads_of(np), _threads_of(scipy)
+    has_room = threading.current_thread() is threading.main_thread()
+    two_pools = first and second and first.address != second.address
+    limited = [second if two_pools else None] if has_room else [first, second]
+    with ExitStack() as stack:
+        for threads in filter(None, limited):
+            stack.enter_context(threads.limited_to_one())
+        yield
 
 
 class _Threads:
@@ -135,27 +159,3 @@ def _threads_of(package: ModuleType) -> _Threads | None:
                     get, set_ = (library[f"{prefix}_{verb}_{suffix}"] for verb in ("get", "set"))
                     return _Threads(get, set_)
     return None
-
-
-def single_threaded() -> AbstractContextManager[None]:
-    """For the library that does the products, while the engine's own threads run."""
-    threads = _threads_of(np if numpy_has_blas() else scipy)
-    return threads.limited_to_one() if threads else nullcontext()
-
-
-@contextmanager
-def held_for_a_run() -> Iterator[None]:
-    """Hold to one thread each library that would do harm with more.
-
-    Threaded OpenBLAS keeps half a megabyte on the stack for each level of its recursion, and that
-    is all that a Qt task has on macOS. Only the main thread is sure to have room. Also, wheels
-    bring a library each, whose idle threads spin while the other's work.
-    """
-    first, second = _threads_of(np), _threads_of(scipy)
-    has_room = threading.current_thread() is threading.main_thread()
-    two_pools = first and second and first.address != second.address
-    limited = [second if two_pools else None] if has_room else [first, second]
-    with ExitStack() as stack:
-        for threads in filter(None, limited):
-            stack.enter_context(threads.limited_to_one())
-        yield

@@ -1,4 +1,4 @@
-"""Kernel weights for a tile of targets: exact, or interpolated from a few of its nodes."""
+"""Kernels, and their weights for a tile of targets: exact, or interpolated from a few nodes."""
 
 from __future__ import annotations
 
@@ -15,26 +15,26 @@ from ..run.running import check_cancelled
 from .space import Places
 from .tiles import Tile
 
-FAINT = 1e-9
-"""An observation with less weight than this is not counted as being in the window."""
-
-TIE = 1e-9
-"""Squared distances this close, relatively, are equal: a lattice must not depend on rounding."""
-
-_BLOCK = 2**18  # entries at once: more would leave the cache, and fewer keep threads waiting
-_PAST_THE_EDGE = 1 + 1e-12  # so that rounding leaves the k-th neighbour no trace of weight
 Columns = Callable[[Array], "tuple[Array, Array]"]
 """Observation rows (c,) to the columns to sum with weights, and with squared weights: (·, c)."""
 
+FAINT = 1e-9
+"""An observation with less weight than this is not counted as being in the window."""
+TIE = 1e-9
+"""Squared distances this close, relatively, are equal: a lattice must not depend on rounding."""
+_PAST_THE_EDGE = 1 + 1e-12  # so that rounding leaves the k-th neighbour no trace of weight
+_BLOCK = 2**18  # entries at once: more would leave the cache, and fewer keep threads waiting
+
 INTERPOLATED_ABOVE = 1500
 """With more observations than this, steps on the way to a result interpolate wide windows."""
-
 _WITH_AN_EDGE_ABOVE = 10_000  # a kernel with an edge interpolates poorly
 _RADIUS_STEP = 1e-3
 
 
 @dataclass(frozen=True)
 class Kernel:
+    """Of t², for t = distance / bandwidth; as in Wang, Mei and Yan (2008, eqs. 7 and 8)."""
+
     weigh: Callable[[Array], Array]  # overwrites its argument
     reach: float  # the t beyond which weights are lost in rounding
     visible: float  # a t up to which weights are well above FAINT
@@ -219,11 +219,6 @@ def weight_count(weighting: Weighting, bandwidth: float) -> float:
     return float(len(places) * reached.mean())
 
 
-def interpolates(weighting: Weighting) -> bool:
-    has_edge = weighting.kernel.tolerance > 0.1
-    return len(weighting.observations) > (_WITH_AN_EDGE_ABOVE if has_edge else INTERPOLATED_ABOVE)
-
-
 @dataclass(frozen=True)
 class Interpolation:
     """Tiles are interpolated if they are small beside a window of `bandwidth`."""
@@ -253,6 +248,11 @@ class Interpolation:
         at_nodes, exact = np.split(weights, [len(interpolator)])
         misfits = np.abs(product(interpolator.T, at_nodes) - exact).sum(axis=1)
         return bool((misfits <= trial.weighting.kernel.tolerance * exact.sum(axis=1)).all())
+
+
+def interpolates(weighting: Weighting) -> bool:
+    has_edge = weighting.kernel.tolerance > 0.1
+    return len(weighting.observations) > (_WITH_AN_EDGE_ABOVE if has_edge else INTERPOLATED_ABOVE)
 
 
 def with_target_radii(patch: Patch, interpolator: Array, squared_radii: Array) -> Patch:

@@ -1,4 +1,4 @@
-"""Where things are, and how far apart: on a plane or a sphere, with any number of axes."""
+"""Where things are, how far apart, and their hull: on a plane or a sphere, with any axes."""
 
 from __future__ import annotations
 
@@ -16,9 +16,13 @@ from ..run.running import check_cancelled, current
 from .tiles import Tile
 
 EARTH_RADIUS = 6_371_000.0
+
+# Queries of the k-d tree
 _THREADS_KEYWORD = "n_jobs" if scipy.__version__.startswith("1.5.") else "workers"
 _ROUGH_RANK = 128
 _QUERY_ROWS = 50_000  # between chances to cancel
+
+# The hull
 _MARGIN = 1e-7  # of the data's extent
 _THIN_HULL = 1e-6
 _CHUNK = 2**14
@@ -122,7 +126,7 @@ class Places:
         return distances, rows
 
     def curve_order(self, *tie_breakers: Array) -> Array:
-        """Rows in an order that keeps neighbours together, and does not depend on their own."""
+        """Rows along Morton's (1966) curve, which keeps neighbours together."""
         ranks = np.column_stack([np.searchsorted(np.sort(axis), axis) for axis in self.coords.T])
         bits = min(60 // ranks.shape[1], 20)
         cells = ranks * 2**bits // len(ranks)

@@ -1,4 +1,4 @@
-"""Windows whose weights are kept, since they will be applied again and again."""
+"""A cache of the weights of windows that will be applied again and again."""
 
 from __future__ import annotations
 

@@ -65,8 +65,8 @@ class Tile:
         """A few of the rows, a (nodes, m) matrix that interpolates from them to all rows, and
         the positions in the tile at which that is likeliest to go wrong.
 
-        The nodes are discrete Leja points: pivoting picks them from an orthonormal polynomial
-        basis. That suits clusters, lines and spheres, where a grid of nodes would not.
+        The nodes are discrete Leja points (Bos and others 2010), picked by pivoting from an
+        orthonormal polynomial basis. Unlike a grid, that suits clusters, lines and spheres.
         """
         offsets = self._columns() - self.centre[:, None]
         offsets -= offsets.mean(axis=1, keepdims=True)

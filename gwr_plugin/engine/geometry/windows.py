@@ -1,4 +1,4 @@
-"""Kernel windows around targets, handed out as patches.
+"""Kernel windows around targets, handed out as patches, and the weighted moments within them.
 
 This is the loop that every estimator shares. See "The fast path" in docs/architecture.md.
 """
@@ -22,23 +22,22 @@ from .patches import TIE, Columns, Interpolation, Patch, Weighting, interpolates
 from .space import Places
 from .tiles import TILE_SIZE, Tile
 
+Rows = Union[Array, slice]
+TargetWork = Callable[["Windows", Rows], Sequence[Array]]
+"""Arrays by slot (or empty ones), from windows around these rows of the targets."""
+
+# How targets are shared out
 LIGHT_ROWS = 4000
 """With up to so many targets and little to sum, threads would mostly wait for each other."""
-
 _THREAD_JOB_SIZES = 2 * TILE_SIZE, 12 * TILE_SIZE
+_CLUSTER_JOB_SIZES = 2 * TILE_SIZE, 20_000
+_JOBS_A_THREAD = 4
+
+# When a tile is cut, and when its patches are cached
 _MOST_INTERPOLATED = 2**16
 _WIDEST_SPAN = 16  # in window radii; sums about a farther origin lose too many digits
-_CACHED_ENTRIES = 2**21
 _WORTH_A_CUT = 150_000  # weights that take about as long as setting up two more patches
-Rows = Union[Array, slice]
-_JOBS_A_THREAD = 4
-_CLUSTER_JOB_SIZES = 2 * TILE_SIZE, 20_000
-
-
-def interpolated_windows(weighting: Weighting, bandwidth: float) -> Windows:
-    """Windows for a step that can bear a small error."""
-    interpolation = Interpolation(bandwidth) if interpolates(weighting) else None
-    return Windows(weighting, [bandwidth], None, interpolation)
+_CACHED_ENTRIES = 2**21
 
 
 class Windows:
@@ -304,22 +303,10 @@ class Windows:
         return squared
 
 
-TargetWork = Callable[[Windows, Rows], Sequence[Array]]
-"""Arrays by slot (or empty ones), from windows around these rows of the targets."""
-
-
-def slots_of(windows: Windows, rows: Array) -> Array:
-    """Where these targets' results go: all targets for one bandwidth, then for the next."""
-    return (len(windows.targets) * np.arange(len(windows.bandwidths))[:, None] + rows).ravel()
-
-
-def scatter_rows(
-    whole: Sequence[Array], part: Sequence[Array], windows: Windows, rows: Array
-) -> None:
-    """Put the results for some targets into those for all."""
-    for array, values in zip(whole, part):
-        if len(values):
-            array[slots_of(windows, rows)] = values
+def interpolated_windows(weighting: Weighting, bandwidth: float) -> Windows:
+    """Windows for a step that can bear a small error."""
+    interpolation = Interpolation(bandwidth) if interpolates(weighting) else None
+    return Windows(weighting, [bandwidth], None, interpolation)
 
 
 def over_targets(windows: Windows, work: TargetWork) -> Sequence[Array]:
@@ -344,6 +331,20 @@ def _share(windows: Windows, work: TargetWork, rows: Array) -> tuple[Sequence[Ar
     return work(subset, rows), subset.widened, subset.interpolated
 
 
+def slots_of(windows: Windows, rows: Array) -> Array:
+    """Where these targets' results go: all targets for one bandwidth, then for the next."""
+    return (len(windows.targets) * np.arange(len(windows.bandwidths))[:, None] + rows).ravel()
+
+
+def scatter_rows(
+    whole: Sequence[Array], part: Sequence[Array], windows: Windows, rows: Array
+) -> None:
+    """Put the results for some targets into those for all."""
+    for array, values in zip(whole, part):
+        if len(values):
+            array[slots_of(windows, rows)] = values
+
+
 @dataclass(frozen=True)
 class Moments:
     """Central moments, divided by the sum of the weights."""
@@ -365,7 +366,7 @@ class Moments:
 
 
 def local_moments(windows: Windows, values: Array, weights: Array | None = None) -> Moments:
-    """Of `values` (n, v). The observations' `weights` multiply the kernel's."""
+    """Of `values` (n, v), as in Brunsdon and others (2002). `weights` multiply the kernel's."""
     targets = len(windows.targets)
     count = values.shape[1]
     left, right, table = term_pairs(count)

@@ -146,7 +146,7 @@ class AdditiveModel:
 
 
 class MixedModel(AdditiveModel):
-    """One local part and one constant part, solved in two steps."""
+    """One local part and one constant part, in two steps (Fotheringham and others 2002)."""
 
     @property
     def is_rough(self) -> bool:
@@ -183,7 +183,7 @@ class MixedModel(AdditiveModel):
 
 
 class TwoStageModel(AdditiveModel):
-    """The first group comes from a fit of all terms, and the rest are fitted to what is left."""
+    """Leong and Yue (2017, section 3.1.3): the first group from a fit of all, then the rest."""
 
     def _parts(self, terms: list[int]) -> list[Part]:
         first = list(self.spec.first_group)

@@ -1,7 +1,8 @@
 """Solve the backfitting equations f_k = S_k·(y − Σ other f) at given bandwidths.
 
-Sweeps are Gauss-Seidel (Hastie and Tibshirani 1990, chapter 5), hastened by Anderson mixing and by
-deflation. Counts and yes/no outcomes repeat them on the working response: local scoring.
+Sweeps are Gauss-Seidel (Hastie and Tibshirani 1990), hastened by Anderson (1965) mixing and by
+deflation (Nicolaides 1987). Counts and yes/no outcomes repeat them on the working response, which
+is local scoring (Hastie and Tibshirani 1986).
 """
 
 from __future__ import annotations
@@ -20,14 +21,70 @@ from ..model.families import step_size, step_towards
 from ..solver.local_fit import ordinary_glm, with_ordinary_overdispersion
 from .parts import Part, Smooth, TermTable
 
+Decompose = Callable[[TermTable, "Accuracy", "Array | None"], "Backfit"]
+"""A model's fit to a table's working response, from some components."""
+
+# Sweeps, and the room for what hastens them
+MOST_SWEEPS = 500
+_MENDED = 1e-3  # the share of a defect that quick sweeps may leave
 _HISTORY_BYTES = 2**28
 _DEPTHS = 3, 40
 _DEGREES, _MOST_ENTRIES = (3, 2, 1), 2e7
-MOST_SWEEPS = 500
-_MENDED = 1e-3  # the share of a defect that quick sweeps may leave
+
+# Local scoring
 _MOST_STEPS = 100
 _SETTLES_FAMILY = 1e-6  # after a smaller step, a new overdispersion would differ by rounding
 _FIRST_CHANGE, _INNER_SHARE = 0.1, 0.03  # a step's backfit need be only so much finer than it
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    tolerance: float  # on a sweep's change, beside the spread of the responses
+    interpolate: bool  # wide windows may be interpolated
+    most_sweeps: int = MOST_SWEEPS
+    deflation: Deflation | None = None  # of the parts that are backfitted
+
+
+PROVISIONAL = Accuracy(1e-4, interpolate=True, most_sweeps=30)
+"""For a fit that only leads to the next bandwidths or weights."""
+BETWEEN_SEARCHES = Accuracy(1e-2, interpolate=True, most_sweeps=8)
+
+
+@dataclass(frozen=True)
+class Backfit:
+    """What each part is fitted to and what it gives, as (parts, n, r), and how sweeps went."""
+
+    partial_residuals: Array
+    components: Array
+    changes: tuple[float, ...] = ()
+    converged: bool = True
+    provisional: bool = False
+
+    def after(self, responses: Array, component: Array) -> Backfit:
+        """With a part in front, which was fitted to the responses themselves."""
+        return replace(
+            self,
+            partial_residuals=np.concatenate([responses[None], self.partial_residuals]),
+            components=np.concatenate([component[None], self.components]),
+        )
+
+
+def backfit(
+    parts: Sequence[Part], responses: Array, accuracy: Accuracy, start: Array | None = None
+) -> Backfit:
+    """In the precision of the `responses`."""
+    if start is None:
+        start = np.zeros((len(parts), *responses.shape), responses.dtype)
+    weights = parts[0].design.weights
+    # Changes are weighted, or rows that hardly count would decide when to stop.
+    roots = np.ones((len(responses), 1)) if weights is None else np.sqrt(weights)[:, None]
+    scale = np.linalg.norm(roots * (responses - np.average(responses, 0, weights))) or 1.0
+    scales = (roots / scale).astype(responses.dtype)
+    smoothers = [part.smoother(interpolate=accuracy.interpolate) for part in parts]
+    if accuracy.interpolate or len(parts) == 1 or not interpolates(parts[0].weighting):
+        return _swept(smoothers, responses, start, accuracy, scales)
+    quick = [part.smoother(interpolate=True) for part in parts]
+    return _refined(smoothers, quick, responses, start, accuracy, scales)
 
 
 def sweep(
@@ -43,6 +100,58 @@ def sweep(
             swept[index] += offsets[index]
         np.subtract(partials, swept[index], out=residuals)
     return partial_residuals, swept
+
+
+def _swept(
+    smoothers: list[Smooth],
+    responses: Array,
+    components: Array,
+    accuracy: Accuracy,
+    scales: Array,
+    offsets: Array | None = None,
+) -> Backfit:
+    """`scales` (n, 1) make changes relative. `offsets` are added to what the smoothers give."""
+    mixer, changes = Anderson(components), []
+    while True:
+        partial_residuals, swept = sweep(smoothers, responses, components, offsets)
+        change = swept - components
+        changes.append(float(np.linalg.norm(change * scales)))
+        converged = changes[-1] < accuracy.tolerance or len(smoothers) == 1
+        if converged or len(changes) >= accuracy.most_sweeps:
+            return Backfit(partial_residuals, swept, tuple(changes), converged)
+        if accuracy.deflation is not None:
+            swept += accuracy.deflation.correction(change)
+            np.subtract(swept, components, out=change)
+        change *= scales
+        components = mixer.next_guess(swept.ravel(), change.ravel()).reshape(components.shape)
+
+
+def _refined(
+    exact: list[Smooth],
+    quick: list[Smooth],
+    responses: Array,
+    components: Array,
+    accuracy: Accuracy,
+    scales: Array,
+) -> Backfit:
+    """Exact sweeps are expensive, so they only measure what is amiss, and quick ones mend that."""
+    changes: list[float] = []
+    while True:
+        partials = responses - components.sum(axis=0) + components
+        smoothed = np.array(
+            [smooth(residuals).fitted for smooth, residuals in zip(exact, partials)]
+        )
+        defects = smoothed - components
+        changes.append(float(np.linalg.norm(defects * scales)))
+        if changes[-1] < accuracy.tolerance:
+            return Backfit(partials, smoothed, tuple(changes))
+        if len(changes) > 2 and not changes[-1] < changes[-2] / 2:
+            fit = _swept(exact, responses, components, accuracy, scales)
+            return replace(fit, changes=(*changes, *fit.changes))
+        inner = replace(accuracy, tolerance=max(_MENDED * changes[-1], accuracy.tolerance / 3))
+        components = (
+            components + _swept(quick, 0 * responses, defects, inner, scales, defects).components
+        )
 
 
 class Anderson:
@@ -128,123 +237,6 @@ def _surfaces(parts: Sequence[Part]) -> list[Array]:
     return surfaces
 
 
-@dataclass(frozen=True)
-class Accuracy:
-    tolerance: float  # on a sweep's change, beside the spread of the responses
-    interpolate: bool  # wide windows may be interpolated
-    most_sweeps: int = MOST_SWEEPS
-    deflation: Deflation | None = None  # of the parts that are backfitted
-
-
-PROVISIONAL = Accuracy(1e-4, interpolate=True, most_sweeps=30)
-"""For a fit that only leads to the next bandwidths or weights."""
-
-
-@dataclass(frozen=True)
-class Backfit:
-    """What each part is fitted to and what it gives, as (parts, n, r), and how sweeps went."""
-
-    partial_residuals: Array
-    components: Array
-    changes: tuple[float, ...] = ()
-    converged: bool = True
-    provisional: bool = False
-
-    def after(self, responses: Array, component: Array) -> Backfit:
-        """With a part in front, which was fitted to the responses themselves."""
-        return replace(
-            self,
-            partial_residuals=np.concatenate([responses[None], self.partial_residuals]),
-            components=np.concatenate([component[None], self.components]),
-        )
-
-
-def backfit(
-    parts: Sequence[Part], responses: Array, accuracy: Accuracy, start: Array | None = None
-) -> Backfit:
-    """In the precision of the `responses`."""
-    if start is None:
-        start = np.zeros((len(parts), *responses.shape), responses.dtype)
-    weights = parts[0].design.weights
-    # Changes are weighted, or rows that hardly count would decide when to stop.
-    roots = np.ones((len(responses), 1)) if weights is None else np.sqrt(weights)[:, None]
-    scale = np.linalg.norm(roots * (responses - np.average(responses, 0, weights))) or 1.0
-    scales = (roots / scale).astype(responses.dtype)
-    smoothers = [part.smoother(interpolate=accuracy.interpolate) for part in parts]
-    if accuracy.interpolate or len(parts) == 1 or not interpolates(parts[0].weighting):
-        return _swept(smoothers, responses, start, accuracy, scales)
-    quick = [part.smoother(interpolate=True) for part in parts]
-    return _refined(smoothers, quick, responses, start, accuracy, scales)
-
-
-def _swept(
-    smoothers: list[Smooth],
-    responses: Array,
-    components: Array,
-    accuracy: Accuracy,
-    scales: Array,
-    offsets: Array | None = None,
-) -> Backfit:
-    """`scales` (n, 1) make changes relative. `offsets` are added to what the smoothers give."""
-    mixer, changes = Anderson(components), []
-    while True:
-        partial_residuals, swept = sweep(smoothers, responses, components, offsets)
-        change = swept - components
-        changes.append(float(np.linalg.norm(change * scales)))
-        converged = changes[-1] < accuracy.tolerance or len(smoothers) == 1
-        if converged or len(changes) >= accuracy.most_sweeps:
-            return Backfit(partial_residuals, swept, tuple(changes), converged)
-        if accuracy.deflation is not None:
-            swept += accuracy.deflation.correction(change)
-            np.subtract(swept, components, out=change)
-        change *= scales
-        components = mixer.next_guess(swept.ravel(), change.ravel()).reshape(components.shape)
-
-
-def _refined(
-    exact: list[Smooth],
-    quick: list[Smooth],
-    responses: Array,
-    components: Array,
-    accuracy: Accuracy,
-    scales: Array,
-) -> Backfit:
-    """Exact sweeps are expensive, so they only measure what is amiss, and quick ones mend that."""
-    changes: list[float] = []
-    while True:
-        partials = responses - components.sum(axis=0) + components
-        smoothed = np.array(
-            [smooth(residuals).fitted for smooth, residuals in zip(exact, partials)]
-        )
-        defects = smoothed - components
-        changes.append(float(np.linalg.norm(defects * scales)))
-        if changes[-1] < accuracy.tolerance:
-            return Backfit(partials, smoothed, tuple(changes))
-        if len(changes) > 2 and not changes[-1] < changes[-2] / 2:
-            fit = _swept(exact, responses, components, accuracy, scales)
-            return replace(fit, changes=(*changes, *fit.changes))
-        inner = replace(accuracy, tolerance=max(_MENDED * changes[-1], accuracy.tolerance / 3))
-        components = (
-            components + _swept(quick, 0 * responses, defects, inner, scales, defects).components
-        )
-
-
-BETWEEN_SEARCHES = Accuracy(1e-2, interpolate=True, most_sweeps=8)
-
-Decompose = Callable[[TermTable, Accuracy, "Array | None"], Backfit]
-"""A model's fit to a table's working response, from some components."""
-
-
-def from_ordinary_glm(table: TermTable) -> TermTable:
-    if table.settings.family.least_squares:
-        return table
-    settings = with_ordinary_overdispersion(table.data, table.settings)
-    solution = ordinary_glm(table.data, settings)
-    if solution.unbounded.any():
-        raise separation_error(table.data)
-    return replace(table, settings=settings, linear=solution.fitted[:, 0])
-
-
 def locally_scored(
     table: TermTable, decompose: Decompose, accuracy: Accuracy, start: Array | None
 ) -> tuple[TermTable, Backfit]:
@@ -272,3 +264,13 @@ def locally_scored(
         if change < accuracy.tolerance and fit.converged:
             return table, replace(fit, changes=tuple(changes))
     return table, replace(fit, changes=tuple(changes), converged=False)
+
+
+def from_ordinary_glm(table: TermTable) -> TermTable:
+    if table.settings.family.least_squares:
+        return table
+    settings = with_ordinary_overdispersion(table.data, table.settings)
+    solution = ordinary_glm(table.data, settings)
+    if solution.unbounded.any():
+        raise separation_error(table.data)
+    return replace(table, settings=settings, linear=solution.fitted[:, 0])

@@ -1,4 +1,4 @@
-"""Conditional GWR as Leong and Yue (2017) give it: Jacobi iteration from zero, and its variants."""
+"""Conditional GWR (Leong and Yue 2017, section 2): Jacobi iteration from zero, with variants."""
 
 from __future__ import annotations
 
@@ -20,30 +20,6 @@ STOPPING_RULE = 5e-5  # the mean relative change in the coefficients
 _NEW_SEARCH = 2e-3  # a partial residual that moved less than this keeps its bandwidth
 _DIVERGED = 1e3
 _MOST_OUTER_LOOPS = 100
-
-
-def published_bounds(places: Places) -> Bounds:
-    """From five observations with a fifth of full Gaussian weight, to the length of the map."""
-    fifth_nearest = places.tree.query(places.points, [5])[0].max()
-    lower = float(places.space.longest_distances(fifth_nearest)) / math.sqrt(2 * math.log(5))
-    return min(lower, places.diameter), places.diameter
-
-
-def coefficient_correlations(coefficients: Array) -> Array:
-    """(p, p), over the places that have every coefficient. One that is constant has none."""
-    whole = coefficients[np.isfinite(coefficients).all(axis=1)]
-    centred = whole - whole.sum(axis=0) / max(len(whole), 1)
-    lengths = np.linalg.norm(centred, axis=0)
-    unit = centred / np.where(lengths > 1e-9 * np.linalg.norm(whole, axis=0), lengths, np.inf)
-    correlations: Array = unit.T @ unit
-    np.fill_diagonal(correlations, 1.0)
-    return correlations
-
-
-def proposed_first_group(correlations: Array) -> tuple[int, ...]:
-    """The terms that move against the intercept, in the split that the correlations fit best."""
-    leading = np.linalg.eigh(correlations)[1][:, -1]
-    return tuple(np.flatnonzero(leading * leading[0] < 0).tolist())
 
 
 class Jacobi:
@@ -109,3 +85,27 @@ class Jacobi:
 
 def _change(new: Array, old: Array) -> float:
     return float(np.mean(np.abs(new - old) / np.abs(np.where(old != 0, old, new)).clip(min=1e-300)))
+
+
+def published_bounds(places: Places) -> Bounds:
+    """From five observations with a fifth of full weight, to the map's length (section 3.1)."""
+    fifth_nearest = places.tree.query(places.points, [5])[0].max()
+    lower = float(places.space.longest_distances(fifth_nearest)) / math.sqrt(2 * math.log(5))
+    return min(lower, places.diameter), places.diameter
+
+
+def coefficient_correlations(coefficients: Array) -> Array:
+    """(p, p), over the places that have every coefficient. One that is constant has none."""
+    whole = coefficients[np.isfinite(coefficients).all(axis=1)]
+    centred = whole - whole.sum(axis=0) / max(len(whole), 1)
+    lengths = np.linalg.norm(centred, axis=0)
+    unit = centred / np.where(lengths > 1e-9 * np.linalg.norm(whole, axis=0), lengths, np.inf)
+    correlations: Array = unit.T @ unit
+    np.fill_diagonal(correlations, 1.0)
+    return correlations
+
+
+def proposed_first_group(correlations: Array) -> tuple[int, ...]:
+    """The terms that move against the intercept, in the split that the correlations fit best."""
+    leading = np.linalg.eigh(correlations)[1][:, -1]
+    return tuple(np.flatnonzero(leading * leading[0] < 0).tolist())

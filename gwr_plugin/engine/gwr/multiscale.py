@@ -1,4 +1,4 @@
-"""The smoother with a bandwidth for each term."""
+"""The smoother with a bandwidth for each term (Fotheringham, Yang and Kang 2017)."""
 
 from __future__ import annotations
 

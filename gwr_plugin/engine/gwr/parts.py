@@ -26,13 +26,12 @@ from ..solver.operator import Operator, cached_operator
 from ..solver.penalties import Stabiliser
 from .smoother import NullModel
 
-TERM_STRENGTHS = 0.1, 0.003, 1.0
-"""Those that a stabilised term tries. It starts with the first."""
-
-_BREAK_EVEN_NEIGHBOURS = 1500  # neighbours, in an exact window
 Smooth = Callable[[Array], Solution]
 """A part's work on (n, r) responses."""
 
+TERM_STRENGTHS = 0.1, 0.003, 1.0
+"""Those that a stabilised term tries. It starts with the first."""
+_BREAK_EVEN_NEIGHBOURS = 1500  # neighbours, in an exact window
 _ABSORBED = 1e-6
 
 
@@ -112,7 +111,7 @@ class TermTable:
 
 
 class TermAxes:
-    """A term's own scales. It is steady along a further axis of scale zero, which is left out."""
+    """A term's axes and their scales. A further axis of scale zero is left out."""
 
     def __init__(self, table: TermTable, scales: tuple[float, ...] | None) -> None:
         """Without `scales`, the table's places as they are."""
@@ -241,7 +240,7 @@ class Part:
 
 
 class PartialRegression:
-    """With local smoother S and global columns G, the coefficients regress (I − S)y on (I − S)G."""
+    """Speckman (1988): with local smoother S and global columns G, regress (I − S)y on (I − S)G."""
 
     def __init__(self, columns: Array, smoothed: Array, weights: Array | None) -> None:
         self._columns = columns

@@ -1,8 +1,9 @@
-"""Hutchinson probes: responses that measure a linear estimator without an n×n matrix.
+"""Hutchinson (1989) probes: responses that measure a linear estimator without an n×n matrix.
 
 For any P with E[PPᵀ] = I, the squares of C·P add up to diag(CCᵀ). Two things keep the noise
 low. Smooth directions, which wide windows respond to, are taken exactly. The rest is covered by
-random signs on interleaved subsets, so that a narrow window meets one point of each.
+random signs on interleaved subsets, so that a narrow window meets one point of each. See also
+Bekas, Kokiopoulou and Saad (2007), on estimating a diagonal.
 """
 
 from __future__ import annotations
@@ -104,28 +105,6 @@ class ProbeEstimates(NamedTuple):
         return ProbeError(probes, float(typical), float(high), float(of_enp))
 
 
-def backfitted(model: AdditiveModel, responses: Array, accuracy: Accuracy) -> tuple[Array, bool]:
-    """The partial residuals of many responses, and whether all converged."""
-    parts, rows, count = shape = len(model.parts), *responses.shape
-    partial_residuals = np.empty(shape, np.float32 if accuracy.interpolate else float)
-    blocks = index_blocks(count, _ROOM_FOR_HISTORY * parts * rows)
-    converged = True
-    accuracy = replace(accuracy, deflation=model.deflation)
-    work = partial(_block, model, responses, accuracy)
-    for index, (partials, done) in map_jobs(work, blocks, _SWEEPS * parts):
-        partial_residuals[:, :, blocks[index]] = partials
-        converged &= done
-    return partial_residuals, converged
-
-
-def _block(
-    model: AdditiveModel, responses: Array, accuracy: Accuracy, columns: Array
-) -> tuple[Array, bool]:
-    rough = accuracy.interpolate and model.is_rough
-    fit = model.decompose(responses[:, columns].astype(np.float32 if rough else float), accuracy)
-    return fit.partial_residuals, fit.converged
-
-
 class ProbeFit:
     """The model backfitted to each probe. That is the expensive step, and serves any targets."""
 
@@ -219,6 +198,28 @@ class _Correction(NamedTuple):
     parameters: Array | float  # factors
     fitted: Array | float
     leverage: Array | float  # to be added
+
+
+def backfitted(model: AdditiveModel, responses: Array, accuracy: Accuracy) -> tuple[Array, bool]:
+    """The partial residuals of many responses, and whether all converged."""
+    parts, rows, count = shape = len(model.parts), *responses.shape
+    partial_residuals = np.empty(shape, np.float32 if accuracy.interpolate else float)
+    blocks = index_blocks(count, _ROOM_FOR_HISTORY * parts * rows)
+    converged = True
+    accuracy = replace(accuracy, deflation=model.deflation)
+    work = partial(_block, model, responses, accuracy)
+    for index, (partials, done) in map_jobs(work, blocks, _SWEEPS * parts):
+        partial_residuals[:, :, blocks[index]] = partials
+        converged &= done
+    return partial_residuals, converged
+
+
+def _block(
+    model: AdditiveModel, responses: Array, accuracy: Accuracy, columns: Array
+) -> tuple[Array, bool]:
+    rough = accuracy.interpolate and model.is_rough
+    fit = model.decompose(responses[:, columns].astype(np.float32 if rough else float), accuracy)
+    return fit.partial_residuals, fit.converged
 
 
 def _term_leverage(

@@ -45,56 +45,17 @@ SHARED_SEARCHES = 3  # for a likelihood, each with the working response of the o
 _ONE_GROUP = Note("All the coefficients rise and fall together, so they form one group.")
 
 
-class MixedChoice(NamedTuple):
-    bandwidth: float
-    strength: float  # of the stabiliser
-    axes: TermAxes
-    curve: Search | None
-
-
-def _choose_mixed(
-    table: TermTable, varying: list[int], axes_search: AxesSearch, held: float, bounds: Bounds
-) -> MixedChoice:
-    """The varying terms' smoother. The bandwidth is searched if `held` is NaN."""
-    strengths = TERM_STRENGTHS if table.settings.stabilised else (0.0,)
-    axes = axes_search.best(partial(_mixed_scorer, table, varying, strengths[0]), held, bounds)
-    tried: list[tuple[float, MixedChoice]] = []
-    for strength in strengths:
-        scorer = _mixed_scorer(table, varying, strength, axes)
-        if math.isnan(held):
-            curve = search(scorer, bounds)
-            tried.append((curve.scores.min(), MixedChoice(curve.best, strength, axes, curve)))
-        else:
-            scorer.limits.check_wide_enough(held)
-            windows = interpolated_windows(scorer.limits.weighting, held)
-            score = scorer.scores(windows)[0] if strength else 0.0
-            tried.append((score, MixedChoice(held, strength, axes, None)))
-    return min(tried, key=itemgetter(0))[1]
-
-
-def _mixed_scorer(table: TermTable, varying: list[int], strength: float, axes: TermAxes) -> Scorer:
-    local = Part(table, varying, table.settings.degree, math.inf, None, strength, axes)
-    response = table.response
-    constant = np.delete(table.terms, varying, axis=1)
-
-    def smooth(windows: Windows) -> Solution:
-        columns = np.hstack([response, constant])
-        both = fitted_values(windows, local.design, columns, table.site_folds)
-        fitted, leverage = [], []
-        for index, smoothed in enumerate(np.split(both.fitted, len(windows.bandwidths))):
-            regression = PartialRegression(constant, smoothed[:, 1:], local.design.weights)
-            fitted.append(np.add(*regression.components(response, smoothed[:, :1])))
-            if table.site_folds is not None:  # which leaves no leverage
-                leverage.append(np.zeros(len(response)))
-                continue
-            # The trace of M(MᵀM)⁻¹Mᵀ(I − S) is exact this way; its diagonal would need Sᵀ.
-            again = solve(windows.only(index), local.design, regression.remainder, Detail.FITTED)
-            leverage.append(
-                (regression.solver.T * (regression.remainder - again.fitted)).sum(axis=1)
-            )
-        return both._replace(fitted=np.vstack(fitted), leverage=both.leverage + np.hstack(leverage))
-
-    return Scorer(table.data, table.settings, Limits(local.weighting), smooth)
+def estimator_for(
+    spec: TermSpec,
+    bounds: Bounds,
+    rounds: int | None = None,
+    damping: float = 0.0,
+    propose_group: bool = False,
+) -> Multiscale:
+    rounds = USUAL_ROUNDS if rounds is None else checked_count("rounds", rounds, least=1)
+    if spec.scheme in PUBLISHED:
+        return Published(spec, bounds, rounds, damping, propose_group)
+    return (Mixed if spec.scheme == "mixed" else Multiscale)(spec, bounds, rounds)
 
 
 @dataclass(frozen=True)
@@ -188,6 +149,58 @@ class Mixed(Multiscale):
         )
 
 
+class MixedChoice(NamedTuple):
+    bandwidth: float
+    strength: float  # of the stabiliser
+    axes: TermAxes
+    curve: Search | None
+
+
+def _choose_mixed(
+    table: TermTable, varying: list[int], axes_search: AxesSearch, held: float, bounds: Bounds
+) -> MixedChoice:
+    """The varying terms' smoother. The bandwidth is searched if `held` is NaN."""
+    strengths = TERM_STRENGTHS if table.settings.stabilised else (0.0,)
+    axes = axes_search.best(partial(_mixed_scorer, table, varying, strengths[0]), held, bounds)
+    tried: list[tuple[float, MixedChoice]] = []
+    for strength in strengths:
+        scorer = _mixed_scorer(table, varying, strength, axes)
+        if math.isnan(held):
+            curve = search(scorer, bounds)
+            tried.append((curve.scores.min(), MixedChoice(curve.best, strength, axes, curve)))
+        else:
+            scorer.limits.check_wide_enough(held)
+            windows = interpolated_windows(scorer.limits.weighting, held)
+            score = scorer.scores(windows)[0] if strength else 0.0
+            tried.append((score, MixedChoice(held, strength, axes, None)))
+    return min(tried, key=itemgetter(0))[1]
+
+
+def _mixed_scorer(table: TermTable, varying: list[int], strength: float, axes: TermAxes) -> Scorer:
+    local = Part(table, varying, table.settings.degree, math.inf, None, strength, axes)
+    response = table.response
+    constant = np.delete(table.terms, varying, axis=1)
+
+    def smooth(windows: Windows) -> Solution:
+        columns = np.hstack([response, constant])
+        both = fitted_values(windows, local.design, columns, table.site_folds)
+        fitted, leverage = [], []
+        for index, smoothed in enumerate(np.split(both.fitted, len(windows.bandwidths))):
+            regression = PartialRegression(constant, smoothed[:, 1:], local.design.weights)
+            fitted.append(np.add(*regression.components(response, smoothed[:, :1])))
+            if table.site_folds is not None:  # which leaves no leverage
+                leverage.append(np.zeros(len(response)))
+                continue
+            # The trace of M(MᵀM)⁻¹Mᵀ(I − S) is exact this way; its diagonal would need Sᵀ.
+            again = solve(windows.only(index), local.design, regression.remainder, Detail.FITTED)
+            leverage.append(
+                (regression.solver.T * (regression.remainder - again.fitted)).sum(axis=1)
+            )
+        return both._replace(fitted=np.vstack(fitted), leverage=both.leverage + np.hstack(leverage))
+
+    return Scorer(table.data, table.settings, Limits(local.weighting), smooth)
+
+
 @dataclass(frozen=True)
 class Published(Multiscale):
     """Leong and Yue's Jacobi iterations, which search and fit in one."""
@@ -232,19 +245,6 @@ class Published(Multiscale):
         model = additive_model(table, _with_choices(spec, jacobi.choices))
         model.fit = fit
         return _selection(model, [curves[term] for term in everything], bounds, notes, correlations)
-
-
-def estimator_for(
-    spec: TermSpec,
-    bounds: Bounds,
-    rounds: int | None = None,
-    damping: float = 0.0,
-    propose_group: bool = False,
-) -> Multiscale:
-    rounds = USUAL_ROUNDS if rounds is None else checked_count("rounds", rounds, least=1)
-    if spec.scheme in PUBLISHED:
-        return Published(spec, bounds, rounds, damping, propose_group)
-    return (Mixed if spec.scheme == "mixed" else Multiscale)(spec, bounds, rounds)
 
 
 def _model(table: TermTable, spec: TermSpec) -> AdditiveModel:

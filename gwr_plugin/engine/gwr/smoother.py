@@ -34,10 +34,10 @@ from ..solver.least_squares import Detail, Solution
 
 NullModel = Callable[[Array], Array]
 """A model's residuals for (n, r) responses. Raises NotConverged."""
-
 LinearMap = Callable[[Array, Detail], Solution]
 """An estimator's work on some responses, at these rows of the observations."""
 
+# Robust weights
 FULL_UP_TO, NONE_FROM = 3.0, 5.0  # robust standard deviations
 _MAD_OF_NORMAL = 0.6744897501960817
 _MOST_ROUNDS, _DAMPED_FROM = 40, 8
@@ -230,7 +230,7 @@ def with_robust_weights(smoother: KernelSmoother) -> tuple[Data, list[Note]]:
 
 
 def _robust_weights(data: Data, fitted: Array, leverage: Array, old: Array) -> Array:
-    """From each row's leave-one-out residual, over that residual's own standard deviation."""
+    """A bisquare taper of studentised leave-one-out residuals (Fotheringham and others 2002)."""
     free = 1 - np.minimum(leverage, FULL_LEVERAGE)
     precisions = 1.0 if data.weights is None else data.weights
     fit_variance = leverage / np.maximum(old, 1e-12) / free  # without the row, beside the error's

@@ -27,11 +27,12 @@ from ..solver.least_squares import Solution
 from .backfitting import BETWEEN_SEARCHES, PROVISIONAL, Accuracy, Backfit, backfit, locally_scored
 from .parts import TERM_STRENGTHS, Part, TermAxes, TermTable
 
+USUAL_ROUNDS = 25
 _SCALE_SEARCHES = 2  # in a term's first scans; just one, if it stays constant
 _MOST_LEVERAGE = 0.5  # of one term, on average
-_SUPPORT = 3.84  # half of this in log likelihood bounds a 95% interval
-USUAL_ROUNDS = 25
 _WORTHWHILE, _WORTHWHILE_IF_INTERPOLATED = 0.05, 0.3  # a smaller gain in score moves no bandwidth
+_SUPPORT = 3.84  # half of this in log likelihood bounds a 95% interval
+
 _CYCLE = Note(
     "The bandwidths went round in a cycle instead of coming to rest, so the best set seen was "
     "kept. Their intervals show how well each is determined."
@@ -42,73 +43,6 @@ _STOPPED = Note(
 )
 
 
-class AxesSearch:
-    """For parts of so many `terms`. `asked` are the settings before any scale was filled in."""
-
-    def __init__(self, table: TermTable, asked: Settings, terms: int = 1) -> None:
-        self._table, self._asked, self._terms = table, asked, terms
-        self._by_scales: dict[tuple[float, ...] | None, TermAxes] = {}
-        self._candidates: dict[TermAxes, Candidates] = {}
-        self.searched = asked.searches_scales
-        self._free = np.isnan(asked.scales or ())
-        steady = [
-            0.0 if free and axis > 1 else scale
-            for axis, (free, scale) in enumerate(zip(self._free, table.places.space.scales))
-        ]
-        self.first = self._of(tuple(steady) if self.searched else None)
-
-    def _of(self, scales: tuple[float, ...] | None) -> TermAxes:
-        if scales not in self._by_scales:
-            self._by_scales[scales] = TermAxes(self._table, scales)
-        return self._by_scales[scales]
-
-    def candidates(self, axes: TermAxes) -> Candidates:
-        if axes not in self._candidates:
-            settings = self._table.settings
-            weighting = settings.weighting(axes.places, self._terms, settings.degree)
-            self._candidates[axes] = Candidates(
-                Limits(weighting),
-                repeated=True,
-                alike=len(FOR_A_TERM.multiples) if self.searched else 1,
-                coarse=is_coarse(weighting, settings),
-            )
-        return self._candidates[axes]
-
-    def with_cached_windows(self, part: Part) -> Part:
-        """With the radii, or the very windows, that the searches have."""
-        candidates = self.candidates(part.axes)
-        candidates.give_radii(part.windows)
-        if candidates.can_cache:
-            part.share(candidates.cached_windows(part.bandwidth))
-        return part
-
-    def charge(self, axes: TermAxes) -> float:
-        """What the scales must gain over none."""
-        return FOR_A_TERM.worth * np.count_nonzero(self._free * np.array(axes.scales or 0.0))
-
-    def best(
-        self, scorer_with: Callable[[TermAxes], Scorer], held: float, bounds: Bounds
-    ) -> TermAxes:
-        """At a `held` bandwidth or, if that is NaN, each at its own best one."""
-
-        def search_at(scales: tuple[float, ...], start: float | None) -> Search:
-            axes = self._of(scales)
-            scorer = scorer_with(axes)
-            if math.isnan(held):
-                return search(
-                    scorer, bounds, start, refined=False, candidates=self.candidates(axes)
-                )
-            scores = scorer.scores(interpolated_windows(scorer.limits.weighting, held))
-            return Search(
-                scorer.settings.search_criterion, np.array([held]), scores, held, None, False
-            )
-
-        if not self.searched:
-            return self.first
-        data = self._table.data
-        return self._of(search_scales(data, self._asked, search_at, FOR_A_TERM, len(data.response)))
-
-
 class TermChoice(NamedTuple):
     """A term's smoother for now."""
 
@@ -116,6 +50,94 @@ class TermChoice(NamedTuple):
     score: float = math.inf
     leverage: float = 0.0  # the mean of its own
     curve: Search | None = None  # from the last full scan
+
+
+class TermSelection(NamedTuple):
+    table: TermTable
+    choices: list[TermChoice]
+    fit: Backfit | None = None  # a provisional one
+    notes: tuple[Note, ...] = ()
+
+
+def select_terms(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> TermSelection:
+    """Alternate searches with backfitting, until a full scan changes nothing."""
+    table, choices, fit = _refitted(terms[0].table, [term.first for term in terms], None)
+    large = interpolates(choices[0].part.weighting)
+    worthwhile = _WORTHWHILE_IF_INTERPOLATED if large else _WORTHWHILE
+    changes: list[float] = []
+    rounds: list[list[TermChoice]] = []
+    full_scan, trouble = True, _STOPPED
+    for iteration in range(most_rounds):
+        components = fit.components.copy()
+        response = table.response
+        for index, term in enumerate(terms):
+            term.table = table
+            partials = response - components.sum(axis=0) + components[index]
+            others = sum(choice.leverage for choice in choices) - choices[index].leverage
+            last = choices[index]
+            choices[index] = term.choose(
+                last, partials, bounds, full_scan=full_scan, others=others, worthwhile=worthwhile
+            )
+            components[index] = choices[index].part.smooth(partials, interpolate=True).fitted
+        scale = np.linalg.norm(response - response.mean())
+        changes.append(float(np.linalg.norm(components - fit.components) / scale))
+        table, choices, fit = _refitted(table, choices, components)
+        changes += fit.changes
+        repeats = [_shapes(earlier) == _shapes(choices) for earlier in rounds]
+        rounds.append(list(choices))
+        _log(len(rounds), table, choices)
+        unchanged = bool(repeats) and repeats[-1]
+        fit = replace(fit, changes=tuple(changes), provisional=True)
+        if unchanged and full_scan:
+            return TermSelection(table, choices, fit)
+        if any(repeats) and not unchanged:
+            trouble = _CYCLE
+            break
+        # The first scan saw the other terms as constants, so an early round scans again.
+        full_scan = unchanged or iteration == (1 if large else 0)
+    best = min(rounds[1:] or rounds, key=lambda earlier: earlier[-1].score)
+    choices = [last._replace(part=kept.part) for last, kept in zip(choices, best)]
+    return TermSelection(table, choices, fit, (trouble,))
+
+
+def _refitted(
+    table: TermTable, choices: list[TermChoice], start: Array | None
+) -> tuple[TermTable, list[TermChoice], Backfit]:
+    def parts_for(table: TermTable) -> list[Part]:
+        return [choice.part.reweighted(table.working.data.fit_weights) for choice in choices]
+
+    def decompose(table: TermTable, accuracy: Accuracy, start: Array | None) -> Backfit:
+        return backfit(parts_for(table), table.response, accuracy, start)
+
+    accuracy = PROVISIONAL if table.linear is None else BETWEEN_SEARCHES
+    table, fit = locally_scored(table, decompose, accuracy, start)
+    return table, [c._replace(part=part) for c, part in zip(choices, parts_for(table))], fit
+
+
+def _shapes(choices: list[TermChoice]) -> list[tuple[object, ...]]:
+    parts = (choice.part for choice in choices)
+    return [(part.form, part.bandwidth, part.strength, part.axes) for part in parts]
+
+
+def _log(number: int, table: TermTable, choices: list[TermChoice]) -> None:
+    log = current().log
+    parts = (choice.part for choice in choices)
+    if log is not None:
+        words = {"constant": "constant", "plane": "a linear trend"}
+        sizes = (words.get(part.form) or f"{part.bandwidth:.6g}" for part in parts)
+        listed = "; ".join(f"{name} {size}" for name, size in zip(table.data.names, sizes))
+        log(f"Round {number} of the search: {listed}.")
+
+
+def term_searches(
+    table: TermTable, spec: TermSpec, indices: list[int], axes_search: AxesSearch
+) -> list[TermSearch]:
+    for name, bandwidth in zip(table.data.names, spec.bandwidths):
+        if not math.isnan(bandwidth):
+            axes_search.candidates(axes_search.first).limits.check_wide_enough(
+                bandwidth, f" for “{name}”"
+            )
+    return [TermSearch(table, spec, index, axes_search) for index in indices]
 
 
 class TermSearch:
@@ -226,8 +248,71 @@ class TermSearch:
         return TermChoice(best, options[best], trial.leverages[_key(best, best.bandwidth)], curve)
 
 
-def _key(part: Part, bandwidth: float) -> tuple[object, ...]:
-    return part.design.degree, part.strength, part.axes, bandwidth
+class AxesSearch:
+    """Finds the `TermAxes` of parts of so many `terms`. `asked` has NaN for a searched scale."""
+
+    def __init__(self, table: TermTable, asked: Settings, terms: int = 1) -> None:
+        self._table, self._asked, self._terms = table, asked, terms
+        self._by_scales: dict[tuple[float, ...] | None, TermAxes] = {}
+        self._candidates: dict[TermAxes, Candidates] = {}
+        self.searched = asked.searches_scales
+        self._free = np.isnan(asked.scales or ())
+        steady = [
+            0.0 if free and axis > 1 else scale
+            for axis, (free, scale) in enumerate(zip(self._free, table.places.space.scales))
+        ]
+        self.first = self._of(tuple(steady) if self.searched else None)
+
+    def _of(self, scales: tuple[float, ...] | None) -> TermAxes:
+        if scales not in self._by_scales:
+            self._by_scales[scales] = TermAxes(self._table, scales)
+        return self._by_scales[scales]
+
+    def candidates(self, axes: TermAxes) -> Candidates:
+        if axes not in self._candidates:
+            settings = self._table.settings
+            weighting = settings.weighting(axes.places, self._terms, settings.degree)
+            self._candidates[axes] = Candidates(
+                Limits(weighting),
+                repeated=True,
+                alike=len(FOR_A_TERM.multiples) if self.searched else 1,
+                coarse=is_coarse(weighting, settings),
+            )
+        return self._candidates[axes]
+
+    def with_cached_windows(self, part: Part) -> Part:
+        """With the radii, or the very windows, that the searches have."""
+        candidates = self.candidates(part.axes)
+        candidates.give_radii(part.windows)
+        if candidates.can_cache:
+            part.share(candidates.cached_windows(part.bandwidth))
+        return part
+
+    def charge(self, axes: TermAxes) -> float:
+        """What the scales must gain over none."""
+        return FOR_A_TERM.worth * np.count_nonzero(self._free * np.array(axes.scales or 0.0))
+
+    def best(
+        self, scorer_with: Callable[[TermAxes], Scorer], held: float, bounds: Bounds
+    ) -> TermAxes:
+        """At a `held` bandwidth or, if that is NaN, each at its own best one."""
+
+        def search_at(scales: tuple[float, ...], start: float | None) -> Search:
+            axes = self._of(scales)
+            scorer = scorer_with(axes)
+            if math.isnan(held):
+                return search(
+                    scorer, bounds, start, refined=False, candidates=self.candidates(axes)
+                )
+            scores = scorer.scores(interpolated_windows(scorer.limits.weighting, held))
+            return Search(
+                scorer.settings.search_criterion, np.array([held]), scores, held, None, False
+            )
+
+        if not self.searched:
+            return self.first
+        data = self._table.data
+        return self._of(search_scales(data, self._asked, search_at, FOR_A_TERM, len(data.response)))
 
 
 class _Trial:
@@ -253,6 +338,10 @@ class _Trial:
         whole = solution._replace(fitted=solution.fitted + rest)
         criterion = table.settings.search_criterion
         return _with_others(whole, np.repeat(means, self.rows), self._others, criterion)
+
+
+def _key(part: Part, bandwidth: float) -> tuple[object, ...]:
+    return part.design.degree, part.strength, part.axes, bandwidth
 
 
 def _site_discount(data: Data, constant: Part) -> float:
@@ -289,17 +378,6 @@ def _with_others(solution: Solution, mean: Array, others: float, criterion: str)
     return solution._replace(leverage=solution.leverage + others * share, starved=unusable)
 
 
-def term_searches(
-    table: TermTable, spec: TermSpec, indices: list[int], axes_search: AxesSearch
-) -> list[TermSearch]:
-    for name, bandwidth in zip(table.data.names, spec.bandwidths):
-        if not math.isnan(bandwidth):
-            axes_search.candidates(axes_search.first).limits.check_wide_enough(
-                bandwidth, f" for “{name}”"
-            )
-    return [TermSearch(table, spec, index, axes_search) for index in indices]
-
-
 def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tuple[float, float]:
     """The range of bandwidths that the data support, given the other terms."""
     if curve is None:
@@ -315,80 +393,3 @@ def bandwidth_interval(curve: Search | None, bandwidth: float, rows: int) -> tup
             edge *= (curve.bandwidths[outer] / edge) ** share
         ends.append(float(edge))
     return min(ends[0], bandwidth), max(ends[1], bandwidth)
-
-
-class TermSelection(NamedTuple):
-    table: TermTable
-    choices: list[TermChoice]
-    fit: Backfit | None = None  # a provisional one
-    notes: tuple[Note, ...] = ()
-
-
-def select_terms(terms: list[TermSearch], bounds: Bounds, most_rounds: int) -> TermSelection:
-    """Alternate searches with backfitting, until a full scan changes nothing."""
-    table, choices, fit = _refitted(terms[0].table, [term.first for term in terms], None)
-    large = interpolates(choices[0].part.weighting)
-    worthwhile = _WORTHWHILE_IF_INTERPOLATED if large else _WORTHWHILE
-    changes: list[float] = []
-    rounds: list[list[TermChoice]] = []
-    full_scan, trouble = True, _STOPPED
-    for iteration in range(most_rounds):
-        components = fit.components.copy()
-        response = table.response
-        for index, term in enumerate(terms):
-            term.table = table
-            partials = response - components.sum(axis=0) + components[index]
-            others = sum(choice.leverage for choice in choices) - choices[index].leverage
-            last = choices[index]
-            choices[index] = term.choose(
-                last, partials, bounds, full_scan=full_scan, others=others, worthwhile=worthwhile
-            )
-            components[index] = choices[index].part.smooth(partials, interpolate=True).fitted
-        scale = np.linalg.norm(response - response.mean())
-        changes.append(float(np.linalg.norm(components - fit.components) / scale))
-        table, choices, fit = _refitted(table, choices, components)
-        changes += fit.changes
-        repeats = [_shapes(earlier) == _shapes(choices) for earlier in rounds]
-        rounds.append(list(choices))
-        _log(len(rounds), table, choices)
-        unchanged = bool(repeats) and repeats[-1]
-        fit = replace(fit, changes=tuple(changes), provisional=True)
-        if unchanged and full_scan:
-            return TermSelection(table, choices, fit)
-        if any(repeats) and not unchanged:
-            trouble = _CYCLE
-            break
-        # The first scan saw the other terms as constants, so an early round scans again.
-        full_scan = unchanged or iteration == (1 if large else 0)
-    best = min(rounds[1:] or rounds, key=lambda earlier: earlier[-1].score)
-    choices = [last._replace(part=kept.part) for last, kept in zip(choices, best)]
-    return TermSelection(table, choices, fit, (trouble,))
-
-
-def _refitted(
-    table: TermTable, choices: list[TermChoice], start: Array | None
-) -> tuple[TermTable, list[TermChoice], Backfit]:
-    def parts_for(table: TermTable) -> list[Part]:
-        return [choice.part.reweighted(table.working.data.fit_weights) for choice in choices]
-
-    def decompose(table: TermTable, accuracy: Accuracy, start: Array | None) -> Backfit:
-        return backfit(parts_for(table), table.response, accuracy, start)
-
-    accuracy = PROVISIONAL if table.linear is None else BETWEEN_SEARCHES
-    table, fit = locally_scored(table, decompose, accuracy, start)
-    return table, [c._replace(part=part) for c, part in zip(choices, parts_for(table))], fit
-
-
-def _shapes(choices: list[TermChoice]) -> list[tuple[object, ...]]:
-    parts = (choice.part for choice in choices)
-    return [(part.form, part.bandwidth, part.strength, part.axes) for part in parts]
-
-
-def _log(number: int, table: TermTable, choices: list[TermChoice]) -> None:
-    log = current().log
-    parts = (choice.part for choice in choices)
-    if log is not None:
-        words = {"constant": "constant", "plane": "a linear trend"}
-        sizes = (words.get(part.form) or f"{part.bandwidth:.6g}" for part in parts)
-        listed = "; ".join(f"{name} {size}" for name, size in zip(table.data.names, sizes))
-        log(f"Round {number} of the search: {listed}.")

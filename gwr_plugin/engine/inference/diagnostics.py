@@ -20,10 +20,13 @@ from ..solver.equations import Design
 from ..solver.local_fit import solve
 from ..solver.penalties import conditioning
 
+# Collinearity and local R²
 _WORTH_TELLING = 0.02  # of the places; real data nearly always have a few
 _INFLATED = 25  # times the variance, and so 5 times the standard error
 _WIDESPREAD = 0.1  # of the places
 _PLACES_CHECKED = 1000
+
+# Remote and separated places
 _REMOTE = 5  # times the gap that all but the loneliest 2% of the sites stay within
 _COMPANY = 4  # sites; a smaller group is as remote as one
 _SUSPECTS, _SITES_SAMPLED = 500, 2000

@@ -31,7 +31,7 @@ class ResidualChecks:
         fit pushes I below zero, which the p value allows for (Leung, Mei and Zhang 2000). For
         the process model it does not, and so is cautious.
     skewness, excess_kurtosis, normality_p : float
-        Of the standardised residuals, with Jarque and Bera's p value.
+        Of the standardised residuals, with Jarque and Bera's (1987) p value.
     outliers : int
         The number of standardised residuals beyond ±3.
     """
@@ -42,14 +42,6 @@ class ResidualChecks:
     excess_kurtosis: float
     normality_p: float
     outliers: int
-
-
-def nearest_others(places: Places) -> Array:
-    """(n, k): each place's nearest neighbours, without itself."""
-    count = min(NEIGHBOURS, len(places) - 1)
-    nearest = places.nearest(range(1, count + 2))[1]
-    itself_last = np.argsort(nearest == np.arange(len(places))[:, None], axis=1, kind="stable")
-    return np.take_along_axis(nearest, itself_last[:, :count], axis=1)
 
 
 def check_residuals(
@@ -72,6 +64,14 @@ def check_residuals(
     )
 
 
+def nearest_others(places: Places) -> Array:
+    """(n, k): each place's nearest neighbours, without itself."""
+    count = min(NEIGHBOURS, len(places) - 1)
+    nearest = places.nearest(range(1, count + 2))[1]
+    itself_last = np.argsort(nearest == np.arange(len(places))[:, None], axis=1, kind="stable")
+    return np.take_along_axis(nearest, itself_last[:, :count], axis=1)
+
+
 def morans_p_of_fit(
     morans_i: float, nearest: Array, residuals_of: Callable[[Array], Array]
 ) -> float:
@@ -86,19 +86,30 @@ def morans_p_of_fit(
     return float(special.stdtr(draws - 1, -score))
 
 
-def _lagged(values: Array, nearest: Array) -> Array:
-    return np.asarray(sum(values[column] for column in nearest.T) / nearest.shape[1])
+def morans_p_if_independent(morans_i: float, nearest: Array) -> float:
+    """The normal approximation (Cliff and Ord 1981), for residuals as good as independent."""
+    n, k = nearest.shape
+    rows = np.arange(n)[:, None]
+    mutual = sum(int((nearest[column] == rows).sum()) for column in nearest.T)
+    s1 = (n * k + mutual) / k**2
+    s2 = np.square(1 + np.bincount(nearest.ravel(), minlength=n) / k).sum()
+    variance = (n * n * s1 - n * s2 + 3 * n * n) / ((n * n - 1) * n * n) - 1 / (n - 1) ** 2
+    return 0.5 * math.erfc((morans_i + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
 
 
 def _morans_i(residuals: Array, nearest: Array) -> Array:
-    """For each column, with equal weights for each place's neighbours."""
+    """Moran (1950), for each column, with equal weights for each place's neighbours."""
     centred = residuals - residuals.mean(axis=0)
     squares = np.square(centred).sum(axis=0).clip(min=1e-300)
     return (centred * _lagged(centred, nearest)).sum(axis=0) / squares
 
 
+def _lagged(values: Array, nearest: Array) -> Array:
+    return np.asarray(sum(values[column] for column in nearest.T) / nearest.shape[1])
+
+
 def _three_moments(morans_i: float, operator: Array, nearest: Array) -> float:
-    """The chance that εᵀNᵀ(W − index)Nε is positive, from a χ² with three of its moments."""
+    """The chance that εᵀNᵀ(W − index)Nε is positive, by a three-moment χ² (Imhof 1961)."""
     form = product(operator.T, _lagged(operator, nearest) - morans_i * operator)
     form = (form + form.T) / 2
     first = np.trace(form)
@@ -111,24 +122,13 @@ def _three_moments(morans_i: float, operator: Array, nearest: Array) -> float:
     return float((special.chdtrc if third > 0 else special.chdtr)(df, max(edge, 0.0)))
 
 
-def morans_p_if_independent(morans_i: float, nearest: Array) -> float:
-    """The normal approximation (Cliff and Ord 1981), for residuals as good as independent."""
-    n, k = nearest.shape
-    rows = np.arange(n)[:, None]
-    mutual = sum(int((nearest[column] == rows).sum()) for column in nearest.T)
-    s1 = (n * k + mutual) / k**2
-    s2 = np.square(1 + np.bincount(nearest.ravel(), minlength=n) / k).sum()
-    variance = (n * n * s1 - n * s2 + 3 * n * n) / ((n * n - 1) * n * n) - 1 / (n - 1) ** 2
-    return 0.5 * math.erfc((morans_i + 1 / (n - 1)) / math.sqrt(2 * max(variance, 1e-300)))
-
-
 class Classification(NamedTuple):
     counts: Array  # (2, 2): by outcome, and by whether the probability is above a half
     auc: float  # the chance that a yes has a higher probability than a no; ties count half
 
 
 def classification(outcomes: Array, probabilities: Array) -> Classification:
-    """Rows without a probability are left out."""
+    """Rows without a probability are left out. The AUC is as in Hanley and McNeil (1982)."""
     known = np.isfinite(probabilities)
     yes = outcomes[known] > 0
     chances = probabilities[known]

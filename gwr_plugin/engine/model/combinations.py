@@ -39,11 +39,13 @@ _WORDS = {
     "bias": "an estimate of the bias",
     "monte carlo": "the Monte Carlo tests",
 }
+
 _LIKELIHOOD = "poisson", "logistic", "negative-binomial"
 PUBLISHED = "conditional", "two-stage", "double"  # Leong and Yue's schemes
 _PER_TERM = "multiscale", "mixed", *PUBLISHED
 _CONSTANCY = "Use the bootstrap test of constancy."
 _VARIATION = "Use the test of variation."
+
 # None of the first options can be used with any of the second. The third entry is the cure.
 _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
     (["exposure", "quasi"], ["gaussian", "logistic"], "That is for counts only; leave it out."),
@@ -70,6 +72,8 @@ _REFUSED: tuple[tuple[Collection[str], Collection[str], str], ...] = (
         f"They need a local linear fit with one bandwidth. {_VARIATION}",
     ),
 )
+
+# The cures that `advice` picks from
 WIDER = "a wider bandwidth"
 NARROWER = "a narrower bandwidth"
 SAMPLE = "a sample of the rows"

@@ -15,11 +15,12 @@ from ..base.messages import InputError, quoted
 from ..geometry.sites import Sites
 
 INTERCEPT = "intercept"
-_LARGEST = 1e60  # fourth powers must stay finite
 OPTIONAL_COLUMNS = "exposure", "weights", "robust_weights"
 _BY_ROW = "terms", "response", *OPTIONAL_COLUMNS
+
 MOST_PARAMETERS = 200
 MOST_AXES = 6
+_LARGEST = 1e60  # fourth powers must stay finite
 _DEPENDENT = 1e-5  # as the solver's least pivot, which is a square
 
 
@@ -87,6 +88,79 @@ class Data:
         return replace(self.shuffled(rows), coords=self.coords[rows], sites=self.sites.subset(rows))
 
 
+def checked_data(
+    coords: Any,
+    predictors: Any,
+    response: Any,
+    *,
+    names: Sequence[str] | None,
+    response_name: str | None = None,
+    great_circle: bool = False,
+    exposure: Any = None,
+    weights: Any = None,
+) -> Data:
+    places = checked_coords(coords, great_circle)
+    columns, names = checked_predictors(predictors, names, len(places))
+    response_name = str(response_name or getattr(response, "name", None) or "y")
+    weights = _checked_positive(weights, "weights", len(places))
+    return Data(
+        coords=places,
+        terms=with_ones(columns),
+        response=checked_column(response, "y", len(places), response_name),
+        names=(INTERCEPT, *names),
+        response_name=response_name,
+        sites=Sites(places, great_circle),
+        labels=column_labels(predictors),
+        exposure=_checked_positive(exposure, "exposure", len(places)),
+        weights=None if weights is None else weights / weights.mean(),
+    )
+
+
+def checked_coords(coords: Any, great_circle: bool) -> Array:
+    array = numbers(coords, "coords")
+    check_finite(np.abs(array).max(axis=1, initial=0.0)[:, None], ["coords"])
+    if array.shape[1] < (2 if great_circle else 1):
+        raise InputError(f"coords has {array.shape[1]} column(s). Give one for each axis.")
+    if great_circle:
+        outside = (np.abs(array[:, :2]) > (360, 90)).any(axis=1)
+        if outside.any():
+            raise InputError(
+                "The locations are taken as longitude and latitude, but some lie outside ±360° "
+                "and ±90°. Check the CRS, and that longitude comes first.",
+                np.flatnonzero(outside),
+            )
+    return array
+
+
+def checked_predictors(
+    values: Any, names: Sequence[str] | None, rows: int
+) -> tuple[Array, list[str]]:
+    columns = np.empty((rows, 0)) if values is None else numbers(values, "X")
+    check_rows("X", columns, rows)
+    labels = _names(values, names, columns.shape[1])
+    check_finite(columns, labels)
+    return columns, labels
+
+
+def checked_column(values: Any, name: str, rows: int, label: str | None = None) -> Array:
+    column = numbers(values, name)
+    check_rows(name, column, rows)
+    if column.shape[1] != 1:
+        raise InputError(f"{name} must be one column; it has {column.shape[1]}.")
+    check_finite(column, [label or name])
+    return column[:, 0]
+
+
+def _checked_positive(values: Any, name: str, rows: int) -> Array | None:
+    column = None if values is None else checked_column(values, name, rows)
+    if column is not None and (column <= 0).any():
+        raise InputError(
+            f"The {name} must be above zero. Correct or empty those values, or leave the rows out.",
+            np.flatnonzero(column <= 0),
+        )
+    return column
+
+
 def numbers(values: Any, name: str) -> Array:
     """A private (n, columns) copy of anything array-like. Masked entries become NaN."""
     try:
@@ -124,81 +198,8 @@ def check_rows(name: str, array: Array, rows: int) -> None:
         )
 
 
-def checked_column(values: Any, name: str, rows: int, label: str | None = None) -> Array:
-    column = numbers(values, name)
-    check_rows(name, column, rows)
-    if column.shape[1] != 1:
-        raise InputError(f"{name} must be one column; it has {column.shape[1]}.")
-    check_finite(column, [label or name])
-    return column[:, 0]
-
-
-def _checked_positive(values: Any, name: str, rows: int) -> Array | None:
-    column = None if values is None else checked_column(values, name, rows)
-    if column is not None and (column <= 0).any():
-        raise InputError(
-            f"The {name} must be above zero. Correct or empty those values, or leave the rows out.",
-            np.flatnonzero(column <= 0),
-        )
-    return column
-
-
-def checked_coords(coords: Any, great_circle: bool) -> Array:
-    array = numbers(coords, "coords")
-    check_finite(np.abs(array).max(axis=1, initial=0.0)[:, None], ["coords"])
-    if array.shape[1] < (2 if great_circle else 1):
-        raise InputError(f"coords has {array.shape[1]} column(s). Give one for each axis.")
-    if great_circle:
-        outside = (np.abs(array[:, :2]) > (360, 90)).any(axis=1)
-        if outside.any():
-            raise InputError(
-                "The locations are taken as longitude and latitude, but some lie outside ±360° "
-                "and ±90°. Check the CRS, and that longitude comes first.",
-                np.flatnonzero(outside),
-            )
-    return array
-
-
 def with_ones(predictors: Array) -> Array:
     return np.column_stack([np.ones(len(predictors)), predictors])
-
-
-def checked_predictors(
-    values: Any, names: Sequence[str] | None, rows: int
-) -> tuple[Array, list[str]]:
-    columns = np.empty((rows, 0)) if values is None else numbers(values, "X")
-    check_rows("X", columns, rows)
-    labels = _names(values, names, columns.shape[1])
-    check_finite(columns, labels)
-    return columns, labels
-
-
-def checked_data(
-    coords: Any,
-    predictors: Any,
-    response: Any,
-    *,
-    names: Sequence[str] | None,
-    response_name: str | None = None,
-    great_circle: bool = False,
-    exposure: Any = None,
-    weights: Any = None,
-) -> Data:
-    places = checked_coords(coords, great_circle)
-    columns, names = checked_predictors(predictors, names, len(places))
-    response_name = str(response_name or getattr(response, "name", None) or "y")
-    weights = _checked_positive(weights, "weights", len(places))
-    return Data(
-        coords=places,
-        terms=with_ones(columns),
-        response=checked_column(response, "y", len(places), response_name),
-        names=(INTERCEPT, *names),
-        response_name=response_name,
-        sites=Sites(places, great_circle),
-        labels=column_labels(predictors),
-        exposure=_checked_positive(exposure, "exposure", len(places)),
-        weights=None if weights is None else weights / weights.mean(),
-    )
 
 
 def column_labels(table: Any) -> tuple[str, ...]:

@@ -1,4 +1,7 @@
-"""Distributions of the response, and the least squares problem that each is near a fit."""
+"""Distributions of the response, and the least squares problem that each is near a fit.
+
+Links, deviances and working responses are those of McCullagh and Nelder (1989).
+"""
 
 from __future__ import annotations
 
@@ -19,12 +22,17 @@ from .data import Data
 FULL_LEVERAGE = 1 - 1e-8
 """From here on, a fit passes through the observation."""
 
+# Warnings about the response
 _ID_NAME = re.compile(r"(?i)(\b|_)([fgou]|object|geo)?id(\b|_|\d)|fips|(key|code)$")
-_LARGEST_ETA = 200.0
 _OVERDISPERSED = 1.2, 1.5  # no warning below the first; always one above the second
+
+# The negative binomial's α
 _LEAST_EXCESS = 1e-8  # α times the largest count, at which the model is Poisson's
 _LARGEST_ALPHA = 1e3
 _MOST_ITERATIONS = 30
+
+# What keeps IRLS finite
+_LARGEST_ETA = 200.0
 _LEAST_WEIGHT = 1e-6  # of the mean one
 _LONGEST_STEP = 2.0
 
@@ -86,7 +94,7 @@ class Family(ABC):
         return self
 
     def left_out(self, response: Array, mean: Array, leverage: Array) -> Array:
-        """One Newton step away from each row, which for least squares is the fit without it."""
+        """One Newton step away from each row (Pregibon 1981); exact for least squares."""
         odds = leverage / (1 - np.minimum(leverage, FULL_LEVERAGE))
         step = odds * (response - mean) / self.slope(mean).clip(min=1e-16)
         return self.mean(self.link(mean) - step)
@@ -151,6 +159,9 @@ class Gaussian(Family):
         return []
 
 
+GAUSSIAN = Gaussian()
+
+
 class Poisson(Family):
     name = "poisson"
 
@@ -202,7 +213,7 @@ class QuasiPoisson(Poisson):
     quasi = estimates_dispersion = True
 
     def parameters(self, response: Array, mean: Array, leverage: Array) -> Array:
-        """Takeuchi's count: each row's leverage weighs as much as that row is dispersed.
+        """Takeuchi's (1976) count: each row's leverage weighs as much as that row is dispersed.
 
         Real counts are most overdispersed where they are largest, which is where the leverage is.
         """
@@ -211,52 +222,13 @@ class QuasiPoisson(Poisson):
         return np.maximum((leverage * shares).sum(axis=-1), leverage.sum(axis=-1)) + 1
 
     def misfit(self, response: Array, mean: Array, deviance: Array, rows: int) -> Array:
-        # Below 1 the likelihood would reward a fit that passes through sparse counts.
+        # Nelder and Pregibon (1987). Below 1 it would reward passing through sparse counts.
         dispersion = np.maximum(deviance / rows, 1.0)
         return deviance / dispersion + rows * np.log(dispersion)
 
 
-class Logistic(Family):
-    name = "logistic"
-    binary = True
-
-    def mean(self, eta: Array) -> Array:
-        odds = _exp(eta)
-        return odds / (1 + odds)
-
-    def link(self, mean: Array) -> Array:
-        return special.logit(mean)
-
-    def variance(self, mean: Array) -> Array:
-        return mean * (1 - mean)
-
-    def deviances(self, response: Array, mean: Array) -> Array:
-        return -2 * np.log(np.where(response > 0, mean, 1 - mean).clip(min=1e-16))
-
-    def cumulant(self, eta: Array, mean: Array) -> Array:
-        return np.maximum(eta, 0) - np.log(np.maximum(mean, 1 - mean))
-
-    def level(self, total: Array, exposure: Array) -> Array:
-        return special.logit((total + 0.5) / (exposure + 1))
-
-    def check_response(self, data: Data) -> None:
-        if not np.isin(data.response, (0, 1)).all():
-            raise InputError(
-                f"“{data.response_name}” must be 0 or 1 for a logistic model. Correct or empty the "
-                "other values.",
-                np.flatnonzero(~np.isin(data.response, (0, 1))),
-            )
-
-
-def _exp(eta: Array) -> Array:
-    return np.exp(eta.clip(-_LARGEST_ETA, _LARGEST_ETA))
-
-
-GAUSSIAN = Gaussian()
-
-
 class NegativeBinomial(Poisson):
-    """Before α has been estimated, the fit that it gives is all but Poisson's."""
+    """Variance μ + αμ² (da Silva and Rodrigues 2014). Until α is estimated, all but Poisson."""
 
     name = "negative-binomial"
     overdispersion: float
@@ -342,10 +314,40 @@ class _AlphaLikelihood:
         return best if best[1] < as_poisson[1] else as_poisson
 
 
-def variance_change(new: Family, old: Family, mean: Array) -> float:
-    """How far the two families' variances lie apart, as a typical log ratio."""
-    ratios = new.variance(mean).clip(min=1e-300) / old.variance(mean).clip(min=1e-300)
-    return float(np.abs(np.log(ratios)).mean())
+class Logistic(Family):
+    name = "logistic"
+    binary = True
+
+    def mean(self, eta: Array) -> Array:
+        odds = _exp(eta)
+        return odds / (1 + odds)
+
+    def link(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def variance(self, mean: Array) -> Array:
+        return mean * (1 - mean)
+
+    def deviances(self, response: Array, mean: Array) -> Array:
+        return -2 * np.log(np.where(response > 0, mean, 1 - mean).clip(min=1e-16))
+
+    def cumulant(self, eta: Array, mean: Array) -> Array:
+        return np.maximum(eta, 0) - np.log(np.maximum(mean, 1 - mean))
+
+    def level(self, total: Array, exposure: Array) -> Array:
+        return special.logit((total + 0.5) / (exposure + 1))
+
+    def check_response(self, data: Data) -> None:
+        if not np.isin(data.response, (0, 1)).all():
+            raise InputError(
+                f"“{data.response_name}” must be 0 or 1 for a logistic model. Correct or empty the "
+                "other values.",
+                np.flatnonzero(~np.isin(data.response, (0, 1))),
+            )
+
+
+def _exp(eta: Array) -> Array:
+    return np.exp(eta.clip(-_LARGEST_ETA, _LARGEST_ETA))
 
 
 def settled_family(
@@ -359,6 +361,12 @@ def settled_family(
         if variance_change(family, before, mean) < tolerance:
             break
     return family
+
+
+def variance_change(new: Family, old: Family, mean: Array) -> float:
+    """How far the two families' variances lie apart, as a typical log ratio."""
+    ratios = new.variance(mean).clip(min=1e-300) / old.variance(mean).clip(min=1e-300)
+    return float(np.abs(np.log(ratios)).mean())
 
 
 class Working(NamedTuple):

@@ -110,6 +110,32 @@ class Settings:
         return int(value)
 
 
+@dataclass(frozen=True)
+class TermSpec:
+    """With the data and the settings, all that defines the model. Terms go by index."""
+
+    scheme: str
+    bandwidths: tuple[float, ...]  # NaN until it has been searched
+    constant: tuple[int, ...]
+    first_group: tuple[int, ...]
+    centre: bool
+    standardise: bool
+    probes: int
+    seed: int
+    strengths: tuple[float, ...] = ()  # of each term's stabiliser, once they have been searched
+    scales: tuple[tuple[float, ...], ...] = ()  # each term's own, if they were searched
+
+    def strength(self, term: int) -> float:
+        return self.strengths[term] if self.strengths else 0.0
+
+    def scales_of(self, term: int) -> tuple[float, ...] | None:
+        return self.scales[term] if self.scales else None
+
+    def for_rows(self, rows: int, settings: Settings) -> TermSpec:
+        bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)
+        return replace(self, bandwidths=bandwidths, probes=min(self.probes, rows))
+
+
 def checked_settings(
     *,
     degree: int = 1,
@@ -162,29 +188,3 @@ def _checked_scales(scales: Sequence[float | None] | None) -> tuple[float, ...] 
             f"scales must be one number for each axis, none negative, not all zero; got {scales!r}."
         )
     return values
-
-
-@dataclass(frozen=True)
-class TermSpec:
-    """With the data and the settings, all that defines the model. Terms go by index."""
-
-    scheme: str
-    bandwidths: tuple[float, ...]  # NaN until it has been searched
-    constant: tuple[int, ...]
-    first_group: tuple[int, ...]
-    centre: bool
-    standardise: bool
-    probes: int
-    seed: int
-    strengths: tuple[float, ...] = ()  # of each term's stabiliser, once they have been searched
-    scales: tuple[tuple[float, ...], ...] = ()  # each term's own, if they were searched
-
-    def strength(self, term: int) -> float:
-        return self.strengths[term] if self.strengths else 0.0
-
-    def scales_of(self, term: int) -> tuple[float, ...] | None:
-        return self.scales[term] if self.scales else None
-
-    def for_rows(self, rows: int, settings: Settings) -> TermSpec:
-        bandwidths = tuple(settings.within(b, rows) or math.nan for b in self.bandwidths)
-        return replace(self, bandwidths=bandwidths, probes=min(self.probes, rows))

@@ -18,12 +18,15 @@ from ..base.messages import Cancelled, InputError
 
 Progress = Callable[[float], object]
 Log = Callable[[str], object]
+
 MOST_CORE_HOURS = 24
 _WORTH_TELLING = 20  # seconds: an estimate may be short, and 30 must be told
 _FIRST_LOOK, _PATIENCE = 3.0, 6.0  # seconds of a step, before it is judged by its bar; without it
 _SECOND_LOOK = 20.0  # the same, before what was told is doubted
 _AFTER_SETTING_UP = 0.75  # the first seconds also build trees, and stages leave room to spare
 _BEYOND = 2.0  # times what was told, a run is announced again
+
+_shared: ContextVar[Forecast | None] = ContextVar("forecast", default=None)
 
 
 class ProgressBar:
@@ -107,15 +110,6 @@ class Forecast:
             self._told = total
 
 
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{round(seconds / 5) * 5} seconds"
-    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
-
-
-_shared: ContextVar[Forecast | None] = ContextVar("forecast", default=None)
-
-
 def forecast_for(log: Log | None) -> Forecast:
     return _shared.get() or Forecast(log)
 
@@ -128,3 +122,9 @@ def sharing(forecast: Forecast | None) -> Iterator[None]:
         yield
     finally:
         _shared.reset(token)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{round(seconds / 5) * 5} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"

@@ -25,27 +25,18 @@ from .progress import Forecast, Log, Progress, ProgressBar, forecast_for, sharin
 
 _Result = TypeVar("_Result")
 _Job = TypeVar("_Job")
+
 POLL_SECONDS = 0.1
 _MOST_DEFAULT_THREADS = 8  # beyond this the threads mostly wait for the interpreter lock
 _EXPECTED_SHARE = 0.85  # of a stage's bar; the rest is for passes beyond those expected
+
+_current: ContextVar[Run | None] = ContextVar("run", default=None)
 
 
 class Workers(Protocol):
     threads: int
 
     def map(self, work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]: ...
-
-
-@dataclass
-class _Stage:
-    bar: ProgressBar
-    expected_passes: float
-    passes: float = 0.0
-
-    @property
-    def fraction(self) -> float:
-        ratio = self.passes / self.expected_passes
-        return _EXPECTED_SHARE * ratio if ratio <= 1 else 1 - (1 - _EXPECTED_SHARE) / ratio
 
 
 @dataclass
@@ -69,27 +60,16 @@ class Run:
             self.forecast.watch(self.stage.bar.done)
 
 
-_current: ContextVar[Run | None] = ContextVar("run", default=None)
+@dataclass
+class _Stage:
+    bar: ProgressBar
+    expected_passes: float
+    passes: float = 0.0
 
-
-def current() -> Run:
-    return _current.get() or Run()
-
-
-@contextmanager
-def _as_current(run: Run | None) -> Iterator[None]:
-    token = _current.set(run)
-    try:
-        yield
-    finally:
-        _current.reset(token)
-
-
-def checked_threads(threads: int | None) -> int:
-    if threads is not None and (threads < 1 or threads != int(threads)):
-        raise InputError(f"threads must be a whole number from 1 up, or None; got {threads}.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(threads or min(cores or 1, _MOST_DEFAULT_THREADS))
+    @property
+    def fraction(self) -> float:
+        ratio = self.passes / self.expected_passes
+        return _EXPECTED_SHARE * ratio if ratio <= 1 else 1 - (1 - _EXPECTED_SHARE) / ratio
 
 
 @contextmanager
@@ -116,6 +96,27 @@ def running(
     forecast.watch(1)
 
 
+def current() -> Run:
+    return _current.get() or Run()
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is not None and (threads < 1 or threads != int(threads)):
+        raise InputError(f"threads must be a whole number from 1 up, or None; got {threads}.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(threads or min(cores or 1, _MOST_DEFAULT_THREADS))
+
+
+@contextmanager
+def on_workers(cluster: Workers | None) -> Iterator[None]:
+    run = current()
+    before, run.cluster = run.cluster, cluster
+    try:
+        yield
+    finally:
+        run.cluster = before
+
+
 def expect(core_seconds: float, advice: str) -> None:
     """What is left of the run is about so much work, of which the `advice` can spare some."""
     run = current()
@@ -128,22 +129,6 @@ def check_work(core_seconds: float) -> None:
     """Refuse what is hopeless. A cluster may take on as much more as it has threads."""
     run = current()
     run.forecast.check(core_seconds, run.cluster.threads if run.cluster else 1)
-
-
-def credit(passes: float) -> None:
-    """Count part of a job as done, from any thread."""
-    current().stage.passes += passes
-    check_cancelled()
-
-
-@contextmanager
-def on_workers(cluster: Workers | None) -> Iterator[None]:
-    run = current()
-    before, run.cluster = run.cluster, cluster
-    try:
-        yield
-    finally:
-        run.cluster = before
 
 
 @contextmanager
@@ -167,6 +152,12 @@ def in_stages(jobs: Sequence[_Job], passes: float) -> Iterator[_Job]:
             yield job
 
 
+def credit(passes: float) -> None:
+    """Count part of a job as done, from any thread."""
+    current().stage.passes += passes
+    check_cancelled()
+
+
 def check_cancelled() -> None:
     """A safe place to stop, for use inside a job."""
     run = current()
@@ -184,15 +175,6 @@ def map_jobs(
     if cluster is not None:
         return cluster.map(work, jobs)
     return enumerate(map(work, in_stages(jobs, passes)))
-
-
-@functools.cache
-def _keep_scratch_memory() -> None:
-    """Once it has freed a block this large, glibc stops returning smaller ones to the system.
-
-    Otherwise every tile's arrays come as fresh pages, and a fifth of the time goes on those.
-    """
-    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def run_pass(
@@ -225,3 +207,21 @@ def _run_threaded(
         run.stop.set()  # after a failure, the jobs under way give up at their next check
         pool.shutdown(cancel_futures=True)
         run.stop.clear()
+
+
+@contextmanager
+def _as_current(run: Run | None) -> Iterator[None]:
+    token = _current.set(run)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+@functools.cache
+def _keep_scratch_memory() -> None:
+    """Once it has freed a block this large, glibc stops returning smaller ones to the system.
+
+    Otherwise every tile's arrays come as fresh pages, and a fifth of the time goes on those.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)

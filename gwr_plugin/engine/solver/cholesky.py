@@ -16,31 +16,11 @@ _ESTIMABLE = 1e-4
 _WORTH_BLAS = 14
 
 
-def products(left: Array, right: Array) -> Array:
-    """The matrix products of (a, b, m) and (b, c, m)."""
-    if min(left.shape[0], left.shape[1], right.shape[1]) < _WORTH_BLAS:
-        return np.einsum("abm,bcm->acm", left, right)
-    stacked = [np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right)]
-    return stacked_products(*stacked).transpose(1, 2, 0)
-
-
-def quadratic_forms(matrices: Array, vectors: Array) -> Array:
-    """vᵀMv as (r, m), for symmetric matrices (q, q, m) and vectors (q, r, m)."""
-    if len(matrices) >= _WORTH_BLAS:
-        return np.einsum("arm,arm->rm", vectors, products(matrices, vectors))
-    total = np.zeros(vectors.shape[1:])
-    for j, row in enumerate(matrices):
-        half = 2 * row[j:]
-        half[0] = row[j]
-        total += vectors[j] * np.einsum("am,arm->rm", half, vectors[j:])
-    return total
-
-
 class Cholesky:
     """Factors of `matrices` (q, q, m), leaving out columns that the earlier ones explain.
 
     `sizes` (q, m) is the magnitude of each diagonal entry before any cancellation.
-    Solving then gives a generalised inverse: no ridge is added.
+    Solving then gives a generalised inverse (Healy 1968): no ridge is added.
     """
 
     def __init__(self, matrices: Array, sizes: Array) -> None:
@@ -88,3 +68,23 @@ class Cholesky:
         tolerance = _ESTIMABLE * np.linalg.norm(wanted * scale, axis=0)
         unknown[:, singular] = unseen | (missed.max(axis=0) > tolerance)
         return unknown
+
+
+def products(left: Array, right: Array) -> Array:
+    """The matrix products of (a, b, m) and (b, c, m)."""
+    if min(left.shape[0], left.shape[1], right.shape[1]) < _WORTH_BLAS:
+        return np.einsum("abm,bcm->acm", left, right)
+    stacked = [np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right)]
+    return stacked_products(*stacked).transpose(1, 2, 0)
+
+
+def quadratic_forms(matrices: Array, vectors: Array) -> Array:
+    """vᵀMv as (r, m), for symmetric matrices (q, q, m) and vectors (q, r, m)."""
+    if len(matrices) >= _WORTH_BLAS:
+        return np.einsum("arm,arm->rm", vectors, products(matrices, vectors))
+    total = np.zeros(vectors.shape[1:])
+    for j, row in enumerate(matrices):
+        half = 2 * row[j:]
+        half[0] = row[j]
+        total += vectors[j] * np.einsum("am,arm->rm", half, vectors[j:])
+    return total

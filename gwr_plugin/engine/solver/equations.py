@@ -1,4 +1,4 @@
-"""From weighted sums about a tile's centre to each target's own normal equations."""
+"""The local design, and the way from sums about a tile's centre to each target's equations."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _THIN = 1e-6  # a window a thousand times longer than it is wide is a line
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The local model: each of the `terms` (n, p) times a polynomial in the offsets."""
+    """The `terms` (n, p) times a polynomial in the offsets (Wang and others 2008, eq. 12)."""
 
     terms: Array
     degree: int

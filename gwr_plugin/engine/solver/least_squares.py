@@ -1,8 +1,9 @@
 """The one local solver: weighted least squares around every target.
 
 With weights W and local design D, C = (DᵀWD)⁻¹DᵀW, and C·y holds the coefficients and then
-their derivatives. Memory is that of a few tiles beside the results; time grows with the
-number of targets times the observations in a window.
+their derivatives: Brunsdon, Fotheringham and Charlton (1996, eq. 5) at degree 0, and Wang, Mei and
+Yan (2008, eq. 13) at degree 1. Memory is that of a few tiles beside the results; time grows with
+the number of targets times the observations in a window.
 """
 
 from __future__ import annotations

@@ -25,12 +25,13 @@ from .equations import Design, Equations, Origin, offsets_from
 from .least_squares import Detail, Solution, Solver, Task
 from .penalties import StabiliserPenalty
 
+_Observations = tuple[Array, Array, Array, Array]
+"""Observation rows, their moment columns, their local design, and the nodes' weights."""
+
 _MOST_REDONE = 48
 _MOST_STEPS = 22  # a finite maximum is reached in about six; an infinite one never
 _TOLERANCE = 1e-5  # the root mean square of a step in the linear predictor; the next is its square
 _CACHED_ENTRIES = 2**22
-_Observations = tuple[Array, Array, Array, Array]
-"""Observation rows, their moment columns, their local design, and the nodes' weights."""
 
 
 def solve(
@@ -69,24 +70,6 @@ def high_leverage_rows(windows: Windows, solution: Solution) -> Array:
     excess = (np.abs(leverage) / np.abs(leverage).mean(axis=1, keepdims=True)).max(axis=0)
     rows = np.argpartition(excess, -_MOST_REDONE)[-_MOST_REDONE:]
     return rows[excess[rows] > 10]
-
-
-def ordinary_glm(data: Data, settings: Settings) -> Solution:
-    """At the family's overdispersion as it stands."""
-    plain = replace(settings, degree=0, past_only=False, scales=None)
-    everywhere = Windows(plain.weighting(plain.places(data.coords), 1, 0), [math.inf])
-    return solve(everywhere, Design.of(data, plain), data.response[:, None])
-
-
-def with_ordinary_overdispersion(data: Data, settings: Settings) -> Settings:
-    """If the family has one, with that of the ordinary model."""
-
-    def linear_with(family: Family) -> Array:
-        return ordinary_glm(data, replace(settings, family=family)).fitted[:, 0]
-
-    family = settings.family
-    first = family.fitted_to(data.response, family.null_mean(data))
-    return replace(settings, family=settled_family(first, data, linear_with, tolerance=1e-6))
 
 
 class LikelihoodSolver(Solver):
@@ -219,3 +202,21 @@ class _IRLS:
         )
         working[:: len(working) // self._size] += score * ~(unbounded | starved)
         return np.vstack([information, working]), square, starved, unbounded
+
+
+def ordinary_glm(data: Data, settings: Settings) -> Solution:
+    """At the family's overdispersion as it stands."""
+    plain = replace(settings, degree=0, past_only=False, scales=None)
+    everywhere = Windows(plain.weighting(plain.places(data.coords), 1, 0), [math.inf])
+    return solve(everywhere, Design.of(data, plain), data.response[:, None])
+
+
+def with_ordinary_overdispersion(data: Data, settings: Settings) -> Settings:
+    """If the family has one, with that of the ordinary model."""
+
+    def linear_with(family: Family) -> Array:
+        return ordinary_glm(data, replace(settings, family=family)).fitted[:, 0]
+
+    family = settings.family
+    first = family.fitted_to(data.response, family.null_mean(data))
+    return replace(settings, family=settled_family(first, data, linear_with, tolerance=1e-6))

@@ -28,6 +28,94 @@ _PASSES, _PASSES_PER_RESPONSE = 0.1, 0.01  # what an application counts for, and
 _WORTH_THREADS = 50_000  # targets times responses
 
 
+class Operator:
+    """For least squares at one bandwidth, without an anchor. It gives no variances.
+
+    `terms` (m, p) are those at the windows' targets.
+    """
+
+    def __init__(
+        self,
+        windows: Windows,
+        stored: WindowWeights,
+        design: Design,
+        terms: Array,
+        detail: Detail,
+    ) -> None:
+        self._absorbs_level = design.intercept
+        self._terms = terms.shape[1]
+        self._cost = min(max(windows.passes, 0.3), 1.0)
+        self._unit, blocks = _solved(windows, stored, design, terms, detail)
+        rows = high_leverage_rows(windows, self._unit)
+        self._redone = []
+        if windows.interpolated:  # whose error can make a window look singular
+            unknown = (b.rows[np.isnan(b.coefficients).any(axis=(1, 2))] for b in blocks)
+            rows = np.union1d(rows, np.concatenate(list(unknown)))
+        if len(rows):
+            exact = windows.around(rows)
+            unit, redone = _solved(
+                exact, WindowWeights(exact, _ROOM_FOR_REDONE), design, terms[rows], detail
+            )
+            scatter_rows(self._unit, unit, windows, rows)
+            self._redone = [block._replace(rows=rows[block.rows]) for block in redone]
+        self._jobs = [blocks[start::8] for start in range(min(8, len(blocks)))]
+        self._estimates = blocks[0].coefficients.shape[1]
+        self.size = sum(block.design.nbytes + 3 * block.coefficients.nbytes for block in blocks)
+
+    def __call__(self, responses: Array) -> Solution:
+        """In the precision of the `responses` (n, r)."""
+        targets = len(self._unit.leverage)
+        count = responses.shape[1]
+        responses = np.ascontiguousarray(responses)  # or taking rows would copy it each time
+        level = responses.mean(axis=0) if self._absorbs_level else None
+        values = np.empty((targets, self._estimates, count), responses.dtype)
+
+        def work(blocks: list[_PatchMap]) -> None:
+            check_cancelled()
+            for block in blocks:
+                values[block.rows] = block.applied(responses, level)
+
+        threaded = targets * count > _WORTH_THREADS
+        jobs = self._jobs if threaded else [[block for job in self._jobs for block in job]]
+        passes = self._cost * (_PASSES + _PASSES_PER_RESPONSE * count) * targets / len(responses)
+        run_pass(work, jobs, passes, threaded)
+        work(self._redone)
+        if level is not None:
+            values[:, :2] += level  # the fitted value and the intercept
+        parameters = values[:, 1:].reshape(targets, -1, self._terms, count)
+        return self._unit._replace(fitted=values[:, 0], parameters=parameters)
+
+
+def cached_operator(windows: Windows, design: Design, terms: Array) -> Operator:
+    """For the fitted values. The run keeps it while there is room, and the design lasts."""
+    stored, operators = WeightCache.of_run().get(windows)
+    if design not in operators:
+        operators[design] = Operator(windows, stored, design, terms, Detail.FITTED)
+    operator: Operator = operators[design]
+    return operator
+
+
+def _solved(
+    windows: Windows, stored: WindowWeights, design: Design, terms: Array, detail: Detail
+) -> tuple[Solution, list[_PatchMap]]:
+    monomials = polynomials.monomials(windows.targets.positions.shape[1], design.degree)
+    nothing = np.zeros((1, len(monomials) * terms.shape[1]))
+    # Several terms can be nearly collinear, which single precision would not bear.
+    dtype = stored.dtype if terms.shape[1] == 1 else float
+    solver = _UnitSolver(windows, stored, Task(design, nothing, detail, terms, None), dtype)
+    unit = solver.run()
+    coefficients = unit.fitted[:, None].astype(dtype)
+    if detail >= Detail.PARAMETERS:
+        by_parameter = unit.parameters.reshape(len(terms), -1, nothing.size)
+        coefficients = np.hstack([coefficients, by_parameter])
+    blocks = [
+        _PatchMap(stored, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
+        for job in stored.jobs
+        for patch in job
+    ]
+    return unit._replace(fitted=nothing[:0], parameters=nothing[:0]), blocks
+
+
 class _UnitSolver(Solver):
     """It keeps each patch's local design, by the patch's identity."""
 
@@ -91,91 +179,3 @@ class _PatchMap(NamedTuple):
         if patch.interpolator is not None:
             sums = product(patch.interpolator.T.astype(sums.dtype), sums)
         return np.einsum("mfq,mqr->mfr", self.coefficients, sums.reshape(-1, size, count))
-
-
-class Operator:
-    """For least squares at one bandwidth, without an anchor. It gives no variances.
-
-    `terms` (m, p) are those at the windows' targets.
-    """
-
-    def __init__(
-        self,
-        windows: Windows,
-        stored: WindowWeights,
-        design: Design,
-        terms: Array,
-        detail: Detail,
-    ) -> None:
-        self._absorbs_level = design.intercept
-        self._terms = terms.shape[1]
-        self._cost = min(max(windows.passes, 0.3), 1.0)
-        self._unit, blocks = _solved(windows, stored, design, terms, detail)
-        rows = high_leverage_rows(windows, self._unit)
-        self._redone = []
-        if windows.interpolated:  # whose error can make a window look singular
-            unknown = (b.rows[np.isnan(b.coefficients).any(axis=(1, 2))] for b in blocks)
-            rows = np.union1d(rows, np.concatenate(list(unknown)))
-        if len(rows):
-            exact = windows.around(rows)
-            unit, redone = _solved(
-                exact, WindowWeights(exact, _ROOM_FOR_REDONE), design, terms[rows], detail
-            )
-            scatter_rows(self._unit, unit, windows, rows)
-            self._redone = [block._replace(rows=rows[block.rows]) for block in redone]
-        self._jobs = [blocks[start::8] for start in range(min(8, len(blocks)))]
-        self._estimates = blocks[0].coefficients.shape[1]
-        self.size = sum(block.design.nbytes + 3 * block.coefficients.nbytes for block in blocks)
-
-    def __call__(self, responses: Array) -> Solution:
-        """In the precision of the `responses` (n, r)."""
-        targets = len(self._unit.leverage)
-        count = responses.shape[1]
-        responses = np.ascontiguousarray(responses)  # or taking rows would copy it each time
-        level = responses.mean(axis=0) if self._absorbs_level else None
-        values = np.empty((targets, self._estimates, count), responses.dtype)
-
-        def work(blocks: list[_PatchMap]) -> None:
-            check_cancelled()
-            for block in blocks:
-                values[block.rows] = block.applied(responses, level)
-
-        threaded = targets * count > _WORTH_THREADS
-        jobs = self._jobs if threaded else [[block for job in self._jobs for block in job]]
-        passes = self._cost * (_PASSES + _PASSES_PER_RESPONSE * count) * targets / len(responses)
-        run_pass(work, jobs, passes, threaded)
-        work(self._redone)
-        if level is not None:
-            values[:, :2] += level  # the fitted value and the intercept
-        parameters = values[:, 1:].reshape(targets, -1, self._terms, count)
-        return self._unit._replace(fitted=values[:, 0], parameters=parameters)
-
-
-def _solved(
-    windows: Windows, stored: WindowWeights, design: Design, terms: Array, detail: Detail
-) -> tuple[Solution, list[_PatchMap]]:
-    monomials = polynomials.monomials(windows.targets.positions.shape[1], design.degree)
-    nothing = np.zeros((1, len(monomials) * terms.shape[1]))
-    # Several terms can be nearly collinear, which single precision would not bear.
-    dtype = stored.dtype if terms.shape[1] == 1 else float
-    solver = _UnitSolver(windows, stored, Task(design, nothing, detail, terms, None), dtype)
-    unit = solver.run()
-    coefficients = unit.fitted[:, None].astype(dtype)
-    if detail >= Detail.PARAMETERS:
-        by_parameter = unit.parameters.reshape(len(terms), -1, nothing.size)
-        coefficients = np.hstack([coefficients, by_parameter])
-    blocks = [
-        _PatchMap(stored, patch, patch.rows, solver.designs[id(patch)], coefficients[patch.rows])
-        for job in stored.jobs
-        for patch in job
-    ]
-    return unit._replace(fitted=nothing[:0], parameters=nothing[:0]), blocks
-
-
-def cached_operator(windows: Windows, design: Design, terms: Array) -> Operator:
-    """For the fitted values. The run keeps it while there is room, and the design lasts."""
-    stored, operators = WeightCache.of_run().get(windows)
-    if design not in operators:
-        operators[design] = Operator(windows, stored, design, terms, Detail.FITTED)
-    operator: Operator = operators[design]
-    return operator

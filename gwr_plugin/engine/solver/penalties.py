@@ -2,7 +2,7 @@
 
 The stabiliser pulls each local slope towards an anchor, the whole map's slope, and each gradient
 towards zero. Its strength is in observations, so it is free of every variable's unit and origin.
-See "The stabilised method" in docs/mathematics.md.
+It extends Seifert and Gasser's (1996) ridging; see "The stabilised method" in docs/mathematics.md.
 """
 
 from __future__ import annotations
@@ -19,26 +19,8 @@ _ON_GRADIENTS = 10.0  # times the strength
 _MOST_ON_THE_INTERCEPTS = 0.5  # a trend in the response is real even where no slope varies
 
 
-def _unit_diagonal(matrices: Array) -> Array:
-    """Scale (m, p, p) cross products to correlations. A zero column becomes independent."""
-    diagonal = np.einsum("mpp->mp", matrices)
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    scaled = matrices * scale[:, :, None] * scale[:, None, :]
-    np.einsum("mpp->mp", scaled)[:] = 1.0
-    return scaled
-
-
-def conditioning(cross_products: Array) -> tuple[Array, Array]:
-    """Belsley's condition numbers (m,) and variance shares (m, p)."""
-    values, vectors = np.linalg.eigh(_unit_diagonal(cross_products))
-    singular = values[:, 0] < _SINGULAR
-    parts = np.square(vectors) / values.clip(min=_SINGULAR)[:, None, :]
-    ratios = values[:, -1] / np.where(singular, np.nan, values[:, 0])
-    return np.sqrt(ratios), parts[:, :, 0] / parts.sum(axis=2)
-
-
 class RidgePenalty:
-    """The least ridge that would bring each window's condition number down to `threshold`.
+    """The least ridge that brings each condition number to `threshold` (Gollini and others 2015).
 
     `cross_products` (p, p, m) are sums with squared weights of the terms less `shift` (p, m).
     """
@@ -61,6 +43,24 @@ class RidgePenalty:
                 2 * matrices[ones, slopes] + shift * matrices[ones, ones]
             )
             matrices[slopes, slopes] += self.sizes * squares
+
+
+def conditioning(cross_products: Array) -> tuple[Array, Array]:
+    """Condition numbers (m,) and variance shares (m, p), of Belsley, Kuh and Welsch (1980)."""
+    values, vectors = np.linalg.eigh(_unit_diagonal(cross_products))
+    singular = values[:, 0] < _SINGULAR
+    parts = np.square(vectors) / values.clip(min=_SINGULAR)[:, None, :]
+    ratios = values[:, -1] / np.where(singular, np.nan, values[:, 0])
+    return np.sqrt(ratios), parts[:, :, 0] / parts.sum(axis=2)
+
+
+def _unit_diagonal(matrices: Array) -> Array:
+    """Scale (m, p, p) cross products to correlations. A zero column becomes independent."""
+    diagonal = np.einsum("mpp->mp", matrices)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+    scaled = matrices * scale[:, :, None] * scale[:, None, :]
+    np.einsum("mpp->mp", scaled)[:] = 1.0
+    return scaled
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,24 +51,6 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> N
         draft.unlink(missing_ok=True)
 
 
-@contextmanager
-def refusing_damage(path: Path) -> Iterator[None]:
-    """For code that only takes values out of a file: whatever fails there is the file's fault."""
-    try:
-        yield
-    except _Refusal:
-        raise
-    except (*_UNPACKING_ERRORS, LookupError, TypeError, ValueError, AttributeError) as error:
-        raise _Refusal(
-            f"The model file “{path}” is damaged or cut short ({error}). Copy it again, or fit the "
-            "model again."
-        ) from error
-
-
-class _Refusal(InputError):
-    pass
-
-
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     foreign = _Refusal(
         f"“{path}” is not a GWR Toolbox model. Choose a file that a fitting algorithm wrote as "
@@ -122,3 +104,21 @@ class Contents:
 
     def optional(self, name: str, *shape: int) -> Array | None:
         return self.array(name, *shape) if name in self.arrays else None
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """For code that only takes values out of a file: whatever fails there is the file's fault."""
+    try:
+        yield
+    except _Refusal:
+        raise
+    except (*_UNPACKING_ERRORS, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise _Refusal(
+            f"The model file “{path}” is damaged or cut short ({error}). Copy it again, or fit the "
+            "model again."
+        ) from error
+
+
+class _Refusal(InputError):
+    pass
