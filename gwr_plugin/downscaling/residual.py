@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..engine.for_plugin import Array, ProgressBar
 from ..layers.rasters.grid import Window
@@ -21,7 +23,7 @@ Pieces = Callable[[ProgressBar], Iterable[tuple[Cells, Array]]]
 _MOST_NODES = 2_000_000
 _REACH = 1.0  # of the residual's correlation, in sides of a middling zone
 _NUGGET = 1e-4  # for a zone of four nodes; one too small for the lattice gets more
-_MOST_STEPS, _SETTLED = 400, 1e-5
+_MOST_STEPS = 400
 _MOST_ROUNDS, _LITTLE_CUT = 5, 0.01
 
 
@@ -122,21 +124,16 @@ class _Kriging:
         return np.asarray(surface[: self._shape[0], : self._shape[1]].ravel())
 
     def surface(self, means: Array, bar: ProgressBar) -> Array:
-        """Nodes with about those zone means, by conjugate gradients."""
-        level = np.median(means)
-        weights = np.zeros(len(means))
-        left = means - level
-        direction = left / self._diagonal
-        size = first = left @ direction
-        for step in range(_MOST_STEPS):
-            if size <= _SETTLED**2 * first:
-                break
+        """Nodes with about those zone means, by conjugate gradients with Jacobi's scaling."""
+        level, scale = np.median(means), self._diagonal**-0.5
+        steps = itertools.count()
+
+        def covariance(scaled: Array) -> Array:
+            step, weights = next(steps), scale * scaled
             bar.report(step / (step + 40))
-            image = self._means @ self._smoothed(direction) + self._nuggets * direction
-            length = size / (direction @ image)
-            weights = weights + length * direction
-            left = left - length * image
-            before = size
-            size = left @ (left / self._diagonal)
-            direction = left / self._diagonal + size / before * direction
-        return np.asarray(level + self._smoothed(weights))
+            return scale * (self._means @ self._smoothed(weights) + self._nuggets * weights)
+
+        system = LinearOperator((len(means),) * 2, covariance, dtype=float)
+        # The relative tolerance is the default, 1e-5: its keyword differs between SciPy's versions.
+        solution, _ = cg(system, scale * (means - level), maxiter=_MOST_STEPS, atol=0.0)
+        return np.asarray(level + self._smoothed(scale * solution))
