@@ -10,6 +10,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
+    QgsLineString,
     QgsUnitTypes,
 )
 
@@ -19,6 +20,7 @@ from ...schema import Ground
 _BAD_DISTORTION = 0.05
 _TURNED_DEGREES = 15
 _LON_LAT = "EPSG:4326"
+_WKB_HEADER_BYTES = 9
 # What GDAL itself writes for no CRS, since version 3.9, in a format that must have one.
 UNDEFINED_WKT = (
     'LOCAL_CS["Undefined SRS",LOCAL_DATUM["unknown",32767],UNIT["unknown",0],'
@@ -78,12 +80,26 @@ def transformed(
         return coords
     transform = QgsCoordinateTransform(source, target, context)
     moved = np.full(coords.shape, np.nan)
-    for row in np.flatnonzero(np.isfinite(coords).all(axis=1)):
+    rows = np.flatnonzero(np.isfinite(coords).all(axis=1))
+    moved[rows] = _transformed_at_once(coords[rows], transform)
+    for row in rows[~np.isfinite(moved[rows]).all(axis=1)]:
         try:
             moved[row] = tuple(transform.transform(*coords[row].tolist()))
         except QgsCsException:
-            continue
+            moved[row] = np.nan
     return np.where(np.isfinite(moved), moved, np.nan)
+
+
+def _transformed_at_once(coords: Array, transform: QgsCoordinateTransform) -> Array:
+    """Not finite where it fails, which may be everywhere for the sake of one location."""
+    strict = QgsCoordinateTransform(transform)
+    strict.setAllowFallbackTransforms(False)  # or one failure would change every row's operation
+    line = QgsLineString(*coords.T.tolist())
+    try:
+        line.transform(strict)
+    except QgsCsException:
+        return np.full(coords.shape, np.nan)
+    return np.frombuffer(bytes(line.asWkb()), offset=_WKB_HEADER_BYTES).reshape(coords.shape)
 
 
 def ground_warnings(
