@@ -127,9 +127,7 @@ def compare(
         raise InputError("Choose at least one estimator to compare.")
     for name in estimators:
         check_choice("An estimator", name, ESTIMATORS)
-    unknown = (
-        keywords.keys() - _taken_by(fit, keywords) - _taken_by(fit_multiscale, keywords).keys()
-    )
+    unknown = set(keywords).difference(*(_taken_by(f, keywords) for f in (fit, fit_multiscale)))
     if unknown:
         raise InputError(f"Neither fit nor fit_multiscale takes {quoted(sorted(unknown))}.")
     count = 0 if folds is None else checked_count("folds", folds, least=2)

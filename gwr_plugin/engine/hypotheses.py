@@ -145,9 +145,8 @@ def bootstrap_test(
         running(fit.threads, progress, advice="Try fewer replicates, or a Dask cluster."),
         on_cluster(client),
     ):
-        passes = (_GRID_POINTS + (1 if fit.method.scheme == "single" else 8 * terms)) * (
-            0.3 + counts[-1] / 100
-        )
+        null_passes = 1 if fit.method.scheme == "single" else 8 * terms
+        passes = (_GRID_POINTS + null_passes) * (0.3 + counts[-1] / 100)
         blocks = dict(map_jobs(_RssReductions(fit, smoother, null), jobs, passes))
     statistics, p_values = np.full((2, terms), np.nan)
     for term in tested:

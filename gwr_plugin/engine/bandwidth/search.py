@@ -31,9 +31,7 @@ _SCAN_STEP = 2.0  # in the windows' area, when there are many observations
 _LONGER_STEP, _WORTH_LONGER_STEPS = 3.3, 100_000
 _NEARBY, _FURTHER = [0.85, 1.0, 1.18], [0.5, 2.0]  # times the bandwidth that a search starts from
 _HOPELESS = 0.2  # in AICc for each row: errors a tenth larger than a wider window leaves
-_PARAMETER_COST = (
-    8  # of a local parameter in AICc, times the share of the rows in a window; at most
-)
+_PARAMETER_COST = 8  # at most, in AICc, times the share of the rows in a window
 _NEGLIGIBLE, _NEGLIGIBLE_FOR_A_ROW = 0.1, 3e-5
 _OF_THE_GAP = 0.01
 _STEP, _STEPS = 0.3, (0.02, 0.25)  # between rungs, relative; the nearest is then negligibly worse
@@ -240,9 +238,8 @@ def bound_notes(curve: Search, bounds: Bounds, what: str = "") -> list[Note]:
     """Say so when the best bandwidth is the smallest possible, or on a bound that was given."""
     bound = bounds[1] if curve.on_bound == "upper" else bounds[0]
     if curve.on_bound and bound is not None and math.isclose(curve.best, bound, rel_tol=2e-3):
-        where = (
-            f"{curve.on_bound} bound that was set, {bound:.10g}. A better one may lie beyond it."
-        )
+        side = curve.on_bound
+        where = f"{side} bound that was set, {bound:.10g}. A better one may lie beyond it."
     elif curve.on_bound == "lower":
         where = (
             "lower bound: it is the smallest at which every window has enough observations. The "
@@ -303,9 +300,8 @@ class Candidates:
         self._ranked: Array | None = None
         self._on_rungs = coarse
         self._by_bandwidth: dict[float, Windows] = {}
-        self.can_cache = (
-            coarse and _CACHED_ROWS[0] < len(self._weighting.observations) <= _CACHED_ROWS[1]
-        )
+        rows = len(self._weighting.observations)
+        self.can_cache = coarse and _CACHED_ROWS[0] < rows <= _CACHED_ROWS[1]
 
     @cached_property
     def _rungs(self) -> Array:

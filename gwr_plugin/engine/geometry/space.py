@@ -90,10 +90,8 @@ class Places:
         """
         stride = 2 ** max((int(rank) // _ROUGH_RANK).bit_length() - 1, 0)
         if stride not in self._thinned:
-            thinned = self.points[self.tree.indices[::stride]]
-            self._thinned[stride] = (
-                self.tree if stride == 1 else cKDTree(thinned, balanced_tree=False)
-            )
+            kept = self.points[self.tree.indices[::stride]]
+            self._thinned[stride] = self.tree if stride == 1 else cKDTree(kept, balanced_tree=False)
         return float(self._thinned[stride].query(point, [rank // stride])[0][0])
 
     @cached_property

@@ -27,9 +27,8 @@ class WindowWeights:
     """
 
     def __init__(self, windows: Windows, room: float) -> None:
-        self.dtype = (
-            np.float32 if windows.interpolation and interpolates(windows.weighting) else float
-        )
+        rough = windows.interpolation and interpolates(windows.weighting)
+        self.dtype = np.float32 if rough else float
         self.jobs: list[list[Patch]] = []
         self.starved: dict[int, Array] = {}  # these two by the patch's identity
         self._weights: dict[int, Array] = {}

@@ -239,10 +239,8 @@ class Windows:
             tile.interpolation_nodes() if interpolation else (rows, None, rows[:0])
         )
         measured = np.concatenate([nodes, rows[checks]])
-        target_radii = (
-            interpolation is not None and interpolation.target_radii and weighting.adaptive
-        )
-        ranked = rows if target_radii else measured
+        by_target = bool(interpolation and interpolation.target_radii and weighting.adaptive)
+        ranked = rows if by_target else measured
         if np.isnan(self.squared_radii[0, ranked]).any():
             sampled = interpolation is not None and interpolation.provisional
             guess = around.guessed_margin(int(self.bandwidths.max()))
@@ -265,11 +263,9 @@ class Windows:
         patch = replace(
             patch, nodes=nodes, interpolator=interpolator, squared_radii=squared[:, : len(nodes)]
         )
-        return (
-            with_target_radii(patch, interpolator, self.squared_radii[0, rows])
-            if target_radii
-            else patch
-        )
+        if by_target:
+            return with_target_radii(patch, interpolator, self.squared_radii[0, rows])
+        return patch
 
     def _straddles(self, tile: Tile, near: Array, reach: float) -> bool:
         """Whether far more observations are near than an even spread would give."""

@@ -149,9 +149,8 @@ def _refined(
             fit = _swept(exact, responses, components, accuracy, scales)
             return replace(fit, changes=(*changes, *fit.changes))
         inner = replace(accuracy, tolerance=max(_MENDED * changes[-1], accuracy.tolerance / 3))
-        components = (
-            components + _swept(quick, 0 * responses, defects, inner, scales, defects).components
-        )
+        correction = _swept(quick, 0 * responses, defects, inner, scales, defects)
+        components = components + correction.components
 
 
 class Anderson:

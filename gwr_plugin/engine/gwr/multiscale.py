@@ -98,11 +98,10 @@ class MultiscaleSmoother(KernelSmoother):
         """
         model = self.model
         centred = terms - self.model.table.means
+        by_part = zip(model.parts, windows, model.solved().partial_residuals)
         solutions = [
             part.solve(around, centred, partials, Detail.VARIANCES, self.error_variances)
-            for part, around, partials in zip(
-                model.parts, windows, model.solved().partial_residuals
-            )
+            for part, around, partials in by_part
         ]
         total = _summed(solutions)
         unknown = unknown_terms(model, windows)

@@ -31,7 +31,7 @@ Smooth = Callable[[Array], Solution]
 
 TERM_STRENGTHS = 0.1, 0.003, 1.0
 """Those that a stabilised term tries. It starts with the first."""
-_BREAK_EVEN_NEIGHBOURS = 1500  # neighbours, in an exact window
+_BREAK_EVEN_NEIGHBOURS = 1500  # an exact window of so many costs as much as a quick one
 _ABSORBED = 1e-6
 
 

@@ -223,9 +223,8 @@ def with_robust_weights(smoother: KernelSmoother) -> tuple[Data, list[Note]]:
     if len(dropped):
         notes.append(Note.about(f"{len(dropped):,} outliers were given no weight.", dropped))
     if not settled:
-        notes.append(
-            Note("The robust weights had not settled. A wider bandwidth would steady them.")
-        )
+        text = "The robust weights had not settled. A wider bandwidth would steady them."
+        notes.append(Note(text))
     return data, notes
 
 

@@ -219,13 +219,11 @@ class TermSearch:
                 like_previous(self._axes), bounds, start, full_scan=full_scan, candidates=candidates
             )
             curve = seen if full_scan else curve
-            scores = dict(
-                zip(seen.bandwidths, in_deviance_units(seen.criterion, seen.scores, trial.rows))
-            )
+            deviances = in_deviance_units(seen.criterion, seen.scores, trial.rows)
+            scores = dict(zip(seen.bandwidths, deviances))
             options[self._part(seen.best, previous.part.strength)] = scores[seen.best]
-            if bounds[1] is None and (
-                settings.degree or settings.by_site or self._axes_search.searched
-            ):
+            beyond_constant = settings.degree or settings.by_site or self._axes_search.searched
+            if bounds[1] is None and beyond_constant:
                 flat = previous.part if previous.part.form == "constant" else constant
                 options[flat] = score_of(flat)
             if previous.part.design.degree == settings.degree and comparable and start in scores:
@@ -240,9 +238,8 @@ class TermSearch:
                 options[other] = score_of(other)
 
         def merit(part: Part) -> float:
-            return (
-                options[part] + self._charge(part) - (worthwhile if part is previous.part else 0.0)
-            )
+            inertia = worthwhile if part is previous.part else 0.0
+            return options[part] + self._charge(part) - inertia
 
         best = min(options, key=merit)
         return TermChoice(best, options[best], trial.leverages[_key(best, best.bandwidth)], curve)
@@ -301,13 +298,11 @@ class AxesSearch:
             axes = self._of(scales)
             scorer = scorer_with(axes)
             if math.isnan(held):
-                return search(
-                    scorer, bounds, start, refined=False, candidates=self.candidates(axes)
-                )
+                candidates = self.candidates(axes)
+                return search(scorer, bounds, start, refined=False, candidates=candidates)
             scores = scorer.scores(interpolated_windows(scorer.limits.weighting, held))
-            return Search(
-                scorer.settings.search_criterion, np.array([held]), scores, held, None, False
-            )
+            criterion = scorer.settings.search_criterion
+            return Search(criterion, np.array([held]), scores, held, None, False)
 
         if not self.searched:
             return self.first
@@ -346,9 +341,8 @@ def _key(part: Part, bandwidth: float) -> tuple[object, ...]:
 
 def _site_discount(data: Data, constant: Part) -> float:
     """The share of a site's mean error that random-effects least squares would take off."""
-    residuals = (
-        data.response[:, None] - constant.smooth(data.response[:, None], interpolate=True).fitted
-    )
+    response = data.response[:, None]
+    residuals = response - constant.smooth(response, interpolate=True).fitted
     means = data.sites.means(residuals)
     sites = len(data.sites)
     between = np.sum(means**2) / sites

@@ -159,9 +159,8 @@ def _inflated_shares(estimate: Estimate[Smoother]) -> Array:
             design = Design(ones, degree, weights=weights)
             error_variances = estimate.error_variances
             mean = solve(windows.around(rows), design, ones, error_variances=error_variances)
-            alone[windows] = mean.variances[:, 0, 0] * (
-                estimate.scores.sigma2 if error_variances is None else 1
-            )
+            scale = estimate.scores.sigma2 if error_variances is None else 1
+            alone[windows] = mean.variances[:, 0, 0] * scale
         shares[term] = np.mean(variances[rows, term] * spreads[term] > _INFLATED * alone[windows])
     return shares[1:]
 

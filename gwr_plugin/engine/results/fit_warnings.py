@@ -194,7 +194,5 @@ def _separate_periods(estimate: Estimate[Smoother], windows: Windows) -> list[No
         ]
         cure = "Compare the coefficients of the times instead."
         return [Note(text.format(f" for {quoted(names)}") + cure)] if names else []
-    cure = "Fit each by itself, or give the axis a smaller scale."
-    return (
-        [Note(text.format("") + cure)] if faint(windows, windows.targets.space.scales[-1]) else []
-    )
+    note = Note(text.format("") + "Fit each by itself, or give the axis a smaller scale.")
+    return [note] if faint(windows, windows.targets.space.scales[-1]) else []

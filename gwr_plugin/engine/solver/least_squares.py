@@ -96,10 +96,9 @@ class Solver:
         columns = windows.targets.positions.shape[1]
         self.local_monomials = polynomials.monomials(axes, design.degree)
         self.tile_monomials = len(polynomials.monomials(columns, design.degree))
-        self.moment_rows = len(term_pairs(terms)[0]) * len(
-            polynomials.monomials(columns, 2 * design.degree)
-        )
-        self.ridge_rows = 0 if design.ridge is None else len(term_pairs(terms)[0])
+        pairs = len(term_pairs(terms)[0])
+        self.moment_rows = pairs * len(polynomials.monomials(columns, 2 * design.degree))
+        self.ridge_rows = 0 if design.ridge is None else pairs
         self.widths = (
             self.moment_rows + self.tile_monomials * terms * self.responses.shape[1],
             (self.moment_rows if detail >= Detail.VARIANCES else 0) + self.ridge_rows,

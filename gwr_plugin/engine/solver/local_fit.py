@@ -94,10 +94,8 @@ class _IRLS:
         self._cached = list(self._fresh_blocks()) if small else None
         self._size = solver.tile_monomials * len(origin.shift)
         self._strength = solver.strengths[len(solver.strengths) // 2]
-        targets = patch.targets
-        self._affine = offsets_from(
-            targets, patch.nodes, origin.centre[:, None], origin.unit[:, None]
-        )
+        centre, unit = origin.centre[:, None], origin.unit[:, None]
+        self._affine = offsets_from(patch.targets, patch.nodes, centre, unit)
 
     def _fresh_blocks(self) -> Iterator[_Observations]:
         for near in self._patch.blocks(self._solver.widths[0]):

@@ -137,9 +137,8 @@ class _UnitSolver(Solver):
             moments, design[:, part] = self.design_columns(origin, patch.near[part])
             # Only a lone sum of squares, in which nothing cancels, can bear single precision.
             moments = moments.astype(self._dtype if size == 1 else float, copy=False)
-            sums[: self.moment_rows, 0] += product(
-                moments, weights.T.astype(moments.dtype, copy=False)
-            )
+            by_row = weights.T.astype(moments.dtype, copy=False)
+            sums[: self.moment_rows, 0] += product(moments, by_row)
         sums[self.moment_rows :: size + 1] = 1.0
         starved = self._stored.starved[id(patch)][None]
         return Sums(sums, sums[:0], starved, np.zeros_like(starved))

@@ -39,13 +39,8 @@ class Averages:
     def add(self, zones: Array, local: Array, values: Array, weights: Array) -> None:
         """Cells with values, each in `zones[local]`. `weights` are (weights, cells)."""
 
-        def summed(quantities: Array, cells: Array | slice = slice(None)) -> Array:
-            return np.array(
-                [
-                    np.bincount(local[cells], class_sums[cells], len(zones))
-                    for class_sums in quantities
-                ]
-            )
+        def summed(parts: Array, cells: Array | slice = slice(None)) -> Array:
+            return np.array([np.bincount(local[cells], row[cells], len(zones)) for row in parts])
 
         if not len(values):
             return
@@ -55,8 +50,8 @@ class Averages:
         self._no_data_code = self._no_data_code or no_data_code(values)
         codes = self._note_codes(values)
         for code in codes if self.may_be_classes else ():
-            quantity = self._by_class.setdefault(code, np.zeros_like(self._sums))
-            quantity[:, zones] += summed(weights, values == code)
+            class_sums = self._by_class.setdefault(code, np.zeros_like(self._sums))
+            class_sums[:, zones] += summed(weights, values == code)
 
     def _note_codes(self, values: Array) -> list[float]:
         if self._codes is None:
