@@ -63,8 +63,10 @@ def _extras_seconds(job: Job, sample: Sample) -> float:
     terms = len(sample.schema.terms) + 1
     held = job.offers("BANDWIDTH") and _bandwidth_type(job) == parameters.ADAPTIVE
     neighbours = job.optional_number("BANDWIDTH") if held else None
+    if job.offers("ERRORS") and job.choice("ERRORS", parameters.ERRORS) == "spatial":
+        wanted = job.offers("BIAS") and job.switch("BIAS")  # its intervals take no time
     if job.offers("SCHEME"):  # each term has a quadratic fit of its own
-        return _SWEEPS * terms * quadratic_seconds(rows, 1, axes, neighbours)
+        return bool(wanted) * _SWEEPS * terms * quadratic_seconds(rows, 1, axes, neighbours)
     return wanted * quadratic_seconds(rows, terms, axes, neighbours)
 
 

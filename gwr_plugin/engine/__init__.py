@@ -13,8 +13,9 @@ from .inference.residuals import ResidualChecks
 from .inference.significance import FTest, LeungOutcome, Outcome, Significance
 from .inference.variation import Variation
 from .regression import fit, fit_gaussian_process, fit_multiscale
-from .results.fit import Fit, GeneralisedFit, MultiscaleFit, ProcessFit
+from .results.fit import Fit
 from .results.global_model import GlobalFit
+from .results.kinds import GeneralisedFit, MultiscaleFit, ProcessFit
 from .results.prediction import Prediction
 from .results.table import Method, Term
 from .storage.model_file import load, save

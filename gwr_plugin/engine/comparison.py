@@ -17,7 +17,8 @@ from .model.combinations import check_combination
 from .model.data import checked_data
 from .model.families import Family
 from .regression import fit, fit_gaussian_process, fit_multiscale
-from .results.fit import Fit, MultiscaleFit
+from .results.fit import Fit
+from .results.kinds import MultiscaleFit
 from .run.progress import Progress
 from .run.running import running, stage
 from .validation import Validation, validate

@@ -31,8 +31,8 @@ from .gwr.smoother import Estimator, KernelSmoother
 from .model.combinations import FEWER_PREDICTORS, NARROWER, SAMPLE, advice
 from .model.data import Data
 from .model.settings import Settings, TermSpec
+from .process.ordering import draw_count, sample_size_for
 from .process.posterior import ProcessSmoother
-from .process.problem import MOST_ROWS, draw_count
 from .run.running import expect, stage
 
 SEARCH_PASSES = 13
@@ -132,7 +132,7 @@ def _inference_steps(
 def process_work(data: Data) -> Work:
     """Of a fit and its tests. A pass is an evaluation of the likelihood, of a middling size."""
     rows, terms = data.terms.shape
-    rows = min(rows, MOST_ROWS, 6 * MOST_ROWS // terms)
+    rows = min(rows, sample_size_for(terms))
     return Work(60 + 22 * terms, 0.5 + 2e-4 * rows * terms + 0.01 * terms**3)
 
 

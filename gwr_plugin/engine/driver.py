@@ -13,19 +13,16 @@ from .gwr.schemes import Multiscale
 from .gwr.smoother import Estimator, KernelSmoother, kernel_estimate, with_robust_weights
 from .inference.errors import ErrorModel, Independent, IndependentInference, Inference
 from .inference.spatial_errors import PosteriorInference, Spatial
-from .inference.variation import analyse
+from .inference.variation import Variation, analyse, refusing_singular, tested
 from .model.data import Data
 from .model.settings import Settings
-from .process.posterior import fitted_process, process_estimate
-from .results.fit import (
-    Fit,
-    GeneralisedFit,
-    GeneralisedMultiscaleFit,
-    MultiscaleFit,
-    ProcessFit,
-    options_of,
-)
+from .process.basis import Basis
+from .process.fitting import BasisColumns, ProcessModel, fit_process, with_enough_knots
+from .process.ordering import OrderedData
+from .process.posterior import ProcessParameters, ProcessSmoother, process_estimate
+from .results.fit import Fit, options_of
 from .results.fit_warnings import family_warnings, gwr_warnings
+from .results.kinds import GeneralisedFit, GeneralisedMultiscaleFit, MultiscaleFit, ProcessFit
 from .run.progress import Progress
 from .run.running import current, running
 
@@ -65,11 +62,11 @@ class GwrRecipe:
         schedule = cost.estimating_schedule(selection.smoother, self.errors.options).announced()
         with schedule.step():
             estimate = kernel_estimate(selection)
-        inference, of_errors = _with_errors(estimate, self.errors, schedule)
+        inference = _with_errors(estimate, self.errors, schedule)
         of_search = [*selection.notes, *of_outliers]
         return inference, [
             *gwr_warnings(estimate, options_of(self, estimate), of_search),
-            *of_errors,
+            *inference.notes,
         ]
 
     def _settings_for(self, data: Data) -> Settings:
@@ -86,9 +83,14 @@ class GwrRecipe:
         settings, errors = self._settings_for(data), self.errors.options
         return cost.gwr_schedule(self.estimator, data, settings, errors, self._reweightings)
 
+    def variation(self, data: Data, seed: int) -> Variation:
+        return analyse(data, self.settings, seed).variation
+
     def for_validation(self, rows: int) -> GwrRecipe:
         estimator = self.estimator.for_rows(rows, self.settings)
-        return replace(self, estimator=estimator, errors=self.errors.independent)
+        return replace(
+            self, estimator=estimator, errors=self.errors.for_validation(self.settings.family)
+        )
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,11 @@ class MultiscaleRecipe(GwrRecipe):
 
 def _with_errors(
     estimate: Estimate[KernelSmoother], model: ErrorModel, schedule: Schedule
-) -> tuple[Inference, tuple[Note, ...]]:
+) -> Inference:
     with schedule.step():
         errors = model.fit(estimate)
     with schedule.step():
-        return errors.through(estimate), errors.notes
+        return errors.through(estimate)
 
 
 def add_spatial_errors(fit: Fit, progress: Progress | None) -> Fit:
@@ -126,8 +128,8 @@ def add_spatial_errors(fit: Fit, progress: Progress | None) -> Fit:
     recipe = replace(recipe, errors=Spatial(recipe.errors.independent))
     with running(fit.threads, progress):
         schedule = cost.inference_schedule(inference.estimate.smoother, recipe.errors.options)
-        spatial, notes = _with_errors(inference.estimate, recipe.errors, schedule.announced())
-    return recipe.result(spatial, [*fit.warnings, *notes], fit.threads)
+        spatial = _with_errors(inference.estimate, recipe.errors, schedule.announced())
+    return recipe.result(spatial, list(dict.fromkeys([*fit.warnings, *spatial.notes])), fit.threads)
 
 
 @dataclass(frozen=True)
@@ -144,16 +146,33 @@ class ProcessRecipe:
 
     def fit(self, data: Data) -> ProcessFit:
         schedule = self.schedule(data).announced()
-        with schedule.step():
-            smoother, notes = fitted_process(data, self.settings, self.curves, self.seed)
-        with schedule.step():
-            estimate = process_estimate(smoother)
-        with schedule.step():
-            variation = analyse(data, self.settings, seed=0).variation if self.tested else None
-        warnings = [*notes, *family_warnings(estimate)]
+        with refusing_singular():
+            with schedule.step():
+                model = self._model(data)
+            with schedule.step():
+                ordered = model.ordered
+                if ordered.is_sample:
+                    ordered = OrderedData.of(data, self.settings, self.seed, sample=False)
+                parameters = ProcessParameters.of(model)
+                smoother = ProcessSmoother(ordered, self.settings, parameters, self.curves)
+                estimate = process_estimate(smoother)
+            with schedule.step():
+                variation = tested(model).variation if self.tested else None
+        notes = variation.warnings if variation else (*model.ordered.notes, *model.notes)
+        inference = PosteriorInference(estimate, variation, notes)
         return ProcessFit.of(
-            self, PosteriorInference(estimate, variation), warnings, current().threads
+            self, inference, [*notes, *family_warnings(estimate)], current().threads
         )
+
+    def _model(self, data: Data) -> ProcessModel:
+        ordered = OrderedData.of(data, self.settings, self.seed)
+        return with_enough_knots(
+            fit_process(BasisColumns(ordered, Basis.over(ordered, self.curves)))
+        )
+
+    def variation(self, data: Data, seed: int) -> Variation:
+        with refusing_singular():
+            return tested(replace(self, seed=seed)._model(data)).variation
 
     def schedule(self, data: Data) -> Schedule:
         return cost.process_schedule(data)

@@ -1,7 +1,8 @@
 """All that the QGIS side may import beyond the public names. Scripts must not rely on it."""
 
-from .bandwidth.criteria import WORTHWHILE, Goodness
+from .bandwidth.criteria import Goodness
 from .base.arrays import Array
+from .base.calibration import WORTHWHILE
 from .base.messages import listing, quoted
 from .cluster import dask_support
 from .comparison import AS_ACCURATE, AS_GOOD, ESTIMATORS, with_one_bandwidth

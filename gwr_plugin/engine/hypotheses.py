@@ -20,7 +20,7 @@ from .gwr.probes import USUAL_PROBES, Probes, probes_for
 from .gwr.single import Scoring, SingleSmoother
 from .gwr.smoother import KernelSmoother, NotConverged, NullModel, kernel_smoother
 from .inference.significance import FTest, LeungOutcome, Outcome, simulated_p
-from .inference.variation import Variation, analyse
+from .inference.variation import Variation
 from .model.combinations import FEWER_PREDICTORS, advice, check_combination
 from .results.fit import Fit
 from .run.progress import Progress
@@ -42,7 +42,8 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
     """Test whether each term's slope varies, once all that can look like that is allowed for.
 
     That is: correlated errors, errors of unequal size, curved effects, and the other slopes. The
-    test is of the fit's data and weights, so every estimator of one model gets the same answer.
+    test is of the fit's data and weights, so every GWR of one model gets the same answer. A
+    `ProcessFit` is tested with its own knots and curves.
 
     Parameters
     ----------
@@ -79,7 +80,7 @@ def variation_test(fit: Fit, seed: int = 0, *, progress: Progress | None = None)
         passes = cost.process_work(fit.data).passes
         cure = advice(fit.options, FEWER_PREDICTORS)
         with running(fit.threads, progress, passes=passes, advice=cure):
-            return analyse(fit.data, fit.settings, seed).variation
+            return fit.recipe.variation(fit.data, seed)
     except InputError as error:
         return Variation.untested(fit.names, error.note)
 

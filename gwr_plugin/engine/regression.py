@@ -19,7 +19,8 @@ from .inference.spatial_errors import error_model
 from .model.combinations import PUBLISHED, check_combination
 from .model.data import Data, check_design, checked_data
 from .model.settings import SCHEMES, Settings, TermSpec, checked_settings
-from .results.fit import Fit, MultiscaleFit, ProcessFit
+from .results.fit import Fit
+from .results.kinds import MultiscaleFit, ProcessFit
 from .run.progress import Log, Progress
 from .run.running import running
 
@@ -107,7 +108,8 @@ def fit(
         The last axis is time, and no estimate uses observations later than its own.
     errors : {"independent", "spatial"}
         "spatial", which is advised, gives standard errors that allow for errors that are correlated
-        and of unequal size, and for what the other terms leak into a slope. The estimates stay.
+        and of unequal size, for what the other terms leak into a slope, and for the bias of
+        smoothing. They reach predictions too. The estimates stay.
     heteroscedastic : bool
         Sandwich (HC2) standard errors, which allow the error variance to differ between rows.
     family : {"gaussian", "negative-binomial", "poisson", "logistic"}
@@ -425,7 +427,7 @@ def fit_gaussian_process(
         over the predictor's values, and the curve is a departure from that which is the same
         everywhere. Without curves, a bend can pass for a slope that varies.
     seed : int
-        Of the order that the approximation takes the rows in.
+        Of the knots, the order that the approximation takes the rows in, and the tests.
     great_circle, weights, threads, progress : optional
         As in `fit`.
 

@@ -129,7 +129,7 @@ def validate(
         ridge=None,
     )
     one_regression = GwrRecipe(
-        OneBandwidth(math.inf), settings, fit.recipe.errors, fit.recipe.robust
+        OneBandwidth(math.inf), settings, fit.recipe.errors.independent, fit.recipe.robust
     )
     recipes: list[Recipe] = [fit.recipe, one_regression]
     bounds = np.full((len(recipes), 3, fit.n), np.nan)
@@ -217,14 +217,9 @@ def _predictions(recipe: Recipe, data: Data, held_out: Array, level: float, fold
         ) from None
     exposure = None if data.exposure is None else data.exposure[held_out]
     new = fit.predict(data.coords[held_out], data.terms[held_out, 1:], exposure=exposure)
-    predicted = np.asarray(new.predicted)
-    bounds = np.array(new.intervals(level))
-    if data.weights is not None:  # those intervals are for a row of weight 1
-        of_mean = np.asarray(new.predicted_standard_errors) ** 2
-        whole = np.asarray(new.prediction_variance)
-        own = of_mean + (whole - of_mean) / data.weights[held_out]
-        bounds = predicted + (bounds - predicted) * np.sqrt(own / whole)
-    return np.vstack([predicted, bounds])
+    if data.weights is not None:
+        new = new.weighted(data.weights[held_out])
+    return np.vstack([np.asarray(new.predicted), *new.intervals(level)])
 
 
 def _scores(data: Data, family: Family, bounds: Array, scored: Array) -> dict[str, Any]:

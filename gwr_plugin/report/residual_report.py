@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -25,10 +27,11 @@ def residual_section(fit: Fit) -> Section:
     )
     if fit.errors == "spatial" and checks.morans_p < 0.05:
         clustered = "Residuals cluster in space, which the standard errors allow for."
-    morans = (
-        f"Moran's I over the {NEIGHBOURS} nearest neighbours is {fixed(checks.morans_i, 3)} "
-        f"({p_words(checks.morans_p)}, one-sided). {clustered}"
-    )
+    morans = f"Moran's I over the {NEIGHBOURS} nearest neighbours is {fixed(checks.morans_i, 3)}"
+    if math.isnan(checks.morans_p):
+        morans += ". It has no p value, since the fits behind that did not converge."
+    else:
+        morans += f" ({p_words(checks.morans_p)}, one-sided). {clustered}"
     normal = (
         "They are not normal, so p values are approximate; a transformed response may help."
         if checks.normality_p < 0.05

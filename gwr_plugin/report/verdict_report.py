@@ -76,8 +76,8 @@ def verdict_sections(fit: Fit, alpha: float, variation: Variation | None = None)
     blocks: list[Block] = [
         "Correlated errors and curved effects both make a constant slope look as if it varies. "
         "These tests allow for them, and for the other slopes. They are not corrected for testing "
-        "several terms. They come from random draws, so a p value near 0.05 is good to about "
-        "0.015.",
+        "several terms. They come from random draws, so a p value between 0.03 and 0.08 is a "
+        "close call.",
         Table(header, rows),
     ]
     curved = [term for term in terms if tested.curve_p_values[term] <= alpha]

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 from dask_cluster import jobs_done
-from gwr_toolbox.gwr_plugin.engine import dask_workers, spatial
+from gwr_toolbox import engine
+from gwr_toolbox.gwr_plugin.engine import dask_workers
 from qgis.core import QgsProcessingException
 from running import CLEAN_RSS, houses, run
 
@@ -35,7 +36,7 @@ def test_an_unreachable_scheduler_is_named_and_nothing_is_written(plugin, tmp_pa
 def test_without_dask_the_message_says_what_to_install(plugin, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, dask_workers.__name__)
-    monkeypatch.delattr(spatial, "dask_cluster")
+    monkeypatch.delattr(engine, "dask_workers")
     assert houses()["RSS"] == pytest.approx(CLEAN_RSS)
     with pytest.raises(QgsProcessingException, match="needs the Python package distributed"):
         houses(SCHEDULER="tcp://127.0.0.1:1")

@@ -199,11 +199,20 @@ CASES = {
     **{f"gwr:downscale KEEP {place}": partial(downscaled, place) for place in range(2)},
 }
 WITHOUT_THE_WEIGHTS = ["field local_r2", "field cond_num"]
-# Draws of correlated errors went through eigenvectors, whose signs differ between LAPACKs.
-DRAWN = [f"field {role}_*" for role in ("se", "t", "p", "sed?", "lo", "hi", "sig")]
+# The model of the errors followed the axes and the order of the predictors, and gave their unequal
+# size to the correlated part too.
+OF_THE_ERRORS = [f"field {role}_*" for role in ("se", "t", "p", "sed?", "lo", "hi", "sig")]
+OF_THE_PROCESS = ["field b_*", "field d[xy]_*", "field grad_*", "field dir_*", "field fitted"]
+OF_THE_PROCESS += ["field *resid*", "field leverage", "field cooks_d", "field local_r2"]
+OF_THE_PROCESS += ["AICC", "CV", "ENP", "R2", "RSS", "b_INC"]
 CORRECTED = {
     "ed41330": {"regression, basic, with every option": WITHOUT_THE_WEIGHTS},
-    "96e5d64": {"spatial errors": DRAWN, "process": ["field sig_*"]},
+    "96e5d64": {
+        "spatial errors": OF_THE_ERRORS,
+        "process": [*OF_THE_ERRORS, *OF_THE_PROCESS],
+        "gwr:compare ESTIMATORS 7": OF_THE_PROCESS,
+        "gwr:test TEST 7": ["P_VALUES"],
+    },
 }
 
 

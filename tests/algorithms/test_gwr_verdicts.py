@@ -67,7 +67,9 @@ def test_a_fit_that_hides_a_slope_which_varies_says_so(effects):
     hidden = run("gwr:multiscale", {**held, "CONSTANT": ["varying"]})
     assert "its map will not show how" not in " ".join(free.log.lines)
     assert "its map will not show how" in " ".join(hidden.log.lines)
-    assert "hardly shows it" in hidden.layer.renderer().rootRule().children()[3].label()
+    themes = json.loads(hidden.layer.customProperty("gwr/look"))["themes"]
+    assert "hardly shows it" in next(t["note"] for t in themes if t["field"] == "b_varying")
+    assert len({feature["sig_varying"] for feature in hidden.layer.getFeatures()}) == 1
 
 
 def test_where_nothing_varies_the_map_opens_on_a_slope_that_has_colours(effects):

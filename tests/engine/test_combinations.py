@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.inference.spatial_errors import noise_like
-from gwr_toolbox.gwr_plugin.engine.inference.variation import analyse
 from scipy import special
 
 N = 90
@@ -177,21 +175,26 @@ ALWAYS_WORK = {
 
 def check_spatial_errors(fit, known):
     """The dense operators, applied to the same draws of the noise, give the standard errors."""
-    noise = noise_like(analyse(fit.data, fit.settings, 0).model, 199, 0)
-    applied = (known.operators @ noise.responses * noise.unit).reshape(
-        N, -1, 3, noise.responses.shape[1]
+    simulator = fit.inference.errors.simulator
+    responses = simulator.responses() * simulator.unit
+    applied = (known.operators @ responses).reshape(N, -1, 3, responses.shape[1])[:, 0]
+    variances, surfaces = (
+        np.mean(applied[:, 1:, :199] ** 2, axis=2),
+        simulator.surfaces(np.arange(N), 1),
     )
-    variances = np.mean(applied[..., :199] ** 2, axis=3)
-    for index, (term, slopes) in enumerate(noise.leaks):
+    for index, (kind, term, _, _) in enumerate(simulator.groups):
         leak = applied[..., 199 + 8 * index :][..., :8].copy()
-        leak[:, int(slopes is not None) :, [0, term]] = 0
-        if slopes is not None:
-            leak[:, 0, term] -= slopes * noise.unit
-            leak[:, 0, 0] += slopes * noise.unit * fit.data.mean(TERMS[:, term]) * (term > 0)
-        variances += np.mean(leak**2, axis=3)
+        if kind == "surface" and term:
+            truth = surfaces[:, 0, term]
+            pattern = truth - truth.mean(axis=0)
+            shown = np.mean((leak[:, term] - truth.mean(axis=0)) * pattern) / np.mean(pattern**2)
+            truth = truth - pattern * (1 - np.clip(4 * shown, 0, 1))
+            variances[:, term - 1] += np.mean((leak[:, term] - truth) ** 2)
+        leak[:, term] = 0
+        variances += np.mean(leak[:, 1:] ** 2, axis=2)
     # The engine adds each leak to the errors with random signs, so cross terms only nearly cancel.
-    assert fit.standard_errors == pytest.approx(np.sqrt(variances[:, 0]), rel=0.2)
-    assert np.mean(fit.standard_errors / np.sqrt(variances[:, 0])) == pytest.approx(1, abs=0.07)
+    ratios = fit.standard_errors[:, 1:] / np.sqrt(variances)
+    assert ratios == pytest.approx(1, rel=0.2) and ratios.mean() == pytest.approx(1, abs=0.07)
     known.standard_errors = fit.standard_errors
     known.gradient_standard_errors = fit.gradient_standard_errors
 
@@ -212,14 +215,20 @@ def scored_fit(model, operators, y, family, exposure=1, quasi=False):
     return known
 
 
-def check_working_errors(fit, known):
-    """Correlated errors are never taken to say more than independent ones."""
-    ratios = fit.standard_errors / known.standard_errors
-    assert 1 - 1e-6 <= ratios.min() <= np.median(ratios) < 2
-    known.standard_errors = known.standard_errors * fit.inference._ratios[:, 0]
-    if fit.gradients is not None:
-        of_rates = fit.inference._ratios[:, 1:].swapaxes(1, 2)
-        known.gradient_standard_errors = known.gradient_standard_errors * of_rates
+def check_working_errors(fit, known, tolerance):
+    """Correlated errors are never taken to say more than independent ones.
+
+    Nor do they say much less than those, or than the estimates' true errors, which have the bias.
+    """
+    assert (fit.standard_errors / known.standard_errors).min() >= 1 - 1e-6
+    slope = np.cos(COORDS[:, 1] / 3)
+    truth = np.column_stack([np.sin(COORDS[:, 0] / 2) + 0.8 * (slope + 1), slope, np.ones(N)])
+    truth = truth / 3 - [0.3, 0, 0] if fit.method.family == "logistic" else truth / 4
+    true_errors = np.sqrt(np.mean((fit.coefficients - truth) ** 2, axis=0))
+    assert np.median(fit.standard_errors / np.maximum(known.standard_errors, true_errors)) < 2
+    close(np.sqrt(fit.estimate.variances[:, 0]), known.standard_errors, tolerance)
+    known.standard_errors = fit.standard_errors
+    known.gradient_standard_errors = fit.gradient_standard_errors
 
 
 def likelihood_fit(model, y, family, exposure=1, quasi=False):
@@ -282,7 +291,7 @@ def test_each_combination(structure, family, weights, errors, tmp_path):
             else likelihood_fit(fit, **data)
         )
         if errors == "spatial":
-            check_working_errors(fit, known)
+            check_working_errors(fit, known, tolerance)
     dense.assert_same(fit, known, tolerance)
 
     window = {"bandwidth": fit.bandwidth, **(FIXED if structure in PUBLISHED else {})}

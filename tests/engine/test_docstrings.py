@@ -12,9 +12,7 @@ PUBLIC = {name: getattr(engine, name) for name in engine.__all__}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 RECORDS = {name: value for name, value in PUBLIC.items() if dataclasses.is_dataclass(value)}
 # Fields that the plugin uses and scripts should not.
-UNDOCUMENTED = {"smoother", "plug_in", "per_term", "glm", "precision", "threads", "test_df"}
-UNDOCUMENTED |= {"site_check", "gain_from_axes", "recipe", "process"}
-UNDOCUMENTED |= {"variation", "inflation", "largest_by_chance"}
+UNDOCUMENTED = {"recipe", "inference", "threads", "test_df"}
 
 
 def run_examples(documented, variables):

@@ -282,10 +282,16 @@ DF_IN_THE_RESPONSES_UNIT = ["intervals"]
 WITHOUT_THE_DISPERSION = [f"{of}{name}" for of in ("", "ols.") for name in ("aic", "aicc", "bic")]
 NOT_STANDARDISED = ["ols.coefficients", "ols.standard_errors"]
 WITHOUT_THE_FITS_OWN_NULL = ["checks.morans_p"]
-# Draws of correlated errors went through eigenvectors, whose signs differ between LAPACKs.
-DRAWN = ["*standard_errors", "*[tp]_values", "intervals", "*levels", "*significant", "variation.*"]
+# The model of the errors followed the axes and the order of the predictors, and gave their unequal
+# size to the correlated part too. Predictions went without it.
+OF_THE_ERRORS = ["*standard_errors", "*[tp]_values", "*intervals", "*levels", "*significant"]
+OF_THE_ERRORS += ["variation.*", "new.prediction_variance"]
+OF_THE_PROCESS = ["coefficients", "gradients", "fitted", "*residuals", "leverage", "cooks_distance"]
+OF_THE_PROCESS += ["rss", "*enp", "trace_sts", "residual_df", "sigma2", "r2", "*_r2", "checks.*"]
+OF_THE_PROCESS += ["cv", "gcv", "aic", "aicc", "bic", "new.coefficients", "new.gradients"]
+OF_THE_PROCESS += ["new.predicted"]
+LAXER_THAN_NONE = ["map.levels"]
 NEAR_ZERO = ["checks.excess_kurtosis"]  # so that the search for α shows in its seventh digit
-AT_A_POLE = ["aicc"]  # kriging takes nearly all the degrees of freedom
 CORRECTED = {
     "ed41330": {
         "*": WITHOUT_THE_FITS_OWN_NULL,
@@ -297,8 +303,12 @@ CORRECTED = {
     },
     "96e5d64": {
         "negative binomial": NEAR_ZERO,
-        "spatial errors*": DRAWN,
-        "process*": ["map.*", *AT_A_POLE],
+        "spatial errors*": OF_THE_ERRORS,
+        "process*": [*OF_THE_ERRORS, *OF_THE_PROCESS],
+        **dict.fromkeys(
+            ["multiscale", "conditional", "double", "stabilised, by site", "multiscale, scales"],
+            LAXER_THAN_NONE,
+        ),
     },
 }
 

@@ -15,8 +15,6 @@ from ..model.data import Data
 from ..model.families import FULL_LEVERAGE, Family
 from ..solver.least_squares import Solution
 
-WORTHWHILE = 3
-"""A model must gain more than this in AICc, or its like, to be preferred to a simpler one."""
 _EXACT_FIT = 1e-22  # a deviance this small beside the total is rounding, and all such fits tie
 
 

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..base import calibration
 from ..base.arrays import Array
 from ..geometry.sites import Sites
 from ..geometry.space import Places
@@ -21,7 +22,7 @@ from ..solver.equations import Design
 from ..solver.least_squares import Detail, Solution
 from ..solver.local_fit import solve
 from ..solver.operator import cached_operator
-from .criteria import WORTHWHILE, criterion
+from .criteria import criterion
 from .limits import Limits
 
 _FOLDS, _CACHED_SPLITS = 10, 6
@@ -66,7 +67,7 @@ class Scorer:
         mean = family.mean(fitted + self.data.offsets)
         scores = criterion(name, self.data, family, mean, leverage, excluded)
         if name == "sites":  # whose scores are noisy: less shrinkage must clearly gain
-            charges = np.linspace(0, 2 * WORTHWHILE, scores.shape[1])[::-1]
+            charges = np.linspace(0, calibration.CHARGE_FOR_NO_SHRINKAGE, scores.shape[1])[::-1]
             scores = scores * np.exp(charges / len(self.data.sites))
         starved = solution.starved.reshape(shape[:2]) & ~self.limits.isolated
         return np.where(starved.any(axis=1, keepdims=True), np.inf, scores)
@@ -105,6 +106,16 @@ class SiteFolds:
         labels = of_sites[sites.of_rows]
         self.training = [np.flatnonzero(labels != fold) for fold in range(count)]
         self.held_out = [np.flatnonzero(labels == fold) for fold in range(count)]
+        self._empty_caches()
+
+    def __getstate__(self) -> tuple[list[Array], list[Array]]:
+        return self.training, self.held_out
+
+    def __setstate__(self, state: tuple[list[Array], list[Array]]) -> None:
+        self.training, self.held_out = state
+        self._empty_caches()
+
+    def _empty_caches(self) -> None:
         self._split = lru_cache(_CACHED_SPLITS)(self._fresh_split)  # with their trees
         self._windows: WeakKeyDictionary[Windows, list[Windows]] = WeakKeyDictionary()
         self._designs: WeakKeyDictionary[Design, list[Design]] = WeakKeyDictionary()

@@ -119,7 +119,7 @@ class MultiscaleSmoother(KernelSmoother):
 
     def linear_map(self, responses: Array) -> LinearMap:
         model, terms = self.model, self.model.table.terms
-        partials = backfitted(model, responses, FOR_RANDOM_PROBES)[0]
+        partials, converged = backfitted(model, responses, FOR_RANDOM_PROBES)
 
         def at_rows(rows: Array, detail: Detail) -> Solution:
             pairs = zip(model.parts, partials)
@@ -135,7 +135,7 @@ class MultiscaleSmoother(KernelSmoother):
             parameters = model.reported([solution.parameters for solution in solutions])
             return _summed(solutions)._replace(parameters=parameters)
 
-        return at_rows
+        return LinearMap(at_rows, converged)
 
     def check_windows(self, starved: Array) -> list[Note]:
         part = min(self.model.parts, key=lambda part: part.bandwidth)

@@ -130,7 +130,7 @@ class SingleSmoother(KernelSmoother):
         def at_rows(rows: Array, detail: Detail) -> Solution:
             return solve(windows.around(rows, windows.interpolation), design, responses, detail)
 
-        return at_rows
+        return LinearMap(at_rows)
 
     def check_windows(self, starved: Array) -> list[Note]:
         return self.limits.check_min_neighbours(self.windows.bandwidth, starved)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bandwidth.axis_scales import FINE, THRIFTY, WORTH_FEWER_SCALES, search_scales
-from ..bandwidth.criteria import WORTHWHILE, gain, sample_size
+from ..bandwidth.criteria import gain, sample_size
 from ..bandwidth.limits import Limits
 from ..bandwidth.plug_in import plug_in_bandwidth
 from ..bandwidth.search import Bounds, NoBandwidth, Search, bound_notes, is_expensive, search
+from ..base import calibration
 from ..base.messages import Note
 from ..estimate import Tuning
 from ..geometry.windows import Windows, interpolated_windows
@@ -120,7 +121,7 @@ class OneBandwidth:
         if math.isinf(bandwidth) or (curve is not None and self.bounds[1] is None):
             everywhere = Windows(limits.weighting, [math.inf])
             (simplest,) = scoring.scorer(limits, [math.inf]).scores(everywhere)
-            if gain(settings.search_criterion, data, score, simplest) <= WORTHWHILE:
+            if gain(settings.search_criterion, data, score, simplest) <= calibration.WORTHWHILE:
                 curve = curve and replace(curve, best=math.inf, on_bound="upper")
                 return _BandwidthChoice(math.inf, math.inf, curve, simplest)
         return _BandwidthChoice(bandwidth, strength, curve, score)

@@ -34,10 +34,6 @@ from ..solver.least_squares import Detail, Solution
 
 NullModel = Callable[[Array], Array]
 """A model's residuals for (n, r) responses. Raises NotConverged."""
-LinearMap = Callable[[Array, Detail], Solution]
-"""An estimator's work on some responses, at these rows of the observations."""
-
-# Robust weights
 FULL_UP_TO, NONE_FROM = 3.0, 5.0  # robust standard deviations
 _MAD_OF_NORMAL = 0.6744897501960817
 _MOST_ROUNDS, _DAMPED_FROM = 40, 8
@@ -46,6 +42,13 @@ _TOLERANCE = 0.01
 
 class NotConverged(Exception):
     pass
+
+
+class LinearMap(NamedTuple):
+    """An estimator's work on some responses."""
+
+    at: Callable[[Array, Detail], Solution]  # these rows of the observations
+    converged: bool = True
 
 
 class KernelSmoother(ABC):

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bandwidth.axis_scales import FOR_A_TERM, search_scales
-from ..bandwidth.criteria import WORTHWHILE, in_deviance_units
+from ..bandwidth.criteria import in_deviance_units
 from ..bandwidth.limits import Limits
 from ..bandwidth.scoring import Scorer, fitted_values
 from ..bandwidth.search import Bounds, Candidates, Search, is_coarse, search
+from ..base import calibration
 from ..base.arrays import Array
 from ..base.messages import Note
 from ..geometry.patches import interpolates
@@ -174,9 +175,9 @@ class TermSearch:
 
     def _charge(self, part: Part) -> float:
         """What a form must gain because the choice of it would otherwise follow the noise."""
-        charge = WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0
+        charge = calibration.WORTHWHILE if 0 < part.strength < self._strengths[0] else 0.0
         if self.table.settings.by_site and part.form != "constant":  # and slopes twice as much
-            charge += WORTHWHILE * (2 if self._index else 1)
+            charge += calibration.WORTHWHILE * (2 if self._index else 1)
         return charge + self._axes_search.charge(part.axes)
 
     def choose(

@@ -23,19 +23,25 @@ from ..estimate import Estimate, Smoother
 from ..geometry.space import Places
 from ..geometry.windows import local_moments
 from ..gwr.smoother import KernelSmoother, LinearMap, NotConverged
-from ..model.families import FULL_LEVERAGE
-from ..process.problem import draw_count
+from ..model.families import FULL_LEVERAGE, Family
+from ..process.fitting import ErrorSize
+from ..process.ordering import draw_count, plain_places
 from ..run.running import check_work
 from ..solver.least_squares import Detail, Solution
 from .residuals import morans_p_of_fit
 from .significance import critical_t
 from .variation import Variation
 
+NOT_CONVERGED = (
+    "The fits behind the standard errors or the map's threshold did not converge, so those may be "
+    "off. Drop or combine predictors that are strongly correlated."
+)
 
-class NewObservations(NamedTuple):
-    """For m observations of weight 1 that are yet to be made."""
 
-    variances: Array  # about their predictions
+class NewErrors(NamedTuple):
+    """Of m observations of weight 1 that are yet to be made."""
+
+    dispersions: Array  # their variances, over the family's
     df: Array
     unproven: Array  # new sites, whose variances are those of a site that was seen
 
@@ -58,15 +64,20 @@ class Inference(Protocol):
     def variation(self) -> Variation | None:
         """The tests that fitting the errors took."""
 
-    def at(self, targets: Places, terms: Array) -> Solution:
-        """The smoother's `at`, with these errors' variances."""
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What casts doubt on it."""
+
+    def at(self, targets: Places, terms: Array) -> tuple[Solution, Array]:
+        """The smoother's `at`, with these errors' variances.
+
+        Second is what the fitted values add to the variance of new observations about them.
+        """
 
     def error_draws(self, rows: Array) -> Array:
         """(m, monomials, p, r): draws of the parameters' errors, jointly at these observations."""
 
-    def new_observations(
-        self, targets: Places, terms: Array, mean: Array, mean_variances: Array
-    ) -> NewObservations: ...
+    def new_errors(self, targets: Places, terms: Array) -> NewErrors: ...
 
     def largest_t(self) -> Array:
         """(draws, p): the largest |t| over the map that chance gives."""
@@ -96,9 +107,6 @@ def degrees_of_freedom(estimate: Estimate[Smoother]) -> float:
 class Errors(Protocol):
     """An error model, as fitted."""
 
-    @property
-    def notes(self) -> tuple[Note, ...]: ...
-
     def through(self, estimate: Estimate[KernelSmoother]) -> Inference: ...
 
 
@@ -111,6 +119,9 @@ class ErrorModel(Protocol):
     def independent(self) -> Independent:
         """The same without correlation."""
 
+    def for_validation(self, family: Family) -> ErrorModel:
+        """The same intervals for predictions, without work that they do not need."""
+
     def fit(self, estimate: Estimate[KernelSmoother]) -> Errors: ...
 
 
@@ -122,6 +133,9 @@ class Independent:
 
     @property
     def independent(self) -> Independent:
+        return self
+
+    def for_validation(self, family: Family) -> Independent:
         return self
 
     def fit(self, estimate: Estimate[Smoother]) -> IndependentErrors:
@@ -144,6 +158,7 @@ class HC2(Independent):
 class IndependentErrors:
     sigma2: float
     row_variances: Array | None = None  # at weight 1; None where σ² serves for all
+    size: ErrorSize | None = None  # of a new observation's, beside σ
     notes: tuple[Note, ...] = ()
 
     @property
@@ -156,9 +171,12 @@ class IndependentErrors:
         return smoother if variances is None else smoother.with_error_variances(variances)
 
     def through(self, estimate: Estimate[KernelSmoother]) -> IndependentInference:
+        notes = self.notes
         if self.row_variances is not None:  # they come from the residuals, so it takes a new pass
             smoother = self.applied_to(estimate.smoother)
             solution, _, precision = smoother.smoothed()
+            if estimate.precision.converged and not precision.converged:
+                notes += (Note(NOT_CONVERGED),)
             if estimate.precision.approximation and not precision.approximation:
                 precision = estimate.precision
             estimate = replace(
@@ -169,7 +187,7 @@ class IndependentErrors:
                 precision=precision,
                 error_variances=self.row_variances,
             )
-        return IndependentInference(estimate, self)
+        return IndependentInference(estimate, self, notes)
 
     def resampled(self, residuals: Array, rows: Array, rng: np.random.Generator) -> Array:
         """New errors for a bootstrap, from the `residuals` at weight 1 of these rows."""
@@ -187,6 +205,7 @@ class IndependentInference:
 
     estimate: Estimate[KernelSmoother]
     errors: IndependentErrors
+    notes: tuple[Note, ...] = ()
     assumption = "independent"
     variation = None
 
@@ -194,11 +213,12 @@ class IndependentInference:
     def variances(self) -> Array:
         return self.estimate.variances
 
-    def at(self, targets: Places, terms: Array) -> Solution:
+    def at(self, targets: Places, terms: Array) -> tuple[Solution, Array]:
         solution, scale = self.estimate.smoother.at(targets, terms), self.errors.scale
+        fitted = scale * solution.fitted_variance
         return solution._replace(
-            variances=scale * solution.variances, fitted_variance=scale * solution.fitted_variance
-        )
+            variances=scale * solution.variances, fitted_variance=fitted
+        ), fitted
 
     @cached_property
     def _of_draws(self) -> LinearMap:
@@ -207,10 +227,13 @@ class IndependentInference:
         errors = np.random.default_rng(0).normal(size=(rows, draw_count(rows)))
         sizes = np.full(rows, self.errors.sigma2) if variances is None else variances
         errors *= np.sqrt(sizes * working.variance)[:, None]
-        return smoother.linear_map(working.data.unwhitened(errors))
+        linear_map = smoother.linear_map(working.data.unwhitened(errors))
+        if self.estimate.precision.converged and not linear_map.converged:  # or it has a warning
+            raise InputError(f"{NOT_CONVERGED} Or choose another correction.")
+        return linear_map
 
     def error_draws(self, rows: Array) -> Array:
-        return self._of_draws(rows, Detail.PARAMETERS).parameters
+        return self._of_draws.at(rows, Detail.PARAMETERS).parameters
 
     def largest_t(self) -> Array:
         blocks = compact_blocks(self.estimate)
@@ -218,26 +241,28 @@ class IndependentInference:
         vars(self).pop("_of_draws")  # it is large, and seldom needed again
         return np.asarray(largest)
 
-    def new_observations(
-        self, targets: Places, terms: Array, mean: Array, mean_variances: Array
-    ) -> NewObservations:
-        estimate, row_variances = self.estimate, self.errors.row_variances
-        sizes: Array | float = self.errors.sigma2
-        if row_variances is not None:  # their mean in each window
-            sizes = local_moments(estimate.windows.at(targets), row_variances[:, None]).means[:, 0]
-        family, sites = estimate.settings.family, estimate.data.sites
-        variances = mean_variances + sizes * family.variance(mean)
-        df = np.full(len(targets), degrees_of_freedom(estimate))
+    def new_errors(self, targets: Places, terms: Array) -> NewErrors:
+        estimate, errors, settings = self.estimate, self.errors, self.estimate.settings
+        relative = np.ones(len(targets))
+        if errors.size is not None:
+            relative = (
+                errors.size.at(plain_places(targets.coords, settings.great_circle), terms) ** 2
+            )
+        dispersions = errors.sigma2 * relative
+        if errors.size is None and errors.row_variances is not None:  # their mean in each window
+            windows = estimate.windows.at(targets)
+            dispersions = local_moments(windows, errors.row_variances[:, None]).means[:, 0]
+        df, sites = np.full(len(targets), degrees_of_freedom(estimate)), estimate.data.sites
         is_new = sites.are_new(targets.coords) if sites.repeated else np.zeros(len(df), dtype=bool)
         check = estimate.tuning.site_check
-        if check is None or not family.least_squares:
-            return NewObservations(variances, df, is_new & np.isfinite(mean))
-        variances = np.where(is_new, np.maximum(variances, mean_variances + check.error), variances)
+        if check is None or not settings.family.least_squares:
+            return NewErrors(dispersions, df, is_new)
+        dispersions = np.maximum(dispersions, is_new * check.error * relative)
         df[is_new] = np.minimum(df[is_new], len(sites) - 1)
-        return NewObservations(variances, df, np.zeros(len(df), dtype=bool))
+        return NewErrors(dispersions, df, np.zeros(len(df), dtype=bool))
 
     @cached_property
-    def quadratic(self) -> tuple[Array, Array, Goodness]:
+    def _quadratic(self) -> tuple[Array, Array, Goodness]:
         """A local quadratic fit's coefficients, variances at σ² = 1 or sandwich, and scores."""
         estimate = self.estimate
         curved, scores = estimate.smoother.quadratic(), estimate.scores
@@ -254,7 +279,7 @@ class IndependentInference:
 
     def intervals(self, level: float) -> tuple[Array, Array]:
         """About a local quadratic fit, with its errors (Calonico, Cattaneo and Farrell 2018)."""
-        centres, variances, scores = self.quadratic
+        centres, variances, scores = self._quadratic
         df = scores.residual_df if math.isfinite(degrees_of_freedom(self.estimate)) else math.inf
         scale = replace(self.errors, sigma2=scores.sigma2).scale
         margins = critical_t(level, df) * np.sqrt(scale * variances)
@@ -267,9 +292,15 @@ class IndependentInference:
         roots = 1.0 if weights is None else np.sqrt(weights)[:, None]
 
         def residuals_of(errors: Array) -> Array:
-            return errors - roots * smoother.linear_map(errors / roots)(rows, Detail.FITTED).fitted
+            linear_map = smoother.linear_map(errors / roots)
+            if not linear_map.converged:
+                raise NotConverged
+            return np.asarray(errors - roots * linear_map.at(rows, Detail.FITTED).fitted)
 
-        return morans_p_of_fit(morans_i, nearest, residuals_of)
+        try:
+            return morans_p_of_fit(morans_i, nearest, residuals_of)
+        except NotConverged:
+            return math.nan
 
 
 def compact_blocks(estimate: Estimate[Smoother]) -> list[Array]:
@@ -279,10 +310,14 @@ def compact_blocks(estimate: Estimate[Smoother]) -> list[Array]:
     return [order[block] for block in index_blocks(len(order), entries // 3)]
 
 
-def largest_t_of(draws: Array) -> Array:
-    """(r, p), from (m, monomials, p, r). Like the data, each is held against the others' spread."""
+def largest_t_of(draws: Array, surplus: Array | float = 0.0) -> Array:
+    """(r, p), from (m, monomials, p, r). Like the data, each is held against the others' spread.
+
+    `surplus` (p,) is what the data's variances have beyond that spread.
+    """
     squares = np.square(draws[:, 0])
     others = (squares.sum(axis=2, keepdims=True) - squares) / (squares.shape[2] - 1)
+    others += np.reshape(surplus, (-1, 1))
     return np.sqrt(np.nan_to_num(squares / others.clip(min=1e-300)).max(axis=0)).T
 
 

@@ -29,7 +29,7 @@ class ResidualChecks:
     morans_i, morans_p : float
         Moran's I over the 8 nearest neighbours, and its one-sided p value for clustering. A local
         fit pushes I below zero, which the p value allows for (Leung, Mei and Zhang 2000). For
-        the process model it does not, and so is cautious.
+        the process model it does not, and so is cautious. It is NaN if a backfit did not converge.
     skewness, excess_kurtosis, normality_p : float
         Of the standardised residuals, with Jarque and Bera's (1987) p value.
     outliers : int

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from ..base import calibration
 from ..base.arrays import Array, locked, read_only
 from ..base.messages import Note, check_choice, check_level
 
@@ -82,7 +83,7 @@ def t_at_level(levels: Array, df: float) -> Array:
     return np.where(levels > 0, known, np.inf)
 
 
-def misjudgements(df: float, count: int) -> Array:
+def estimation_factors(df: float, count: int) -> Array:
     """Evenly spread factors by which a standard error with so many degrees of freedom is off."""
     return np.asarray(np.sqrt(df / special.chdtri(df, (np.arange(count) + 0.5) / count)))
 
@@ -202,14 +203,11 @@ def simulated_p(observed: Array, simulated: Array) -> Array:
     return np.where(np.isnan(observed), np.nan, (at_least.sum(axis=0) + 1) / (len(simulated) + 1))
 
 
-_USUAL_ALPHA = 0.05
-
-
 def map_thresholds(largest: Array, alpha: float) -> tuple[Array, float]:
     """Each term's |t| that chance exceeds somewhere, and a factor for the level that it gives.
 
     The draws are too few for a small `alpha`, so its level is scaled down from the usual one's.
     """
-    measured = max(alpha, _USUAL_ALPHA)
+    measured = max(alpha, calibration.USUAL_ALPHA)
     rank = max(math.floor(measured * (len(largest) + 1) + 1e-9), 1)
     return np.sort(largest, axis=0)[-rank], alpha / measured

@@ -2,6 +2,12 @@
 
 The priors are independent, so everything follows from one Gram matrix of the whitened columns
 and response, at a cost that does not depend on the number of rows.
+
+References
+----------
+Patterson and Thompson (1971), Recovery of inter-block information when block sizes are unequal.
+Bates, Mächler, Bolker and Walker (2015), Fitting linear mixed-effects models using lme4, whose
+penalised least squares this is.
 """
 
 from __future__ import annotations
@@ -13,8 +19,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..base.arrays import Array
+from ..base.blas import product
 from ..run.running import credit
 
+OUT_OF_STEPS = 1  # the status of L-BFGS-B
 _MOST_STEPS = 60
 _SETTLED = 2e-3  # a step's gain in −2 log likelihood
 _IDLE = 1e-3  # effective parameters, below which a column is not worth its cost
@@ -66,9 +74,11 @@ class Posterior:
     @property
     def deviance(self) -> float:
         """−2 log restricted likelihood, less a constant."""
-        spread = 2 * np.log(self._factor.diagonal()).sum()
+        log_determinant = 2 * np.log(self._factor.diagonal()).sum()
         free = self.rows - self.fixed
-        return float(free * np.log(free * self.sigma2) + (self.rss / self.sigma2 - free) + spread)
+        return float(
+            free * np.log(free * self.sigma2) + (self.rss / self.sigma2 - free) + log_determinant
+        )
 
     @cached_property
     def _inverse(self) -> Array:
@@ -83,6 +93,15 @@ class Posterior:
     def coefficients(self) -> Array:
         return self.deviations * (self._explained @ self._inverse)
 
+    def errors_from(self, normals: Array) -> Array:
+        """Draws of the coefficients' errors, from standard normal ones (columns, r).
+
+        The root is the symmetric one, so that the order of the columns has no say.
+        """
+        values, vectors = np.linalg.eigh(product(self._inverse.T, self._inverse))
+        rotated = np.sqrt(self.sigma2 * values.clip(min=0))[:, None] * product(vectors.T, normals)
+        return np.asarray(self.deviations[:, None] * product(vectors, rotated))
+
     @property
     def enp(self) -> Array:
         """Each column's effective parameters."""
@@ -91,7 +110,7 @@ class Posterior:
         return shares
 
     @property
-    def busy(self) -> Array:
+    def active(self) -> Array:
         return np.flatnonzero(self.enp > _IDLE)
 
 
@@ -102,8 +121,8 @@ def picked(gram: Array, columns: Array) -> Array:
 
 def best_priors(
     gram: Array, rows: int, priors: Priors, start: Array, columns: Array, known: float | None = None
-) -> Array:
-    """The priors' parameters, for a model of only these `columns`."""
+) -> tuple[Array, bool]:
+    """The priors' parameters for a model of only these `columns`, and whether they settled."""
     gram = picked(gram, columns)
     priors = priors._replace(features=priors.features[columns])
 
@@ -116,7 +135,7 @@ def best_priors(
         return deviance, (posterior.enp - used) @ priors.features + 2 * away
 
     size = max(abs(deviance_and_slope(start)[0]), 1.0)
-    found = optimize.minimize(
+    result = optimize.minimize(
         deviance_and_slope,
         start,
         jac=True,
@@ -124,4 +143,4 @@ def best_priors(
         bounds=list(zip(priors.least, priors.most)),
         options={"maxiter": _MOST_STEPS, "ftol": _SETTLED / size, "gtol": 0.01, "maxcor": 30},
     )
-    return np.asarray(found.x)
+    return np.asarray(result.x), result.status != OUT_OF_STEPS

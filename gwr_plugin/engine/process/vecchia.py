@@ -1,13 +1,18 @@
 """Correlated errors by Vecchia's approximation: each row is regressed on a few earlier ones.
 
 That gives a sparse matrix which whitens the errors, in time linear in their number.
+
+References
+----------
+Vecchia (1988), Estimation and model identification for continuous spatial processes. Guinness
+(2018), Permutation and grouping methods for sharpening Gaussian process approximations.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -51,7 +56,9 @@ class Cliques:
         """
         distances = self._distances
         if distances is None:
-            along = sum(scale**2 * own for scale, own in zip(covariance.scales, self._along))
+            along = sum(
+                scale**2 * squares for scale, squares in zip(covariance.scales, self._along)
+            )
             distances = np.sqrt(self._on_map + along)
         matrices = np.exp((distances * (-1 / covariance.reach)).clip(min=-100))
         matrices *= covariance.spatial
@@ -79,24 +86,18 @@ class Whitener:
     matrix: sparse.csr_matrix
     unit: float  # the variance of a row's independent part, where the whitened errors' is 1
 
-    def coloured(self, innovations: Array) -> Array:
-        """The inverse of whitening."""
-        check_cancelled()
-        return np.asarray(self._factor.solve(innovations))
-
-    @cached_property
-    def _factor(self) -> Any:
-        return splu(self.matrix.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
+    def inverse(self) -> Callable[[Array], Array]:
+        """From innovations to errors."""
+        factor = splu(self.matrix.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
+        return lambda innovations: np.asarray(factor.solve(innovations))
 
 
 class Vecchia:
-    """For `points` that are in a random order."""
+    """For `points` in an order that covers the map early."""
 
-    def __init__(self, points: Array, on_map: int, weights: Array) -> None:
-        self.points = points
-        self.on_map = on_map
-        self.noise = 1 / weights
-        self._neighbours = _nearest_earlier(points)
+    def __init__(self, points: Array, on_map: int) -> None:
+        self.points, self.on_map = points, on_map
+        self._neighbours = nearest_earlier(points, CONDITIONING_NEIGHBOURS)
         self._starts = range(0, len(points), _BLOCK)
         self._kept = list(map(self._cliques, self._starts)) if len(points) <= _KEPT_UP_TO else None
 
@@ -104,31 +105,36 @@ class Vecchia:
         rows = slice(start, start + _BLOCK)
         return Cliques(self.points, self._neighbours[rows], self.points[rows], self.on_map)
 
-    def whitener(self, covariance: Covariance, spreads: Array) -> Whitener:
-        """For errors that are multiplied by `spreads` (n,)."""
+    def whitener(self, covariance: Covariance, noise: Array) -> Whitener:
+        """`noise` (n,) is each row's independent variance."""
         parts, count = [], len(self.points)
         for cliques in self._kept or map(self._cliques, self._starts):
             check_cancelled()
-            parts.append(cliques.regress(covariance, self.noise))
-        weights, left = map(np.concatenate, zip(*parts))
+            parts.append(cliques.regress(covariance, noise))
+        weights, unexplained = map(np.concatenate, zip(*parts))
         members = np.column_stack([np.arange(count), self._neighbours])
-        entries = np.column_stack([np.ones(count), -weights]) / spreads[members]
-        entries /= np.sqrt(left + self.noise)[:, None]
+        entries = (
+            np.column_stack([np.ones(count), -weights]) / np.sqrt(unexplained + noise)[:, None]
+        )
         size = np.exp(np.log(entries[:, 0]).mean())
         return Whitener(as_matrix(entries / size, members, count), float(size**2))
 
 
-def _nearest_earlier(points: Array) -> Array:
-    """In a tree of twice as many points as came before, at least half are earlier than any row."""
-    found = np.full((len(points), CONDITIONING_NEIGHBOURS), -1)
+def nearest_earlier(points: Array, count: int) -> Array:
+    """(n, count), with −1 for none.
+
+    In a tree of twice as many points as came before, at least half are earlier than any row.
+    """
+    neighbours, candidates = np.full((len(points), count), -1), 30 + count
     start = 1
     while start < len(points):
         check_cancelled()
-        end = min(max(2 * start, 3 * CONDITIONING_NEIGHBOURS), start + 50_000, len(points))
-        ranks = list(range(1, min(3 * CONDITIONING_NEIGHBOURS, end) + 1))
+        end = min(max(2 * start, candidates), start + 50_000, len(points))
+        ranks = list(range(1, min(candidates, end) + 1))
         near = cKDTree(points[:end]).query(points[start:end], ranks)[1]
         later = near >= np.arange(start, end)[:, None]
-        first = np.argsort(later, axis=1, kind="stable")[:, :CONDITIONING_NEIGHBOURS]
-        found[start:end, : first.shape[1]] = np.take_along_axis(np.where(later, -1, near), first, 1)
+        first = np.argsort(later, axis=1, kind="stable")[:, :count]
+        earlier = np.take_along_axis(np.where(later, -1, near), first, axis=1)
+        neighbours[start:end, : first.shape[1]] = earlier
         start = end
-    return found
+    return neighbours

@@ -11,12 +11,12 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from .. import cost
-from ..bandwidth.criteria import Goodness, criterion, gain, pearson_dispersion
+from ..bandwidth.criteria import Goodness, criterion, gain
 from ..bandwidth.search import Search
 from ..base.arrays import Array, locked
 from ..base.messages import Note, check_level
 from ..cost import Schedule
-from ..estimate import Approximation, Estimate, ProbeError, Shrinkage, SiteCheck, Smoother
+from ..estimate import Approximation, Estimate, Shrinkage, SiteCheck, Smoother
 from ..geometry.sites import Sites
 from ..geometry.space import Hull
 from ..geometry.windows import local_moments, variance_inflation
@@ -38,7 +38,6 @@ from ..inference.significance import (
     significance,
     two_sided_p,
 )
-from ..inference.spatial_errors import PosteriorInference
 from ..inference.variation import Variation
 from ..model.combinations import FEWER_PREDICTORS, NARROWER, advice
 from ..model.data import Data
@@ -48,7 +47,7 @@ from ..run.progress import Progress
 from ..run.running import running
 from .global_model import GlobalFit, fit_global
 from .prediction import Prediction, predict
-from .table import Entry, Method, Term, local_columns, table_text, term_table
+from .table import Method, TableColumn, Term, local_columns, table_text, term_table
 
 _Kept = TypeVar("_Kept")
 _Fit = TypeVar("_Fit", bound="Fit")
@@ -70,6 +69,9 @@ class Recipe(Protocol):
     def scheme(self) -> str: ...
 
     def fit(self, data: Data) -> Fit: ...
+
+    def variation(self, data: Data, seed: int) -> Variation:
+        """The tests, by the process model that goes with this kind of fit."""
 
     def for_validation(self, rows: int) -> Recipe:
         """The same predictions from so many rows, without work that they do not need."""
@@ -445,7 +447,7 @@ class Fit(Estimates, Goodness):
 
         def map_levels() -> Array:
             thresholds, factor = map_thresholds(self.chance_maxima(), alpha)
-            return factor * two_sided_p(thresholds, self.test_df)
+            return np.minimum(factor * two_sided_p(thresholds, self.test_df), alpha)
 
         return significance(self.p_values, self.term_enp, alpha, correction, map_levels)
 
@@ -453,7 +455,7 @@ class Fit(Estimates, Goodness):
         usual = "map" if self.errors == "spatial" else "da-silva"
         return self.significance(alpha, correction or usual)
 
-    def term_table(self, significance: Significance) -> list[Entry]:
+    def term_table(self, significance: Significance) -> list[TableColumn]:
         return term_table(self, self.ols, self.estimate, significance, self.variation)
 
     def summary(self, alpha: float = 0.05, correction: str | None = None) -> str:
@@ -477,16 +479,16 @@ class Fit(Estimates, Goodness):
         >>> print(engine.fit(coords, X, y, bandwidth=60).summary().splitlines()[2].split())
         ['intercept', 'x1', 'x2']
         """
-        found = self._advised(alpha, correction)
+        significant = self._advised(alpha, correction)
         explained = "R²" if self.settings.family.least_squares else "deviance explained"
         lines = [
             f"{self.response_name}: n = {self.n:,}; {explained} {self.r2:.3f} (one regression "
             f"{self.ols.r2:.3f}); AICc {self.aicc:.1f} ({self.ols.aicc:.1f})",
             "",
-            table_text(self.names, self.term_table(found)),
+            table_text(self.names, self.term_table(significant)),
             "",
             f"Shares are of the places that are significant at {alpha:g}, with the correction "
-            f"“{found.correction}” and {self.errors} errors.",
+            f"“{significant.correction}” and {self.errors} errors.",
         ]
         return "\n".join([*lines, *(f"Warning: {note}" for note in self.warnings)])
 
@@ -525,8 +527,8 @@ class Fit(Estimates, Goodness):
             "robust_w": self.robust_weights,
             "ridge": self.ridge_penalties,
         }
-        given = ((name, own) for name, own in columns.items() if own is not None)
-        return {name: np.where(self.lacking, np.nan, own) for name, own in given}
+        given = ((name, values) for name, values in columns.items() if values is not None)
+        return {name: np.where(self.lacking, np.nan, values) for name, values in given}
 
     def chance_maxima(self, progress: Progress | None = None) -> Array:
         return self._once("maxima", self.inference.largest_t, progress, refits=True)
@@ -534,9 +536,10 @@ class Fit(Estimates, Goodness):
     def intervals(
         self, level: float = 0.95, *, progress: Progress | None = None
     ) -> tuple[Array, Array]:
-        """Bias-corrected confidence intervals for the coefficients.
+        """Confidence intervals for the coefficients, which allow for the bias of smoothing.
 
-        They are centred on a local quadratic fit, and have that fit's standard errors.
+        With spatial errors they are centred on the coefficients, and widened by the bias that the
+        process model expects. Otherwise they are those of a local quadratic fit.
 
         Returns
         -------
@@ -594,177 +597,3 @@ class Fit(Estimates, Goodness):
     @property
     def condition_numbers(self) -> Array:
         return self.diagnostics().condition_numbers
-
-
-class GeneralisedFit(Fit):
-    """A `Fit` of counts or yes/no outcomes.
-
-    Coefficients are on the link's scale, and `fitted` are counts or probabilities. `r2` is the
-    deviance explained, `sigma2` the dispersion that the standard errors use, and `ols` the
-    ordinary generalised linear model.
-
-    Attributes
-    ----------
-    deviance, deviance_explained : float
-    deviance_residuals : (n,) ndarray
-    dispersion : float
-        Pearson's: near 1 if the family's variance is right.
-    overdispersion : float or None
-        The negative binomial's α, in the variance μ + αμ².
-    ratios : (n, p) ndarray
-        Rate ratios or odds ratios, for one more unit (or standard deviation) of each predictor.
-    """
-
-    @property
-    def deviance(self) -> float:
-        return float(np.square(self.deviance_residuals).sum())
-
-    @property
-    def deviance_explained(self) -> float:
-        return self.r2
-
-    @cached_property
-    def deviance_residuals(self) -> Array:
-        deviances = self.settings.family.deviances(self.response, self.fitted)
-        return locked(np.sign(self.residuals) * np.sqrt(deviances))
-
-    @property
-    def dispersion(self) -> float:
-        return pearson_dispersion(self.data, self.settings.family, self.fitted, self.residual_df)
-
-    @property
-    def overdispersion(self) -> float | None:
-        return self.settings.family.overdispersion
-
-    @cached_property
-    def ratios(self) -> Array:
-        return locked(np.exp(self.coefficients.clip(max=700)))
-
-    @property
-    def scaled_residuals(self) -> Array:
-        return self.deviance_residuals
-
-    def overall_columns(self) -> dict[str, Array]:
-        deviance_residuals = np.where(self.lacking, np.nan, self.deviance_residuals)
-        return super().overall_columns() | {"dev_resid": deviance_residuals}
-
-    def left_out_means(self) -> Array:
-        """Each row's mean as predicted without it or, where sites repeat, without its site."""
-        data, family = self.data, self.settings.family
-        if data.sites.repeated:
-            smoother = kernel_smoother(self.estimate.smoother)
-            return family.mean(smoother.at_other_sites() + data.offsets)
-        with np.errstate(divide="ignore"):
-            return family.left_out(self.response, self.fitted, self.leverage)
-
-
-class MultiscaleFit(Fit):
-    """A `Fit` with a bandwidth for each term. Its `bandwidth` is that of the local diagnostics.
-
-    Attributes
-    ----------
-    bandwidths : tuple of float
-    bandwidth_intervals : (p, 2) ndarray
-        The range that scores within 3.84 of the best; NaN for a bandwidth that was held.
-    forms : tuple of {"constant", "plane", "local"}
-    term_scales : (p, d) ndarray
-        Each term's scales of the axes. `scales` are those of the local diagnostics.
-    converged : bool
-    sweeps : int
-    changes : tuple of float
-        The relative change in each sweep.
-    first_group : tuple of str
-        For the two-stage and double schemes.
-    correlations : (p, p) ndarray or None
-        Of the one-bandwidth coefficients that those schemes judge their groups by.
-    probe_error : ProbeError or None
-        None when the inference is exact.
-    """
-
-    @property
-    def scheme(self) -> str:
-        return self.recipe.scheme
-
-    @property
-    def centred(self) -> bool:
-        return self.estimate.tuning.centred
-
-    @property
-    def bandwidths(self) -> tuple[float, ...]:
-        return tuple(self.settings.checked_bandwidth(term.bandwidth, self.n) for term in self.terms)
-
-    @property
-    def bandwidth_intervals(self) -> Array:
-        return np.asarray(self.estimate.tuning.bandwidth_intervals)
-
-    @property
-    def forms(self) -> tuple[str, ...]:
-        return tuple(term.form for term in self.terms)
-
-    @property
-    def term_scales(self) -> Array:
-        scales = np.array([term.scales or self.scales for term in self.terms])
-        scales[np.array(self.forms) == "constant", 2:] = 0.0
-        return scales
-
-    @property
-    def first_group(self) -> tuple[str, ...]:
-        return tuple(self.names[term] for term in self.estimate.tuning.first_group)
-
-    @property
-    def correlations(self) -> Array | None:
-        return self.estimate.tuning.correlations
-
-    @property
-    def changes(self) -> tuple[float, ...]:
-        return self.estimate.precision.changes
-
-    @property
-    def sweeps(self) -> int:
-        return len(self.changes)
-
-    @property
-    def probe_error(self) -> ProbeError | None:
-        return self.estimate.precision.probe_error
-
-
-class GeneralisedMultiscaleFit(GeneralisedFit, MultiscaleFit):
-    """A `GeneralisedFit` that is a `MultiscaleFit` too."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ProcessFit(Fit):
-    """A `Fit` by `fit_gaussian_process`.
-
-    Standard errors are the posterior's, and so include the bias of smoothing. `fitted` and
-    predictions have the curves in them, and the kriged part of the errors; so does `enp`. The
-    `bandwidth` is that of the local diagnostics alone.
-
-    Attributes
-    ----------
-    curves : bool
-    knots : int
-        The number that the surfaces needed.
-    """
-
-    inference: PosteriorInference
-
-    @property
-    def curves(self) -> bool:
-        return self.inference.estimate.smoother.curves
-
-    @property
-    def knots(self) -> int:
-        return len(self.inference.estimate.smoother.variances.basis.surfaces.knots)
-
-    @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        return tuple(Term(name, "process") for name in self.names)
-
-    @property
-    def gain(self) -> float:
-        """At rows that are left out: kriging may rightly pass close to each, which AICc forbids."""
-        return gain("cv", self.data, self.cv, self.ols.cv)
-
-    def aicc_beside(self, reference: Fit) -> float:
-        return self.ols.aicc - self.gain

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,8 +35,9 @@ class Prediction(Estimates):
     predicted, predicted_standard_errors : (m,) ndarray or None
         The mean response and its standard error. None without the predictors.
     prediction_variance : (m,) ndarray or None
-        Of a new observation with weight 1. At a new site, a model that was searched by leaving out
-        sites has the error that it made at those.
+        Of a new observation with weight 1, about its prediction. With spatial errors it follows
+        their local size, and leaves out the correlated part that the two share. At a new site, a
+        model that was searched by leaving out sites has the error that it made at those.
     extrapolated : (m,) ndarray of bool
         The place lies outside the data's hull, or a predictor outside its range.
     warnings : tuple of Note
@@ -48,6 +49,7 @@ class Prediction(Estimates):
     extrapolated: Array
     test_df: float
     _interval_df: Array
+    _noise: Array | None  # the part of `prediction_variance` that a weight would divide
     _unproven: Array  # new sites, where the intervals are those for a site that was seen
     _linear: tuple[Family, Array, Array] | None  # for local likelihood: η and its standard error
 
@@ -92,6 +94,12 @@ class Prediction(Estimates):
         margin = critical * np.sqrt(self.prediction_variance)
         return self.predicted - margin, self.predicted + margin
 
+    def weighted(self, weights: Array) -> Prediction:
+        variances = np.asarray(self.prediction_variance) + np.asarray(self._noise) * (
+            1 / weights - 1
+        )
+        return replace(self, prediction_variance=variances)
+
 
 def predict(
     inference: Inference, hull: Hull, coords: Any, predictors: Any, exposure: Any
@@ -115,9 +123,9 @@ def predict(
     work = cost.smoothing_work(estimate.smoother, len(places))
     check_work(work.seconds)
     with stage(0.95, work.passes):
-        solution = inference.at(places, terms)
+        solution, added = inference.at(places, terms)
     extrapolated, df = hull.outside(coords), degrees_of_freedom(estimate)
-    mean = errors = linear = new = None
+    mean = errors = linear = new = noise = variances = None
     if predictors is not None:
         known = np.where(complete & solution.fitted_known & ~solution.starved, 1.0, np.nan)
         eta = (solution.fitted[:, 0] + _offsets(exposure, len(coords))) * known
@@ -125,7 +133,9 @@ def predict(
         mean = family.mean(eta)
         linear = None if family.least_squares else (family, eta, eta_errors)
         errors = eta_errors * family.slope(mean)
-        new = inference.new_observations(places, terms, mean, errors**2)
+        new = inference.new_errors(places, terms)
+        noise = new.dispersions * family.variance(mean)
+        variances = added * known * family.slope(mean) ** 2 + noise
         seen = data.terms[:, 1:]
         extrapolated |= ((x < seen.min(axis=0)) | (x > seen.max(axis=0))).any(axis=1)
     parameters = solution.parameters[..., 0]
@@ -136,11 +146,12 @@ def predict(
         **vars(local),
         predicted=mean,
         predicted_standard_errors=errors,
-        prediction_variance=new.variances if new else None,
+        prediction_variance=variances,
         extrapolated=extrapolated,
         test_df=df,
         _interval_df=new.df if new else np.full(len(coords), df),
-        _unproven=new.unproven if new else np.zeros(len(coords), dtype=bool),
+        _noise=noise,
+        _unproven=new.unproven & (known > 0) if new else np.zeros(len(coords), dtype=bool),
         _linear=linear,
     )
 

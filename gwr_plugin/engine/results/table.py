@@ -93,7 +93,7 @@ class Term:
         return self._typical[1]
 
 
-class Entry(NamedTuple):
+class TableColumn(NamedTuple):
     """A column, with a value for each term. Its `kind` says how they are written."""
 
     heading: str
@@ -107,7 +107,7 @@ def term_table(
     estimate: Estimate[Smoother],
     significance: Significance,
     variation: Variation | None,
-) -> list[Entry]:
+) -> list[TableColumn]:
     family = estimate.settings.family
     blank = np.full(len(local.names), np.nan)
     model, letter = ("OLS", "t") if family.least_squares else ("GLM", "z")
@@ -120,15 +120,18 @@ def term_table(
     varies = np.append(np.nan, variation.p_values[1:]) if variation else blank
     signs = significant_signs(local, significance)
     return [
-        Entry(f"{model} estimate", "coefficient", whole_map.coefficients),
-        Entry(f"{model} {letter}", "statistic", t_values),
-        Entry(f"{model} p", "p", two_sided_p(t_values, df)),
-        Entry("VIF", "statistic", np.append(np.nan, overall_inflation(estimate.data))),
-        *(Entry(name, "coefficient", row) for name, row in zip(("Mean", "SD", *SPREAD), spread)),
-        Entry("Bandwidth", unit, bandwidths if windows else blank),
-        Entry("Positive (%)", "percent", 100 * (signs > 0).mean(axis=0)),
-        Entry("Negative (%)", "percent", 100 * (signs < 0).mean(axis=0)),
-        Entry("p: it varies", "p", varies),
+        TableColumn(f"{model} estimate", "coefficient", whole_map.coefficients),
+        TableColumn(f"{model} {letter}", "statistic", t_values),
+        TableColumn(f"{model} p", "p", two_sided_p(t_values, df)),
+        TableColumn("VIF", "statistic", np.append(np.nan, overall_inflation(estimate.data))),
+        *(
+            TableColumn(name, "coefficient", row)
+            for name, row in zip(("Mean", "SD", *SPREAD), spread)
+        ),
+        TableColumn("Bandwidth", unit, bandwidths if windows else blank),
+        TableColumn("Positive (%)", "percent", 100 * (signs > 0).mean(axis=0)),
+        TableColumn("Negative (%)", "percent", 100 * (signs < 0).mean(axis=0)),
+        TableColumn("p: it varies", "p", varies),
     ]
 
 
@@ -144,7 +147,7 @@ def _spread(values: Array) -> list[float]:
     return [known.mean(), known.std(ddof=1), *np.percentile(known, [0, 25, 50, 75, 100])]
 
 
-def table_cells(entries: Sequence[Entry]) -> list[list[str]]:
+def table_cells(entries: Sequence[TableColumn]) -> list[list[str]]:
     """A row for each term. Coefficients share their decimals, unless terms differ far in size."""
     sizes = np.abs([entry.values for entry in entries if entry.kind == "coefficient"])
     typical = np.median(np.nan_to_num(sizes), axis=0)
@@ -168,7 +171,7 @@ def _cell(kind: str, value: float, decimals: int) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def table_text(names: Sequence[str], entries: Sequence[Entry]) -> str:
+def table_text(names: Sequence[str], entries: Sequence[TableColumn]) -> str:
     """With a column for each term, which keeps the lines short."""
     columns = [["", *(entry.heading for entry in entries)]]
     columns += [[name, *cells] for name, cells in zip(names, table_cells(entries))]

@@ -19,7 +19,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import InputError
 
-FORMAT, VERSION = "gwr-toolbox-model", 2
+FORMAT, VERSION = "gwr-toolbox-model", 3
 MOST_BYTES = 2**32
 _MOST_HEADER_BYTES = 2**24
 _HEADER, _NUMBERS = "model.json", np.dtype("<f8")

@@ -18,7 +18,8 @@ from ..inference.errors import ErrorModel
 from ..inference.spatial_errors import SpatialInference
 from ..model.data import OPTIONAL_COLUMNS
 from ..model.settings import Settings
-from ..process.posterior import ProcessSmoother, Variances
+from ..process.fitting import ErrorSize
+from ..process.posterior import ProcessSmoother
 from ..results.fit import Fit, Recipe
 from . import archive
 from .reading import SCORE_ARRAYS, SURFACE_ARRAYS, VARIATION_ROWS, read_model
@@ -131,13 +132,13 @@ def write_model(fit: Fit, path: Path, layer: Mapping[str, Any] | None) -> None:
         arrays["variation"] = attrgetter(*VARIATION_ROWS)(fit.variation)
         arrays["variation_curves"] = fit.variation.curves
     if isinstance(fit.inference, SpatialInference):
-        arrays |= {"inflation": fit.inference._ratios, "largest_by_chance": fit.inference.maxima}
+        arrays |= _spatial_arrays(fit.inference)
     smoother = fit.estimate.smoother
     if isinstance(smoother, MultiscaleSmoother):
         _add_terms(smoother.model, fit.estimate, header, arrays)
     if isinstance(smoother, ProcessSmoother):
         header["kind"] = "process"
-        arrays |= _variance_arrays(smoother.variances)
+        arrays |= _process_arrays(smoother)
     archive.write(path, header, {name: a for name, a in arrays.items() if a is not None})
 
 
@@ -193,15 +194,37 @@ def _keywords(settings: Settings, errors: ErrorModel) -> dict[str, Any]:
     }
 
 
-def _variance_arrays(variances: Variances) -> dict[str, Any]:
-    basis, spread, covariance = variances.basis, variances.spread, variances.covariance
+def _spatial_arrays(inference: SpatialInference) -> dict[str, Any]:
+    size = inference.independent.errors.size
     return {
+        "independent_variances": inference.estimate.variances,
+        "covariances": inference.covariances,
+        "term_scaling": inference.term_scaling,
+        "hidden_variances": inference.hidden_variances,
+        "largest_by_chance": inference.maxima,
+        **(_size_arrays(size) if size else {}),
+    }
+
+
+def _process_arrays(smoother: ProcessSmoother) -> dict[str, Any]:
+    basis, active, deviations, covariance, size, size_scales_all = smoother.parameters
+    return {
+        "order": [smoother.ordered.rows, smoother.ordered.ranks],
+        "twins": smoother.ordered.twins,
         "term_scaling": [basis.means, basis.deviations],
         **{f"surfaces_{name}": getattr(basis.surfaces, name) for name in SURFACE_ARRAYS},
         **{f"curve_{term}_quantiles": curve.quantiles for term, curve in basis.curves.items()},
         **{f"curve_{term}_mix": curve.mix for term, curve in basis.curves.items()},
-        "columns": [variances.busy, variances.deviations],
+        "columns": [active, deviations],
         "covariance": [*covariance[:3], *covariance.scales],
-        **{f"spread_{name}": getattr(spread.surfaces, name) for name in SURFACE_ARRAYS},
-        "spread_coefficients": spread.coefficients,
+        "spread_scales_all": size_scales_all,
+        **_size_arrays(size),
+    }
+
+
+def _size_arrays(size: ErrorSize) -> dict[str, Any]:
+    return {
+        **{f"spread_{name}": getattr(size.surfaces, name) for name in SURFACE_ARRAYS},
+        "spread_coefficients": size.coefficients,
+        "spread_scale": size.scale,
     }

@@ -41,16 +41,18 @@ from ..model.data import OPTIONAL_COLUMNS, Data, checked_data
 from ..model.families import NegativeBinomial
 from ..model.settings import SCHEMES, Settings, TermSpec, checked_settings
 from ..process.basis import WAVES, Basis, Curve, Surfaces
-from ..process.fitting import Spread
-from ..process.posterior import ProcessSmoother, Variances, diagnostic_windows
+from ..process.fitting import ErrorSize
+from ..process.ordering import OrderedData, plain_places
+from ..process.posterior import ProcessParameters, ProcessSmoother, diagnostic_windows
 from ..process.vecchia import Covariance
-from ..results.fit import Fit, ProcessFit
+from ..results.fit import Fit
+from ..results.kinds import ProcessFit
 from ..run.running import checked_threads
 from . import archive
 from .archive import Contents
 
 SCORE_ARRAYS = tuple(score.name for score in fields(Goodness) if score.name != "n")
-SURFACE_ARRAYS = "centre", "factors", "knots", "mix"
+SURFACE_ARRAYS = "centre", "factors", "knots", "mix", "frame"
 VARIATION_ROWS = "statistics", "p_values", "curve_p_values", "coefficients", "standard_errors"
 _WITH_DISPERSION = "aicc", "aic", "bic"
 _OLD_QUASI_SEARCH = Note(
@@ -77,6 +79,8 @@ def read_model(path: Path) -> tuple[Fit, Any]:
         if settings.family.overdispersion is not None:
             settings = replace(settings, family=_negative_binomial(file))
         data, layer = _data(file, settings), header["layer"]
+        if header["version"] <= 2:
+            _from_version_2(file, data, settings)
         warnings = [
             Note.about(str(text), file.arrays[f"warning_{index}"])
             for index, text in enumerate(header["warnings"])
@@ -91,9 +95,9 @@ def _process_fit(file: Contents, data: Data, settings: Settings, warnings: list[
         asked = file.header["asked"]
         seed = checked_count("seed", asked["seed"], least=0)
         recipe = ProcessRecipe(settings, bool(asked["curves"]), seed)
-        axes = settings.space(data.coords.shape[1]).axes
-        variances = _process_variances(file, len(data.names), axes, settings.great_circle, seed)
-    smoother = ProcessSmoother(data, settings, variances, recipe.curves)
+        ordered = _ordered(file, data, settings, seed)
+        parameters = _process_parameters(file, data, settings)
+    smoother = ProcessSmoother(ordered, settings, parameters, recipe.curves)
     estimate = _estimate(file, smoother, diagnostic_windows(data, settings))
     inference = PosteriorInference(estimate, _variation(file, data.names))
     return ProcessFit.of(recipe, inference, warnings, checked_threads(None))
@@ -159,18 +163,27 @@ def _estimate(file: Contents, smoother: _Smoother, windows: Windows) -> Estimate
 
 
 def _inference(file: Contents, estimate: Estimate[KernelSmoother], model: ErrorModel) -> Inference:
-    errors = model.independent.fit(estimate)
+    errors, data = model.independent.fit(estimate), estimate.data
     smoother = errors.applied_to(estimate.smoother)
     estimate = replace(estimate, smoother=smoother, error_variances=errors.row_variances)
-    variation = _variation(file, estimate.data.names)
+    variation = _variation(file, data.names)
     if variation is None:
         return IndependentInference(estimate, errors)
-    variances = estimate.variances
-    plain = variances / np.square(file.array("inflation", *variances.shape))
+    rows, _, terms = shape = estimate.variances.shape
+    if "spread_coefficients" in file.arrays:
+        with archive.refusing_damage(file.path):
+            errors = replace(errors, size=_size(file, data, estimate.settings))
+    plain = replace(estimate, variances=file.array("independent_variances", *shape))
     draws = len(file.arrays.get("largest_by_chance", ()))
-    maxima = file.array("largest_by_chance", draws, len(estimate.data.names))
-    independent = IndependentInference(replace(estimate, variances=plain), errors)
-    return SpatialInference(independent, variances, maxima, variation)
+    return SpatialInference(
+        independent=IndependentInference(plain, errors),
+        variances=estimate.variances,
+        covariances=file.array("covariances", rows, terms, terms),
+        term_scaling=file.array("term_scaling", 2, terms),
+        hidden_variances=file.array("hidden_variances", terms),
+        maxima=file.array("largest_by_chance", draws, terms),
+        variation=variation,
+    )
 
 
 def _variation(file: Contents, names: tuple[str, ...]) -> Variation | None:
@@ -254,6 +267,34 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     header["asked"] = {"bounds": [None, None], "searched_scales": [], "by_site": False}
 
 
+def _from_version_2(file: Contents, data: Data, settings: Settings) -> None:
+    """What it left unsaid, as its release had it. So its models predict as they did."""
+    arrays, (rows, terms) = file.arrays, data.terms.shape
+    if "inflation" in arrays:
+        errors = [arrays["standard_errors"][:, None]]
+        errors += [arrays["gradient_standard_errors"].swapaxes(1, 2)] if settings.degree else []
+        arrays.update(
+            independent_variances=np.square(np.hstack(errors) / arrays["inflation"]),
+            covariances=np.broadcast_to(np.nan, (rows, terms, terms)),
+            term_scaling=np.array([np.zeros(terms), np.ones(terms)]),
+            hidden_variances=np.zeros(terms),
+        )
+    if file.header["kind"] == "process":
+        places = plain_places(data.coords, settings.great_circle)
+        order = places.curve_order(data.response, *data.terms.T)
+        order = order[data.row_weights[order] > 0]
+        order = np.random.default_rng(file.header["asked"]["seed"]).permutation(order)
+        frame = np.eye(places.positions.shape[1])
+        arrays.update(
+            order=np.array([order, np.arange(len(order))]),
+            twins=np.arange(rows),
+            surfaces_frame=frame,
+            spread_frame=frame,
+            spread_scale=np.array(1.0),
+            spread_scales_all=np.array(1.0),
+        )
+
+
 def _negative_binomial(file: Contents) -> NegativeBinomial:
     overdispersion = float(file.array("overdispersion"))
     if not overdispersion > 0:
@@ -331,10 +372,10 @@ def _spec(file: Contents, settings: Settings, rows: int, terms: int) -> TermSpec
 
 
 def _term_scales(stored: list[float], settings: Settings) -> tuple[float, ...]:
-    own = checked_settings(
+    of_term = checked_settings(
         scales=[float(scale) for scale in stored], great_circle=settings.great_circle
     )
-    return own.space(len(settings.scales or ())).scales
+    return of_term.space(len(settings.scales or ())).scales
 
 
 def _multiscale_smoother(
@@ -349,39 +390,48 @@ def _multiscale_smoother(
     return MultiscaleSmoother(model)
 
 
-def _surfaces(file: Contents, prefix: str, axes: int) -> Surfaces:
-    knots = len(file.arrays[f"{prefix}_knots"])
-    modes = file.arrays[f"{prefix}_mix"].shape[1]
-    shapes = (axes,), (axes,), (knots, axes), (1 + 2 * knots, modes)
+def _ordered(file: Contents, data: Data, settings: Settings, seed: int) -> OrderedData:
+    everything = np.arange(len(data.response))  # which refuses an index that is out of range
+    rows, ranks = everything[file.arrays["order"].astype(int)]
+    twins = everything[file.array("twins", len(everything)).astype(int)]
+    return OrderedData(data, settings.great_circle, rows, ranks, twins, seed)
+
+
+def _surfaces(file: Contents, prefix: str, data: Data, settings: Settings) -> Surfaces:
+    axes = data.coords.shape[1] + settings.great_circle  # a sphere takes three
+    knots, modes = len(file.arrays[f"{prefix}_knots"]), file.arrays[f"{prefix}_mix"].shape[1]
+    shapes = (axes,), (axes,), (knots, axes), (1 + 2 * knots, modes), (axes, axes)
     return Surfaces(
-        *(file.array(f"{prefix}_{n}", *shape) for n, shape in zip(SURFACE_ARRAYS, shapes))
+        *(file.array(f"{prefix}_{name}", *shape) for name, shape in zip(SURFACE_ARRAYS, shapes))
     )
 
 
-def _process_variances(
-    file: Contents, terms: int, axes: int, great_circle: bool, seed: int
-) -> Variances:
+def _size(file: Contents, data: Data, settings: Settings) -> ErrorSize:
+    surfaces, terms = _surfaces(file, "spread", data, settings), len(data.names)
+    means, deviations = file.array("term_scaling", 2, terms)
+    count = surfaces.planes + surfaces.modes + 2 * (terms - 1)
+    coefficients, scale = file.array("spread_coefficients", count), file.array("spread_scale")
+    return ErrorSize(means, deviations, surfaces, coefficients, float(scale))
+
+
+def _process_parameters(file: Contents, data: Data, settings: Settings) -> ProcessParameters:
     curves = {
         term: Curve(
             file.array(f"curve_{term}_quantiles", 21),
             file.array(f"curve_{term}_mix", 3 + WAVES, 1 + WAVES),
         )
-        for term in range(1, terms)
+        for term in range(1, len(data.names))
         if f"curve_{term}_mix" in file.arrays
     }
-    columns = axes + 1 if great_circle else axes  # a sphere takes three
-    surfaces = _surfaces(file, "surfaces", columns)
-    of_spread = _surfaces(file, "spread", columns)
-    means, deviations = file.array("term_scaling", 2, terms)
-    basis = Basis(means, deviations, surfaces, curves)
-    busy, priors = file.arrays["columns"]
-    spatial, reach, lasting, *scales = file.array("covariance", 3 + max(axes - 2, 0)).tolist()
-    count = of_spread.planes + of_spread.modes + 2 * (terms - 1)
-    return Variances(
+    size, further = _size(file, data, settings), max(data.coords.shape[1] - 2, 0)
+    basis = Basis(size.means, size.deviations, _surfaces(file, "surfaces", data, settings), curves)
+    active, priors = file.arrays["columns"]
+    spatial, reach, lasting, *scales = file.array("covariance", 3 + further).tolist()
+    return ProcessParameters(
         basis=basis,
-        busy=np.arange(basis.size)[busy.astype(int)],
+        active=np.arange(basis.size)[active.astype(int)],
         deviations=priors,
         covariance=Covariance(spatial, reach, lasting, tuple(scales)),
-        spread=Spread(of_spread, file.array("spread_coefficients", count)),
-        seed=seed,
+        size=size,
+        size_scales_all=bool(file.array("spread_scales_all")),
     )

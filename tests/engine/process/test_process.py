@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from dense import close
 from gwr_toolbox import engine
-from gwr_toolbox.gwr_plugin.engine.process import posterior, vecchia
-from gwr_toolbox.gwr_plugin.engine.process.problem import plain_places
+from gwr_toolbox.gwr_plugin.engine.process import ordering, posterior, reml, vecchia
+from gwr_toolbox.gwr_plugin.engine.process.ordering import plain_places
 from scipy.spatial.distance import cdist
 
 
@@ -24,21 +24,19 @@ def correlated(n=150, seed=0, sites=None):
 
 def dense_model(fit, coords, x, covariance=None):
     """With the fit's variances: the slopes and predictions at new places, and the deviance."""
-    variances, data, new = fit.estimate.smoother.variances, fit.data, slice(fit.n, None)
-    basis, (spatial, reach, lasting, _) = variances.basis, covariance or variances.covariance
+    parameters, data, new = fit.estimate.smoother.parameters, fit.data, slice(fit.n, None)
+    basis, (spatial, reach, lasting, _) = parameters.basis, covariance or parameters.covariance
     places = plain_places(np.vstack([data.coords, coords]), False)
     terms = np.vstack([data.terms, dense.with_ones(x)])
-    columns, spreads = (
-        basis.columns(places, terms)[:, variances.busy],
-        variances.spread.at(basis, places, terms),
-    )
+    columns = basis.columns(places, terms)[:, parameters.active]
     distances = cdist(places.coords, places.coords) / np.sqrt(6 * data.coords.var(axis=0).sum())
-    noise = np.append(1 / data.row_weights, np.ones(len(x)))
+    noise = (
+        np.append(1 / data.row_weights, np.ones(len(x))) * parameters.size.at(places, terms) ** 2
+    )
     errors = spatial * np.exp(-distances / reach) + lasting * (distances == 0) + np.diag(noise)
-    errors *= np.outer(spreads, spreads)
     errors /= np.exp(np.linalg.slogdet(errors[: fit.n, : fit.n])[1] / fit.n)
     inverse, seen, p = np.linalg.inv(errors[: fit.n, : fit.n]), columns[: fit.n], terms.shape[1]
-    priors = np.append(np.zeros(p), variances.deviations[p:] ** -2.0)
+    priors = np.append(np.zeros(p), parameters.deviations[p:] ** -2.0)
     information = seen.T @ inverse @ seen + np.diag(priors)
     posterior = np.linalg.inv(information)
     coefficients = posterior @ seen.T @ inverse @ data.response
@@ -46,8 +44,8 @@ def dense_model(fit, coords, x, covariance=None):
     sigma2 = residuals @ inverse @ data.response / (fit.n - p)
     nudged = terms + np.eye(p)[1]
     slopes = basis.columns(places, nudged) - basis.columns(places, terms)
-    slopes[:, basis.blocks[p - 1].columns.stop :] = 0  # curves are no part of a coefficient
-    slopes, kriging = slopes[new, variances.busy], errors[new, : fit.n] @ inverse
+    slopes[:, basis.groups[p - 1].columns.stop :] = 0  # curves are no part of a coefficient
+    slopes, kriging = slopes[new, parameters.active], errors[new, : fit.n] @ inverse
     left = columns[new] - kriging @ seen
     variance = errors[new, new] - kriging @ errors[: fit.n, new] + left @ posterior @ left.T
     return {
@@ -80,7 +78,7 @@ def test_the_approximation_is_close_and_its_errors_are_the_dense_likelihoods_bes
     coords, x, y = correlated(250)
     fit = engine.fit_gaussian_process(coords, x, y)
     agrees(fit, 0.03)
-    found = fit.estimate.smoother.variances.covariance
+    found = fit.estimate.smoother.parameters.covariance
     best = dense_model(fit, coords[:1], x[:1])["deviance"]
     for name in ("spatial", "reach"):
         for factor in (0.5, 2):
@@ -91,7 +89,9 @@ def test_the_approximation_is_close_and_its_errors_are_the_dense_likelihoods_bes
 def test_leverage_is_how_a_fitted_value_follows_its_response():
     fit = engine.fit_gaussian_process(*correlated())
     nudged = replace(fit.data, response=fit.data.response + (np.arange(150) == 7))
-    fitted = replace(fit.estimate.smoother, data=nudged).smoothed().solution.fitted[:, 0]
+    smoother = fit.estimate.smoother
+    smoother = replace(smoother, ordered=replace(smoother.ordered, whole=nudged))
+    fitted = smoother.smoothed().solution.fitted[:, 0]
     close(fitted[7] - fit.fitted[7], fit.leverage[7], 1e-7)
 
 
@@ -134,7 +134,7 @@ def test_rough_surfaces_get_more_knots():
 
 
 def test_with_many_rows_a_sample_gives_the_variances_and_all_give_the_estimates(monkeypatch):
-    monkeypatch.setattr(posterior, "MOST_ROWS", 200)
+    monkeypatch.setattr(ordering, "MOST_ROWS", 200)
     coords, x, y = correlated(500)
     fit = engine.fit_gaussian_process(coords, x, y)
     assert "a sample of 200 of the 500 rows" in str(fit.warnings[0])
@@ -169,3 +169,30 @@ def test_a_dome_is_found_though_it_has_no_trend():
         y = 1.2 * np.sin(np.pi * coords).prod(axis=1) * x + rng.normal(size=200)
         found.append(engine.variation_test(engine.fit(coords, x, y, bandwidth=200)).p_values[1])
     assert np.median(found) < 0.01
+
+
+def test_rows_that_are_there_twice_are_named_and_count_once():
+    coords, x, y = correlated(100)
+    twice = np.arange(200) % 100
+    once = engine.fit_gaussian_process(coords, x, y)
+    fit = engine.fit_gaussian_process(coords[twice], x[twice], y[twice])
+    (note,) = fit.warnings
+    assert "100 rows repeat another" in note.text and note.rows == tuple(range(100, 200))
+    close(fit.coefficients[100:], once.coefficients, 1e-3)
+    close(fit.standard_errors[100:], once.standard_errors, 1e-3)
+
+
+def test_its_verdicts_are_about_the_model_that_it_maps():
+    rng = np.random.default_rng(0)
+    coords, x = rng.random((900, 2)), rng.normal(size=900)
+    y = np.sin(25 * coords[:, 0]) * np.sin(25 * coords[:, 1]) * x + rng.normal(0, 0.2, 900)
+    fit = engine.fit_gaussian_process(coords, x, y, curves=False)
+    assert fit.knots > 50 and fit.variation.p_values[1] < 0.01
+    assert np.isnan(fit.variation.curve_p_values).all()
+    close(fit.variation.statistics[1], fit.term_enp[1] - 1, 1e-3)
+    assert np.isnan(engine.variation_test(fit, seed=1).curve_p_values).all()
+
+
+def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
+    monkeypatch.setattr(reml, "_MOST_STEPS", 1)
+    assert "did not converge" in str(engine.fit_gaussian_process(*correlated()).warnings[0])

@@ -63,7 +63,17 @@ def test_a_reloaded_model_is_whole_and_predicts_its_own_fit(kind, tmp_path):
     for name in ("coefficients", "standard_errors", *slopes):
         close(getattr(again, name), getattr(fit, name)[::-2])
     close(again.predicted, fit.fitted[::-2])
+    new = [model.predict(COORDS + 0.1, X) for model in (loaded, fit)]
+    for name in ("predicted_standard_errors", "prediction_variance"):
+        close(*(getattr(prediction, name) for prediction in new))
+    close(np.array(loaded.intervals()), np.array(fit.intervals()))
     assert not again.extrapolated.any()
+
+
+def test_a_model_that_was_searched_by_site_can_be_sent_to_a_cluster():
+    fit = engine.fit_multiscale(np.tile(COORDS[:25], (4, 1)), X, Y, stabilised=True)
+    again = pickle.loads(pickle.dumps(fit))
+    close(again.predict(COORDS, X).predicted, fit.predict(COORDS, X).predicted)
 
 
 def test_a_search_by_site_is_still_one_when_reloaded(tmp_path):
@@ -76,7 +86,7 @@ def test_a_search_by_site_is_still_one_when_reloaded(tmp_path):
 def test_files_of_each_version_open_for_ever(path):
     expected = json.loads((DATA / "models" / "expected.json").read_text())[path.name]
     new = engine.load(path).predict(expected["coords"], expected["X"])
-    for name in ("predicted", "coefficients", "standard_errors"):
+    for name in expected.keys() - {"coords", "X"}:
         close(getattr(new, name), np.array(expected[name]), 1e-6)
 
 
