@@ -4,7 +4,7 @@ References
 ----------
 Lin (1997), Variance component testing in generalised linear models with random effects, for the
 score test. Liu (1988), Bootstrap procedures under some non-i.i.d. models, for the random signs.
-Müller and Watson (2022), Spatial correlation robust inference, for a variance from smooth modes.
+Müller and Watson (2021), Spatial correlation robust inference, for a variance from smooth modes.
 """
 
 from __future__ import annotations
