@@ -65,13 +65,13 @@ and 1 gave 1%, 2% and 7% significant somewhere, and coloured 48%, 64% and 66% of
 SERIES_MODES = 8
 """The smooth modes that a one slope's robust variance is a mean over, and its degrees of freedom.
 
-With 4 or 14, the coverage in benchmarks/one_slope.py is within a few points.
+With 4 or 14, coverage in cases like those of benchmarks/one_slope.py is within a few points.
 """
 
 GROWTH_ALLOWANCE = 4.0
 """That variance is noisy, so it may exceed the model's only by twice the deviation that the errors'
 growth with the predictors explains. Without the limit, intervals for errors of one size are a fifth
-wider and cover no better (benchmarks/one_slope.py).
+wider than they need be. It is not derived: it is held by benchmarks/one_slope.py.
 """
 
 USUAL_ALPHA = 0.05
